@@ -17,6 +17,9 @@ from library_cases import (
 from numpy.testing import assert_allclose, assert_array_equal
 
 import randgs
+from randgs.kernels import panel_pass
+from randgs.orthogonalize import one_block
+from randgs.orthogonalize.space import Space
 
 N, M = 12_000, 70
 SKETCHED_BY_DEFAULT = 60_000  # rows
@@ -57,6 +60,11 @@ HARD = {
     "as many rows as columns": lambda t: few_rows(t, M),
     "fewer rows than columns": lambda t: few_rows(t, 9),
     "heavy rows": lambda t: few_rows(t, 20, 1e-9),
+    "singular in few rows": lambda t: np.pad(
+        with_condition(200, M, 1e20, t), [(0, N - 200), (0, 0)]
+    ),
+    "singular and periodic": lambda t: np.tile(with_condition(256, M, 1e20, t), (50, 1)),
+    "singular in runs": lambda t: np.repeat(with_condition(100, M, 1e20, t), 128, axis=0),
     "graded rows": lambda t: gaussian((N, M), t) * np.logspace(0, -25, N)[:, None],
     "graded columns": lambda t: gaussian((N, M), t) * np.logspace(-30, 30, M),
     "huge": lambda t: gaussian((N, M), t) * (np.finfo(t).max / 1e4),
@@ -78,6 +86,40 @@ def assert_as_good_as_lapack(W, Q, R):
 def test_hard_matrices(name, dtype):
     W = HARD[name](dtype).astype(dtype)
     assert_as_good_as_lapack(W, *randgs.qr(W, sketch_size=10 * W.shape[1]))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex128])
+@pytest.mark.parametrize("route", ["blas", "small blocks", "in place"])
+@pytest.mark.parametrize("name", HARD)
+def test_hard_matrices_on_the_other_routes(name, route, dtype, monkeypatch):
+    if route == "blas":
+        monkeypatch.setattr(panel_pass, "_packs_are_widest", lambda: False)
+    if route == "small blocks":
+        monkeypatch.setattr(one_block, "factor", lambda *_: None)
+    W = HARD[name](dtype).astype(dtype)
+    factors = randgs.qr(W.copy(order="F"), route == "in place", sketch_size=10 * W.shape[1])
+    assert_as_good_as_lapack(W, *factors)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_rank_scaling_and_concentration(seed):
+    rng, dtype = np.random.default_rng(seed), DTYPES[seed % 4]
+    m = rng.integers(25, 90)
+    W = with_condition(N, m, 10 ** rng.uniform(4, 40), dtype, seed)
+    W = W * np.logspace(0, -rng.uniform(0, 30), N)[:, None] * 10 ** rng.uniform(-5, 5, m)
+    W = W.astype(dtype)
+    assert_as_good_as_lapack(W, *randgs.qr(W, sketch_size=9 * m, rng=seed))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_block_conditions_the_singular_matrix_of_figure_1(seed):
+    W = np.asfortranarray(synthetic(30_000, 300))
+    Q, sketch = np.empty_like(W), randgs.SRHT(2800, len(W), rng=seed)
+    R, gram = one_block.factor(W, Q, sketch, Space(len(W)), rehearse=False)
+    unit = widened(Q) / np.linalg.norm(widened(Q), axis=0)
+    assert_allclose([gram.greatest, gram.least], np.linalg.svdvals(unit)[[0, -1]] ** 2, rtol=1e-3)
+    assert gram.cond_is_within(20)
+    assert factorization_error(W, Q, R) < 10 * eps(W.dtype)
 
 
 @pytest.mark.parametrize("name", ["zeros", "ones", "repeated column", "identity"])

@@ -126,16 +126,27 @@ def load_as(typing: Any, array: Any, index: Any, like: Any) -> Any:
 
 
 @intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Start to fetch the cache line of `array[index]`. An index outside the array does no harm."""
+def address_of(typing: Any, array: Any, index: Any) -> Any:
+    """The address of `array[index]`, which may lie outside the array."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = _address(context, builder, array, values[0], values[1], ir.IntType(8))
+        return builder.ptrtoint(pointer, context.get_value_type(types.intp))
+
+    return types.intp(array, types.intp), build
+
+
+@intrinsic
+def prefetch(typing: Any, address: Any) -> Any:
+    """Start to fetch the cache line at an address. A wrong address does no harm."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _address(context, builder, array, values[0], values[1], ir.IntType(8))
+        pointer = builder.inttoptr(values[0], ir.IntType(8).as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INT32, _INT32, _INT32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [pointer, _INT32(0), _INT32(2), _INT32(1)])  # read, level 2, data
 
-    return types.void(array, types.intp), build
+    return types.void(types.intp), build
 
 
 @intrinsic
@@ -160,6 +171,60 @@ def splat(typing: Any, value: Any, like: Any) -> Any:
         return _repeat(builder, _split(builder, pack, number), pack.reals)
 
     return pack(value, like), build
+
+
+@intrinsic
+def load_splat(typing: Any, array: Any, index: Any) -> Any:
+    """A pack with `array[index]` in every lane, for a real array."""
+    pack = Pack(array.dtype)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = _address(context, builder, array, values[0], values[1], pack.real)
+        return _repeat(builder, [builder.load(pointer)], pack.reals)
+
+    return pack(array, types.intp), build
+
+
+def _regrouping(source_of: Callable[[int, int], int]) -> Any:
+    """A function that permutes the lanes of two real packs, counted as one row."""
+
+    @intrinsic
+    def regroup(typing: Any, first: Any, second: Any) -> Any:
+        pair, count = types.UniTuple(first, 2), first.reals
+
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            order = [source_of(i, count) for i in range(2 * count)]
+            halves = (_constant(_INT32, order[:count]), _constant(_INT32, order[count:]))
+            packs = [builder.shuffle_vector(*values, half) for half in halves]
+            return context.make_tuple(builder, pair, packs)
+
+        return pair(first, first), build
+
+    return regroup
+
+
+deinterleave = _regrouping(lambda i, count: i % count * 2 + i // count)
+interleave = _regrouping(lambda i, count: i % 2 * count + i // 2)
+
+
+@intrinsic
+def totals(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The sums of the lanes of four real packs, as one pack of doubles."""
+    result = Pack(types.float64)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def add(left: Any, right: Any, order: list[int], distance: int) -> Any:
+            picks = (_constant(_INT32, (i + shift for i in order)) for shift in (0, distance))
+            return builder.fadd(*(builder.shuffle_vector(left, right, pick) for pick in picks))
+
+        if a.reals == 4:
+            pairs = [add(values[i], values[i + 1], [0, 4, 2, 6], 1) for i in (0, 2)]
+            return add(pairs[0], pairs[1], [0, 1, 4, 5], 2)
+        pairs = [add(values[i], values[i + 1], [0, 8, 1, 9, 4, 12, 5, 13], 2) for i in (0, 2)]
+        fours = add(pairs[0], pairs[1], [0, 1, 8, 9, 4, 5, 12, 13], 2)
+        return builder.fpext(add(fours, fours, [0, 1, 2, 3], 4), result.vector)
+
+    return result(a, a, a, a), build
 
 
 @intrinsic

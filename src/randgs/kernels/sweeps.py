@@ -7,6 +7,7 @@ import numpy as np
 
 from randgs.kernels.jit import helper, inline, kernel
 from randgs.kernels.simd import (
+    address_of,
     conj_times,
     lanes,
     load,
@@ -54,10 +55,10 @@ def _load_four(columns: tuple, i: int, rows: int) -> tuple:
 
 @inline
 def _prefetch_four(columns: tuple, i: int) -> None:
-    prefetch(columns[0], i)
-    prefetch(columns[1], i)
-    prefetch(columns[2], i)
-    prefetch(columns[3], i)
+    prefetch(address_of(columns[0], i))
+    prefetch(address_of(columns[1], i))
+    prefetch(address_of(columns[2], i))
+    prefetch(address_of(columns[3], i))
 
 
 @inline

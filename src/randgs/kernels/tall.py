@@ -16,7 +16,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
 from threadpoolctl import ThreadpoolController
 
-from randgs.kernels import blas
+from randgs.kernels import blas, panel_pass
 from randgs.kernels.team import thread_count
 
 _TILE_ROWS = 4096  # more for a narrow array, so that Python's share stays small
@@ -113,26 +113,60 @@ def multiply(tall: np.ndarray, small: np.ndarray, target: np.ndarray) -> None:
     over_tiles(tall, work)
 
 
+def transform(
+    source: np.ndarray,
+    upper: np.ndarray | None = None,
+    *,
+    solve: bool = False,
+    minus: np.ndarray | None = None,
+    out: np.ndarray | None = None,
+    gram: bool = False,
+    dtype: np.dtype | None = None,
+) -> Any:
+    """X = source upper - minus, in one pass. With `solve` it is source upper⁻¹, backward stable.
+
+    X is computed in `dtype`, by default the source's, and goes to `out`, which may be the source.
+    With `gram`, XᴴX is returned, the tiles' shares summed in double precision.
+    """
+    dtype, columns = source.dtype if dtype is None else dtype, source.shape[1]
+    triangle = np.asfortranarray(np.empty((0, 0)) if upper is None else upper, dtype)
+
+    def work(rows: slice) -> np.ndarray | None:
+        tile = source[rows].astype(dtype, order="F")
+        if triangle.size:
+            (blas.trsm if solve else blas.trmm)(tile, triangle)
+        if minus is not None:
+            tile -= minus[rows]
+        if out is not None:
+            out[rows] = tile
+        if not gram:
+            return None
+        share = np.zeros((columns, columns), dtype, order="F")
+        blas.gram(tile, share)
+        return share
+
+    if (
+        panel_pass.suits(source, minus, out)
+        and source.dtype.kind == dtype.kind
+        and (minus is None or minus.dtype == source.dtype)
+        and not triangle.diagonal().imag.any()  # as a real matrix, it would not be triangular
+    ):
+        half = panel_pass.transform(source, dtype, triangle, solve, minus, out, gram)
+    else:
+        half = np.zeros((columns, columns), np.result_type(dtype, float)) + over_tiles(source, work)
+    return half + np.triu(half, 1).conj().T if gram else None
+
+
 def multiply_triangular(tall: np.ndarray, upper: np.ndarray) -> None:
     """tall = tall upper."""
-    upper = np.asfortranarray(upper, tall.dtype)
-    over_tiles(tall, lambda rows: blas.trmm(tall[rows], upper))
+    transform(tall, upper, out=tall)
 
 
 def solve_triangular(tall: np.ndarray, upper: np.ndarray) -> None:
     """tall = tall upper⁻¹, backward stable whatever the condition of `upper`."""
-    upper = np.asfortranarray(upper, tall.dtype)
-    over_tiles(tall, lambda rows: blas.trsm(tall[rows], upper))
+    transform(tall, upper, solve=True, out=tall)
 
 
 def gram(tall: np.ndarray) -> np.ndarray:
-    """tallᴴ tall, with the tiles' shares summed in double precision."""
-    shape = (tall.shape[1], tall.shape[1])
-
-    def work(rows: slice) -> np.ndarray:
-        upper = np.zeros(shape, tall.dtype, order="F")
-        blas.gram(tall[rows], upper)
-        return upper
-
-    upper = np.zeros(shape, np.result_type(tall, float)) + over_tiles(tall, work)
-    return upper + np.triu(upper, 1).conj().T
+    """tallᴴ tall."""
+    return transform(tall, gram=True)

@@ -10,6 +10,7 @@ import numpy as np
 from randgs import validation
 from randgs.kernels import tall, vectors
 from randgs.kernels.hashing import fill_uniform
+from randgs.kernels.memory import aligned_empty
 from randgs.orthogonalize.settings import Settings
 from randgs.orthogonalize.space import Space, small_norm
 from randgs.sketches import Sketch
@@ -43,12 +44,6 @@ def chained(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     r = second * first[-1]
     r[:-1] += first[:-1]
     return r
-
-
-def _aligned_rows(rows: int, length: int, dtype: np.dtype) -> np.ndarray:
-    spare = np.empty(rows * length + 64 // dtype.itemsize, dtype)
-    skipped = -spare.ctypes.data % 64 // dtype.itemsize
-    return spare[skipped : skipped + rows * length].reshape(rows, length)
 
 
 class Process(ABC):
@@ -158,9 +153,9 @@ class Process(ABC):
             room = capacity
         room = max(columns, min(room, self.space.dimension + 1))
         try:
-            larger = _aligned_rows(room, self.space.rows, self.dtype)
+            larger = aligned_empty((room, self.space.rows), self.dtype)
         except MemoryError:
-            larger = _aligned_rows(min(room, columns + columns // 4), self.space.rows, self.dtype)
+            larger = aligned_empty((min(room, columns + columns // 4), self.space.rows), self.dtype)
         larger[: self.count] = self.vectors[: self.count]
         self.adopt(larger)
 

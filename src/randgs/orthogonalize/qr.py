@@ -8,20 +8,15 @@ import scipy.linalg
 from randgs import validation
 from randgs.kernels import tall
 from randgs.kernels.reorder import to_fortran_order
+from randgs.orthogonalize import cholesky, one_block
 from randgs.orthogonalize.basis import start_process
-from randgs.orthogonalize.inner_product import not_positive_definite
 from randgs.orthogonalize.problem import tall_problem
 from randgs.orthogonalize.ranks import require_same
 from randgs.orthogonalize.settings import Settings
-from randgs.orthogonalize.sketched import divide
 from randgs.orthogonalize.space import Space
 from randgs.sketches import SKETCHES, practical_size
 
 _PLANNED_COND = 2.0
-# A Cholesky step leaves cond² times the roundoff. From a worse start it is repeated.
-_MOST_COND_FOR_ONE_STEP = 3.0
-_MOST_STEPS = 8
-_WEIGHTED_WIDTH = 32
 
 
 def qr(
@@ -74,10 +69,17 @@ def qr(
     if in_place:
         matrix = matrix if matrix.flags.f_contiguous else to_fortran_order(matrix)
         process.adopt(matrix.T)
-    process.extend(matrix, lagged=comm is not None)
-    basis = process.vectors[:columns].T
+    process.reserve(columns)
+    basis, factors = process.vectors[:columns].T, None
     with tall.single_threaded_blas():
-        return basis, process.rounded(_orthonormalize(basis, space) @ process.triangle())
+        if process.sketch and not space.weight:
+            is_ready = matrix.dtype == dtype and matrix.flags.f_contiguous
+            source = matrix if is_ready else process.stage(matrix)
+            factors = one_block.factor(source, basis, process.sketch, space, bool(overwrite_a))
+        if factors is None:
+            process.extend(matrix, lagged=comm is not None)
+        triangle, gram = factors or (process.triangle(), None)
+        return basis, process.rounded(cholesky.orthonormalize(basis, space, gram) @ triangle)
 
 
 def _is_small(n: int, columns: int) -> bool:
@@ -100,38 +102,3 @@ def _lapack_qr(matrix: np.ndarray, in_place: bool) -> tuple[np.ndarray, np.ndarr
     signs = np.where(triangle.diagonal().real < 0, -1, 1).astype(matrix.dtype)
     basis *= signs
     return basis, triangle * signs[:, None]
-
-
-def _orthonormalize(basis: np.ndarray, space: Space) -> np.ndarray:
-    """Cholesky steps in place, until one starts from a well-conditioned Q. Returns their R.
-
-    This is the check of the result: the Gram matrix shows Q's true condition, whatever the sketch.
-    """
-    identity = np.eye(basis.shape[1])
-    product = identity
-    for _ in range(_MOST_STEPS):
-        gram = space.sum(_weighted_gram(basis, space) if space.weight else tall.gram(basis))
-        least, greatest = np.linalg.eigvalsh(gram)[[0, -1]]
-        rounding = 100 * np.finfo(basis.dtype).eps * greatest
-        if least < -100 * rounding:
-            break
-        factor = scipy.linalg.cholesky(gram + 2 * max(0, rounding - least) * identity)
-        divide(basis, factor)
-        product = factor @ product
-        if greatest <= _MOST_COND_FOR_ONE_STEP**2 * least:
-            return product
-    raise not_positive_definite() if space.weight else np.linalg.LinAlgError("Q has lost its rank")
-
-
-def _weighted_gram(basis: np.ndarray, space: Space) -> np.ndarray:
-    """QᴴBQ, a few columns of BQ at a time."""
-    columns = basis.shape[1]
-    lower = np.zeros((columns, columns), validation.double_type(basis.dtype))
-    conjugates = np.empty((min(columns, _WEIGHTED_WIDTH), len(basis)), basis.dtype)
-    for first in range(0, columns, _WEIGHTED_WIDTH):
-        last = min(columns, first + _WEIGHTED_WIDTH)
-        for j in range(first, last):
-            np.conjugate(space.weigh(basis[:, j]), out=conjugates[j - first])
-        left, right = conjugates[: last - first], basis[:, :last]
-        lower[first:last, :last] = tall.over_tiles(basis, lambda rows: left[:, rows] @ right[rows])  # noqa: B023
-    return np.tril(lower) + np.tril(lower, -1).conj().T

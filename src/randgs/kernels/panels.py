@@ -1,0 +1,118 @@
+"""Tiles of a tall matrix, copied into the order that `panel_products.py` reads fastest.
+
+A panel is two packs of rows, one cache line for each column, and `tile[p]` is panel p. A complex
+column becomes two real ones. A tall matrix comes as `(entries, rows, reals)`: its entries in
+Fortran order as real numbers, its height, and the reals to an entry.
+"""
+
+import numpy as np
+
+from randgs.kernels.jit import helper, inline
+from randgs.kernels.memory import LINE_BYTES
+from randgs.kernels.simd import (
+    address_of,
+    deinterleave,
+    interleave,
+    lanes,
+    load,
+    load_as,
+    prefetch,
+    store,
+)
+
+
+@inline
+def upcoming(matrix: tuple, first: int, last: int) -> tuple:
+    """A cursor for `fetch_lines` over rows `first` to `last`, which will be copied soon."""
+    entries, rows, reals = matrix
+    start = address_of(entries, first * reals)
+    span = address_of(entries, last * reals) - start
+    return (
+        start,
+        start + span,
+        span,
+        rows * reals * entries.itemsize,
+        address_of(entries, entries.size),
+    )
+
+
+@inline
+def fetch_lines(cursor: tuple, count: int) -> tuple:
+    """Prefetch the next few cache lines, so that memory works while the products are computed."""
+    address, column_end, span, stride, end = cursor
+    for _ in range(count):
+        if address < end:
+            prefetch(address)
+            address += LINE_BYTES
+            if address >= column_end + LINE_BYTES - 1:
+                column_end += stride
+                address = column_end - span
+    return address, column_end, span, stride, end
+
+
+@inline
+def load_line(panel: np.ndarray, column: int) -> tuple:
+    width = lanes(panel)
+    return load(panel, 2 * width * column, width), load(panel, 2 * width * column + width, width)
+
+
+@inline
+def store_line(panel: np.ndarray, column: int, line: tuple) -> None:
+    width = lanes(panel)
+    store(panel, 2 * width * column, width, line[0])
+    store(panel, 2 * width * column + width, width, line[1])
+
+
+@inline
+def _take_line(panel: np.ndarray, column: int, line: tuple, subtract: bool) -> None:
+    if subtract:
+        held = load_line(panel, column)
+        line = (held[0] - line[0], held[1] - line[1])
+    store_line(panel, column, line)
+
+
+@helper
+def read_tile(matrix: tuple, first: int, last: int, tile: np.ndarray, subtract: bool) -> None:
+    """Copy rows `first` to `last` into the tile, or subtract them. Zeros fill the last panel."""
+    entries, rows, reals = matrix
+    width = lanes(tile)
+    height = 2 * width
+    whole, rest = divmod(last - first, height)
+    for j in range(entries.size // (rows * reals)):
+        start = (j * rows + first) * reals
+        for p in range(whole):
+            i = start + p * height * reals
+            line = load_as(entries, i, tile), load_as(entries, i + width, tile)
+            if reals == 2:
+                upper = deinterleave(line[0], line[1])
+                lower = deinterleave(
+                    load_as(entries, i + 2 * width, tile), load_as(entries, i + 3 * width, tile)
+                )
+                line = upper[0], lower[0]
+                _take_line(tile[p], 2 * j + 1, (upper[1], lower[1]), subtract)
+            _take_line(tile[p], reals * j, line, subtract)
+        for i in range(height * reals if rest else 0):
+            entry = entries[start + whole * height * reals + i] if i < rest * reals else 0
+            place = (reals * j + i % reals) * height + i // reals
+            tile[whole, place] = tile[whole, place] - entry if subtract else entry
+
+
+@helper
+def write_tile(tile: np.ndarray, matrix: tuple, first: int, last: int) -> None:
+    """Copy the tile to rows `first` to `last` of a matrix of its own precision."""
+    entries, rows, reals = matrix
+    width = lanes(tile)
+    height = 2 * width
+    whole, rest = divmod(last - first, height)
+    for j in range(entries.size // (rows * reals)):
+        column = entries[(j * rows + first) * reals :]
+        for p in range(whole):
+            line = load_line(tile[p], reals * j)
+            if reals == 2:
+                imaginary = load_line(tile[p], 2 * j + 1)
+                store_line(column, 2 * p + 1, interleave(line[1], imaginary[1]))
+                line = interleave(line[0], imaginary[0])
+            store_line(column, reals * p, line)
+        for i in range(rest * reals):
+            place = (reals * j + i % reals) * height + i // reals
+            column[whole * height * reals + i] = tile[whole, place]
