@@ -76,7 +76,7 @@ def test_a_diagonal_that_is_not_real(dtype):
 def test_nan_spoils_no_earlier_column(dtype, column):
     X, upper = problem((100, 9), dtype)
     X[99, column] = np.nan
-    finite = np.isfinite(tall.gram(X).diagonal())
+    finite = np.isfinite(tall.transform(X, gram=True).diagonal())
     assert_array_equal(finite, np.arange(9) != column)
     if panel_pass.suits(X):  # BLAS may multiply by the zeros under the diagonal
         finite = np.isfinite(tall.transform(X, upper, gram=True).diagonal())

@@ -262,21 +262,31 @@ def flip_signs(typing: Any, pack: Any, bits: Any, first: Any) -> Any:
 
 
 @intrinsic
-def hadamard_of_lanes(typing: Any, pack: Any) -> Any:
-    """The Walsh-Hadamard transform of one pack."""
+def load_transformed(typing: Any, array: Any, index: Any) -> Any:
+    """The Walsh-Hadamard transform of the pack at `array[index]`."""
+    pack = Pack(array.dtype)
+    half = pack.reals // 2
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, distance = values[0], pack.parts
-        while distance < pack.reals:
+        def stage(vector: Any, partner: Any, distance: int) -> Any:
             signs = _constant(pack.real, (-1.0 if i & distance else 1.0 for i in range(pack.reals)))
-            partner = _shuffle(builder, vector, distance.__xor__)
-            vector = builder.fadd(
-                builder.fmul(vector, signs, flags=_FUSABLE), partner, flags=_FUSABLE
-            )
+            product = builder.fmul(vector, signs, flags=_FUSABLE)
+            return builder.fadd(product, partner, flags=_FUSABLE)
+
+        # Loading each half twice over is free, where a shuffle across the halves is slow.
+        pointer = _address(
+            context, builder, array, values[0], values[1], ir.VectorType(pack.real, half)
+        )
+        twice = _constant(_INT32, (i % half for i in range(pack.reals)))
+        halves = (builder.load(builder.gep(pointer, [_INT32(i)]), align=4) for i in (0, 1))
+        lower, upper = (builder.shuffle_vector(each, each, twice) for each in halves)
+        vector, distance = stage(upper, lower, half), pack.parts
+        while distance < half:
+            vector = stage(vector, _shuffle(builder, vector, distance.__xor__), distance)
             distance *= 2
         return vector
 
-    return pack(pack), build
+    return pack(array, types.intp), build
 
 
 @intrinsic

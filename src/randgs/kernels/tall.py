@@ -128,8 +128,17 @@ def transform(
     X is computed in `dtype`, by default the source's, and goes to `out`, which may be the source.
     With `gram`, XᴴX is returned, the tiles' shares summed in double precision.
     """
-    dtype, columns = source.dtype if dtype is None else dtype, source.shape[1]
+    dtype = source.dtype if dtype is None else dtype
     triangle = np.asfortranarray(np.empty((0, 0)) if upper is None else upper, dtype)
+
+    if (
+        panel_pass.suits(source, minus, out)
+        and source.dtype.kind == dtype.kind
+        and (minus is None or minus.dtype == source.dtype)
+        and not triangle.diagonal().imag.any()  # as a real matrix, it would not be triangular
+    ):
+        half = panel_pass.transform(source, dtype, triangle, solve, minus, out, gram)
+        return _hermitian(half) if gram else None
 
     def work(rows: slice) -> np.ndarray | None:
         tile = source[rows].astype(dtype, order="F")
@@ -139,22 +148,9 @@ def transform(
             tile -= minus[rows]
         if out is not None:
             out[rows] = tile
-        if not gram:
-            return None
-        share = np.zeros((columns, columns), dtype, order="F")
-        blas.gram(tile, share)
-        return share
+        return _upper_gram(tile) if gram else None
 
-    if (
-        panel_pass.suits(source, minus, out)
-        and source.dtype.kind == dtype.kind
-        and (minus is None or minus.dtype == source.dtype)
-        and not triangle.diagonal().imag.any()  # as a real matrix, it would not be triangular
-    ):
-        half = panel_pass.transform(source, dtype, triangle, solve, minus, out, gram)
-    else:
-        half = np.zeros((columns, columns), np.result_type(dtype, float)) + over_tiles(source, work)
-    return half + np.triu(half, 1).conj().T if gram else None
+    return _summed_gram(source, work) if gram else over_tiles(source, work)
 
 
 def multiply_triangular(tall: np.ndarray, upper: np.ndarray) -> None:
@@ -168,5 +164,20 @@ def solve_triangular(tall: np.ndarray, upper: np.ndarray) -> None:
 
 
 def gram(tall: np.ndarray) -> np.ndarray:
-    """tallᴴ tall."""
-    return transform(tall, gram=True)
+    """tallᴴ tall on BLAS, for a matrix too small to be worth compiling `transform` for."""
+    return _summed_gram(tall, lambda rows: _upper_gram(tall[rows]))
+
+
+def _upper_gram(tile: np.ndarray) -> np.ndarray:
+    upper = np.zeros((tile.shape[1], tile.shape[1]), tile.dtype, order="F")
+    blas.gram(tile, upper)
+    return upper
+
+
+def _summed_gram(tall: np.ndarray, share: Callable[[slice], np.ndarray | None]) -> np.ndarray:
+    zeros = np.zeros((tall.shape[1], tall.shape[1]), np.result_type(tall, float))
+    return _hermitian(zeros + over_tiles(tall, share))
+
+
+def _hermitian(upper: np.ndarray) -> np.ndarray:
+    return upper + np.triu(upper, 1).conj().T

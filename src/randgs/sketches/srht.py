@@ -1,14 +1,15 @@
 """The subsampled randomized Hadamard transform."""
 
+import functools
 import math
 
 import numpy as np
 
 from randgs import validation
-from randgs.kernels.hadamard import sample_transform
+from randgs.kernels.hadamard import Sampling, plan_sampling, sample_transform
 from randgs.sketches.base import Sketch
 
-_CACHE_ORDER = 1 << 14
+_ORDER_MODULUS = 1 << 14  # orders the rows, and so is part of what a seed means
 
 
 def padded_size(n: int) -> int:
@@ -29,13 +30,18 @@ class SRHT(Sketch):
         if k > padded_size(n):
             raise ValueError(f"an SRHT for n = {n} has at most {padded_size(n)} rows, not {k}")
         samples = np.random.default_rng(self.seed).choice(padded_size(n), k, replace=False)
-        # In this order the kernel reads each transformed tile from front to back.
-        self.samples = samples[np.argsort(samples % _CACHE_ORDER, kind="stable")]
+        self.samples = samples[np.argsort(samples % _ORDER_MODULUS, kind="stable")]
+
+    @functools.cached_property
+    def _plans(self) -> dict[np.dtype, Sampling]:
+        return {}
 
     def sketch_vector(self, x: np.ndarray, first_row: int, dtype: np.dtype) -> np.ndarray:
-        return (
-            sample_transform(x, first_row, self.seed, self.samples, dtype) * self.shape[0] ** -0.5
-        )
+        if dtype not in self._plans:
+            self._plans[dtype] = plan_sampling(self.samples, dtype)
+        sketch = sample_transform(x, first_row, self.seed, self._plans[dtype], dtype)
+        sketch *= self.shape[0] ** -0.5
+        return sketch
 
     @classmethod
     def usable_size(cls, k: int, n: int) -> int:
