@@ -1,10 +1,9 @@
 """Reductions of tall matrices to small ones. No float64 copy of a tall matrix is ever made."""
 
-from collections.abc import Iterable, Iterator
-
 import numpy as np
 from scipy import linalg
 
+from randgs.kernels.tall import transform
 from randgs_paper.measures import leading
 
 # Rounding in XᴴX changes cond(X) by about cond(X)² · 1e-16 of itself.
@@ -22,14 +21,14 @@ def triangular_factor(X: np.ndarray) -> np.ndarray:
     It takes the cheapest way that is accurate: Cholesky up to cond(X) = 1e6, a second pass
     preconditioned by the shifted Cholesky factor up to about 1e12, and Householder beyond.
     """
-    gram = _gram(_row_blocks(X))
+    gram = _gram(X)
     if (factor := _accurate_cholesky(gram)) is not None:
         return factor
     identity = np.eye(len(gram))
     shift = 4 * np.trace(gram).real / _CHOLESKY_LIMIT**2
     if (rough := _accurate_cholesky(gram + np.diag(np.full(len(gram), shift)))) is not None:
-        preconditioned = _product_blocks(X, leading.right_divide(identity, rough))
-        if (correction := _accurate_cholesky(_gram(preconditioned))) is not None:
+        preconditioned = _gram(X, leading.right_divide(identity, rough))
+        if (correction := _accurate_cholesky(preconditioned)) is not None:
             return correction @ rough
     return _householder_factor(X)
 
@@ -38,50 +37,29 @@ def factorization_errors(
     W: np.ndarray, Q: np.ndarray, R: np.ndarray, q_factor: np.ndarray
 ) -> np.ndarray:
     """‖W_i − Q_i R_i‖₂ / ‖W_i‖₂ for every i, given `triangular_factor(Q)`."""
-    differences = (
-        np.subtract(product, W[rows], out=product)
-        for rows, product in zip(_row_ranges(W), _product_blocks(Q, R), strict=True)
-    )
     with np.errstate(invalid="ignore"):
-        errors = leading.norms_from_gram(_gram(differences))
+        errors = leading.norms_from_gram(_gram(Q, R, minus=W))
         norms = leading.norms(q_factor @ R)
     if not (np.isfinite(norms) & (errors <= _SMALL_ERROR * norms)).all():
-        norms = leading.norms_from_gram(_gram(_row_blocks(W)))
+        norms = leading.norms_from_gram(_gram(W))
     return errors / np.where(norms > 0, norms, 1.0)
 
 
 def product_norms(X: np.ndarray, triangle: np.ndarray) -> np.ndarray:
     """The norm of each column of X times an upper triangular matrix."""
-    squares = (np.vecdot(block.T, block.T).real for block in _product_blocks(X, triangle))
-    return np.sqrt(sum(squares))
+    return np.sqrt(_gram(X, triangle).diagonal().real)
 
 
 def _double_type(X: np.ndarray) -> np.dtype:
     return np.result_type(X.dtype, np.float64)
 
 
-def _row_ranges(X: np.ndarray) -> list[slice]:
-    return [slice(start, start + _ROWS_PER_BLOCK) for start in range(0, len(X), _ROWS_PER_BLOCK)]
-
-
-def _row_blocks(X: np.ndarray) -> Iterator[np.ndarray]:
-    return (X[rows].astype(_double_type(X), order="F") for rows in _row_ranges(X))
-
-
-def _product_blocks(X: np.ndarray, triangle: np.ndarray) -> Iterator[np.ndarray]:
-    triangle = triangle.astype(_double_type(X), order="F")
-    trmm = linalg.get_blas_funcs("trmm", (triangle,))
-    return (trmm(1.0, triangle, block, side=1, overwrite_b=True) for block in _row_blocks(X))
-
-
-def _gram(blocks: Iterable[np.ndarray]) -> np.ndarray:
-    upper = sum(_upper_gram(block) for block in blocks)
-    return np.triu(upper) + np.triu(upper, 1).conj().T
-
-
-def _upper_gram(block: np.ndarray) -> np.ndarray:
-    rank_update = linalg.blas.zherk if np.iscomplexobj(block) else linalg.blas.dsyrk
-    return rank_update(1.0, block, trans=2)
+def _gram(
+    X: np.ndarray, triangle: np.ndarray | None = None, minus: np.ndarray | None = None
+) -> np.ndarray:
+    """YᴴY for Y = X triangle - minus."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return transform(X, triangle, minus=minus, gram=True, dtype=_double_type(X))
 
 
 def _accurate_cholesky(gram: np.ndarray) -> np.ndarray | None:
@@ -96,6 +74,7 @@ def _householder_factor(X: np.ndarray) -> np.ndarray:
     m = X.shape[1]
     factor = np.zeros((m, m), dtype=_double_type(X), order="F")
     tpqrt = linalg.get_lapack_funcs("tpqrt", (factor,))
-    for block in _row_blocks(X):
+    for start in range(0, len(X), _ROWS_PER_BLOCK):
+        block = X[start : start + _ROWS_PER_BLOCK].astype(factor.dtype, order="F")
         factor = tpqrt(0, min(m, _HOUSEHOLDER_PANEL), factor, block, overwrite_b=True)[0]
     return factor
