@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numba.core import codegen, config
 
+from randgs.kernels.complex_panels import add_grams, multiply_planes, solve_planes, upper_gram
 from randgs.kernels.jit import kernel
 from randgs.kernels.memory import LINE_BYTES, aligned_empty
 from randgs.kernels.panel_products import GRAM_STRIP, STRIP, add_gram, multiply_tile, solve_tile
@@ -20,7 +21,7 @@ from randgs.kernels.team import board_for
 _TILE_BYTES = 320_000  # stays in the second-level cache
 _MOST_PANELS = 32  # a lane then adds 64 terms before the sum goes on in double precision
 _MOST_PARTS = 32
-_MOST_REAL_COLUMNS = 800  # a wider tile is too short, and BLAS is at its best
+_FEWEST_PANELS = 6  # on wider matrices BLAS is as fast
 _SMALLEST_BYTES = 1 << 20
 
 
@@ -32,13 +33,19 @@ def _packs_are_widest() -> bool:
     return {"+avx2", "+fma"} <= features and "+avx512f" not in features
 
 
+def _panels(source: np.ndarray) -> int:
+    """How many panels make a tile."""
+    lines = (source.shape[1] + GRAM_STRIP) * (2 if source.dtype.kind == "c" else 1)
+    return min(_MOST_PANELS, _TILE_BYTES // (lines * LINE_BYTES))
+
+
 def suits(source: np.ndarray, *others: np.ndarray | None) -> bool:
     """Whether `transform` can take these tall matrices, and is faster on them than BLAS."""
     given = [source, *(each for each in others if each is not None)]
     return (
         _packs_are_widest()
         and source.nbytes >= _SMALLEST_BYTES
-        and source.shape[1] * _reals(source) <= _MOST_REAL_COLUMNS
+        and _panels(source) >= _FEWEST_PANELS
         and source.dtype in map(np.dtype, "fdFD")
         and all(each.flags.f_contiguous and each.flags.aligned for each in given)
     )
@@ -47,115 +54,108 @@ def suits(source: np.ndarray, *others: np.ndarray | None) -> bool:
 @task
 def _pass_part(
     part: int,
-    source: tuple,
+    matrices: tuple,
     strips: np.ndarray,
     solve: bool,
-    minus: tuple,
-    target: tuple,
     tiles: np.ndarray,
     grams: np.ndarray,
+    is_complex: bool | None,
 ) -> None:
-    """A step whose array is empty does nothing."""
-    entries, rows, _ = source
-    height = 2 * lanes(tiles)
+    """A step whose array is empty does nothing. With None, no complex step is even compiled."""
+    source, minus, target = matrices
+    own, rows, height = tiles[part], source[1], 2 * lanes(tiles)
+    columns = source[0].size // (rows * source[2])
     first, last = share(part, len(tiles), rows, height)
-    tiles[part], grams[part] = 0, 0
-    for start in range(first, last, height * tiles.shape[1]):
-        stop = min(last, start + height * tiles.shape[1])
-        tile = tiles[part][: (stop - start + height - 1) // height]
-        read_tile(source, start, stop, tile, False)
+    own[:], grams[part] = 0, 0
+    for start in range(first, last, height * own.shape[1]):
+        stop = min(last, start + height * own.shape[1])
+        panels = (stop - start + height - 1) // height
+        planes = own[0][:panels], own[len(own) // 2][:panels], own[-1][:panels]
+        read_tile(source, start, stop, planes, False)
         soon = following = upcoming(source, stop, 2 * stop - start)
         if minus[0].size:
             soon = upcoming(minus, start, stop)
         elif grams.size:
             soon = upcoming(target, start, stop)
-        if solve:
-            solve_tile(tile, strips, soon)
+        if is_complex is not None:
+            if solve:
+                solve_planes(planes, strips, soon)
+            elif strips.size:
+                multiply_planes(planes, strips, soon)
+        elif solve:
+            solve_tile(planes[0], strips[0], soon)
         else:
-            multiply_tile(tile, strips, soon)
-        read_tile(minus, start, stop, tile, True)
-        write_tile(tile, target, start, stop)
-        add_gram(tile, entries.size // rows, grams[part], following)
+            multiply_tile(planes[0], strips[0], soon)
+        read_tile(minus, start, stop, planes, True)
+        write_tile(planes, target, start, stop)
+        if is_complex is not None:
+            add_grams(planes, columns, grams[part], following)
+        else:
+            add_gram(planes[0], planes[0], columns, grams[part, 0], following)
 
 
 @kernel
 def _pass(
     board: np.ndarray,
-    source: tuple,
+    matrices: tuple,
     strips: np.ndarray,
     solve: bool,
-    minus: tuple,
-    target: tuple,
     tiles: np.ndarray,
     grams: np.ndarray,
+    is_complex: bool | None,
 ) -> None:
-    run(board, len(tiles), _pass_part(source, strips, solve, minus, target, tiles, grams))
-
-
-def _reals(matrix: np.ndarray) -> int:
-    return 2 if matrix.dtype.kind == "c" else 1
+    run(board, len(tiles), _pass_part(matrices, strips, solve, tiles, grams, is_complex))
 
 
 def _as_reals(matrix: np.ndarray, writeable: bool = False) -> tuple:
     entries = matrix.T.reshape(-1).view(matrix.real.dtype)
     entries.flags.writeable = writeable  # every source has one type, and so one compilation
-    return entries, len(matrix), _reals(matrix)
+    return entries, len(matrix), matrix.itemsize // entries.itemsize
 
 
-def _strips(upper: np.ndarray, solve: bool, real: np.dtype) -> np.ndarray:
-    size = len(upper) * _reals(upper)
-    count = -(-size // STRIP)
-    padded = np.eye(count * STRIP, dtype=real)
-    block = padded[:size, :size]
-    if upper.dtype.kind == "c":
-        block[::2, ::2] = block[1::2, 1::2] = upper.real
-        block[::2, 1::2], block[1::2, ::2] = upper.imag, -upper.imag
-    else:
-        block[:] = upper
+def _strips(upper: np.ndarray, solve: bool) -> np.ndarray:
+    """The strips of each plane of U, which is filled up with the identity."""
+    count = -(-len(upper) // STRIP)
+    padded = np.eye(count * STRIP, dtype=upper.dtype)
+    padded[: len(upper), : len(upper)] = upper
     if solve:
-        reciprocals = 1 / padded.diagonal()
+        reciprocals = 1 / padded.diagonal().real
         padded *= -1
         np.fill_diagonal(padded, reciprocals)
-    strips = padded.reshape(len(padded), count, STRIP).swapaxes(0, 1)
-    return np.ascontiguousarray(strips).reshape(count, len(padded) * STRIP)
-
-
-def _upper_gram(grams: np.ndarray, columns: int, reals: int) -> np.ndarray:
-    strips = grams.sum(axis=0).reshape(grams.shape[1], -1, GRAM_STRIP)
-    gram = np.triu(np.hstack(list(strips))[: columns * reals, : columns * reals])
-    if reals == 1:
-        return gram
-    return gram[::2, ::2] + gram[1::2, 1::2] + 1j * np.triu(gram[::2, 1::2] - gram[1::2, ::2], 1)
+    a, b = padded.real, padded.imag
+    planes = np.array([a, b, a + b] if upper.dtype.kind == "c" else [a])
+    strips = planes.reshape(len(planes), len(padded), count, STRIP).swapaxes(1, 2)
+    return np.ascontiguousarray(strips).reshape(len(planes), count, len(padded) * STRIP)
 
 
 def transform(
     source: np.ndarray,
-    dtype: np.dtype,
     upper: np.ndarray,
     solve: bool,
     minus: np.ndarray | None,
     out: np.ndarray | None,
     gram: bool,
 ) -> Any:
-    """`tall.transform`, but for the Gram matrix's upper triangle alone. `upper` may be empty."""
-    real, (rows, columns) = np.finfo(dtype).dtype, source.shape
-    count = -(-columns * _reals(source) // GRAM_STRIP)
+    """`tall.transform` in the type of `upper`, which may be empty. Returns an upper half."""
+    strips, (rows, columns) = _strips(upper, solve), source.shape
+    planes, count = len(strips), -(-columns // GRAM_STRIP)
     padded = count * GRAM_STRIP
-    panels = min(_MOST_PANELS, _TILE_BYTES // (padded * LINE_BYTES))
+    panels = _panels(source)
     # The parts' tiles and sums take at most a tenth of the source's memory.
-    pairs = source.nbytes // (20 * (_TILE_BYTES + 8 * padded**2))
+    pairs = source.nbytes // (20 * planes * padded * (panels * LINE_BYTES + 8 * padded))
     parts = min(_MOST_PARTS, 2 * max(1, pairs))
     # With an odd count of lines, panels do not compete for the same sets of the cache.
-    tiles = aligned_empty((parts, panels, (padded + 1) * LINE_BYTES // real.itemsize), real)
-    grams = aligned_empty((parts, count if gram else 0, padded * GRAM_STRIP), np.dtype(float))
-    _pass(
-        board_for(source.nbytes),
+    line = LINE_BYTES // strips.itemsize
+    tiles = aligned_empty((parts, planes, panels, (padded + 1) * line), strips.dtype)
+    grams = aligned_empty((parts, planes, count * gram, padded * GRAM_STRIP), np.dtype(float))
+    matrices = (
         _as_reals(source),
-        _strips(upper, solve, real),
-        solve,
         _as_reals(source[:, :0] if minus is None else minus),
-        _as_reals(np.empty((rows, 0), dtype) if out is None else out, writeable=True),
-        tiles,
-        grams,
+        _as_reals(np.empty((rows, 0), upper.dtype) if out is None else out, writeable=True),
     )
-    return _upper_gram(grams, columns, _reals(source)) if gram else None
+    _pass(board_for(source.nbytes), matrices, strips, solve, tiles, grams, planes > 1 or None)
+    if not gram:
+        return None
+    sums = grams.sum(axis=0).reshape(planes, count, padded, GRAM_STRIP).swapaxes(1, 2)
+    halves = np.triu(sums.reshape(planes, padded, padded)[:, :columns, :columns])
+    return upper_gram(*halves) if planes > 1 else halves[0]

@@ -1,8 +1,8 @@
 """Tiles of a tall matrix, copied into the order that `panel_products.py` reads fastest.
 
-A panel is two packs of rows, one cache line for each column, and `tile[p]` is panel p. A complex
-column becomes two real ones. A tall matrix comes as `(entries, rows, reals)`: its entries in
-Fortran order as real numbers, its height, and the reals to an entry.
+A panel is two packs of rows, one cache line for each column, and `tile[p]` is panel p. `planes` is
+a tile for the real parts and one for the imaginary parts. A tall matrix comes as `(entries, rows,
+reals)`: its entries in Fortran order as real numbers, its height, and the reals to an entry.
 """
 
 import numpy as np
@@ -72,47 +72,45 @@ def _take_line(panel: np.ndarray, column: int, line: tuple, subtract: bool) -> N
 
 
 @helper
-def read_tile(matrix: tuple, first: int, last: int, tile: np.ndarray, subtract: bool) -> None:
-    """Copy rows `first` to `last` into the tile, or subtract them. Zeros fill the last panel."""
+def read_tile(matrix: tuple, first: int, last: int, planes: tuple, subtract: bool) -> None:
+    """Copy rows `first` to `last` into the planes, or subtract them. Zeros fill the last panel."""
     entries, rows, reals = matrix
-    width = lanes(tile)
+    x, y, width = planes[0], planes[1], lanes(planes[0])
     height = 2 * width
     whole, rest = divmod(last - first, height)
     for j in range(entries.size // (rows * reals)):
         start = (j * rows + first) * reals
         for p in range(whole):
             i = start + p * height * reals
-            line = load_as(entries, i, tile), load_as(entries, i + width, tile)
+            line = load_as(entries, i, x), load_as(entries, i + width, x)
             if reals == 2:
                 upper = deinterleave(line[0], line[1])
                 lower = deinterleave(
-                    load_as(entries, i + 2 * width, tile), load_as(entries, i + 3 * width, tile)
+                    load_as(entries, i + 2 * width, x), load_as(entries, i + 3 * width, x)
                 )
                 line = upper[0], lower[0]
-                _take_line(tile[p], 2 * j + 1, (upper[1], lower[1]), subtract)
-            _take_line(tile[p], reals * j, line, subtract)
+                _take_line(y[p], j, (upper[1], lower[1]), subtract)
+            _take_line(x[p], j, line, subtract)
         for i in range(height * reals if rest else 0):
             entry = entries[start + whole * height * reals + i] if i < rest * reals else 0
-            place = (reals * j + i % reals) * height + i // reals
-            tile[whole, place] = tile[whole, place] - entry if subtract else entry
+            panel, place = planes[i % reals][whole], j * height + i // reals
+            panel[place] = panel[place] - entry if subtract else entry
 
 
 @helper
-def write_tile(tile: np.ndarray, matrix: tuple, first: int, last: int) -> None:
-    """Copy the tile to rows `first` to `last` of a matrix of its own precision."""
+def write_tile(planes: tuple, matrix: tuple, first: int, last: int) -> None:
+    """Copy the planes to rows `first` to `last` of a matrix of their own precision."""
     entries, rows, reals = matrix
-    width = lanes(tile)
-    height = 2 * width
+    height = 2 * lanes(entries)
     whole, rest = divmod(last - first, height)
     for j in range(entries.size // (rows * reals)):
         column = entries[(j * rows + first) * reals :]
         for p in range(whole):
-            line = load_line(tile[p], reals * j)
+            line = load_line(planes[0][p], j)
             if reals == 2:
-                imaginary = load_line(tile[p], 2 * j + 1)
+                imaginary = load_line(planes[1][p], j)
                 store_line(column, 2 * p + 1, interleave(line[1], imaginary[1]))
                 line = interleave(line[0], imaginary[0])
             store_line(column, reals * p, line)
         for i in range(rest * reals):
-            place = (reals * j + i % reals) * height + i // reals
-            column[whole * height * reals + i] = tile[whole, place]
+            column[whole * height * reals + i] = planes[i % reals][whole, j * height + i // reals]

@@ -135,9 +135,9 @@ def transform(
         panel_pass.suits(source, minus, out)
         and source.dtype.kind == dtype.kind
         and (minus is None or minus.dtype == source.dtype)
-        and not triangle.diagonal().imag.any()  # as a real matrix, it would not be triangular
+        and not (solve and triangle.diagonal().imag.any())
     ):
-        half = panel_pass.transform(source, dtype, triangle, solve, minus, out, gram)
+        half = panel_pass.transform(source, triangle, solve, minus, out, gram)
         return _hermitian(half) if gram else None
 
     def work(rows: slice) -> np.ndarray | None:

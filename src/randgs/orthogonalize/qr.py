@@ -73,7 +73,7 @@ def qr(
     basis, factors = process.vectors[:columns].T, None
     with tall.single_threaded_blas():
         if process.sketch and not space.weight:
-            is_ready = matrix.dtype == dtype and matrix.flags.f_contiguous
+            is_ready = matrix.dtype == dtype and matrix.flags.f_contiguous and matrix.flags.aligned
             source = matrix if is_ready else process.stage(matrix)
             factors = one_block.factor(source, basis, process.sketch, space, bool(overwrite_a))
         if factors is None:
