@@ -256,3 +256,10 @@ def test_basis_limits():
         small.append(gaussian(64, seed=1))
     with pytest.raises(TypeError, match="w is complex"):
         small.append(gaussian(64, complex))
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_equal_columns_leave_the_sketch_orthonormal_on_every_seed(dtype):
+    W = np.ones((900, 8), dtype)
+    losses = [loss_of_orthogonality(randgs.gram_schmidt(W, rng=seed).S) for seed in range(100)]
+    assert max(losses) < 0.3

@@ -70,6 +70,10 @@ class Process(ABC):
         q may be w itself. If r's last entry is zero, q is not used.
         """
 
+    def repeat(self, q: np.ndarray) -> tuple[np.ndarray, bool]:
+        """`step` on a q that was not trusted."""
+        return self.step(q, q)
+
     def append(self, w: np.ndarray, following: Following | None = None) -> np.ndarray:
         """Add a column. A process that can lag its normalization calls `following(q)` early."""
         r = self.project(w)
@@ -102,7 +106,7 @@ class Process(ABC):
         for _ in range(_MOST_PASSES):
             if trusted or r[-1] == 0:
                 break
-            again, trusted = self.step(q, q)
+            again, trusted = self.repeat(q)
             r = chained(r, again)
             if not trusted and abs(r[-1]) <= 4 * self.roundoff * small_norm(r):
                 r[-1] = 0  # only rounding errors are left, and they lie in Q's span

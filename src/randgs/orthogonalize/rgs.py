@@ -12,6 +12,8 @@ from randgs.orthogonalize.space import small_norm
 # How much of the unit vector s may lie in the span of S, beyond what chance puts there.
 _MOST_LEAK = 0.1
 _NEARLY_ALL = 0.9999
+# Rounding W leaves twice this share of the roundoff in a column. Less means exact dependence.
+_LEAST_NOISE = 0.1
 
 
 class Randomized(Sketched):
@@ -23,13 +25,21 @@ class Randomized(Sketched):
         return super().append(w)
 
     def step(self, w: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, bool]:
+        return self._checked_step(w, q, self.chance_leak(self.count))
+
+    def repeat(self, q: np.ndarray) -> tuple[np.ndarray, bool]:
+        # A leak now is no chance: q lay in the span of Q, and so may its rounding errors.
+        return self._checked_step(q, q, 0.0)
+
+    def _checked_step(self, w: np.ndarray, q: np.ndarray, chance: float) -> tuple[np.ndarray, bool]:
         r, leak = self._paper_step(w, q)
         while leak is None:
             self.replace_sketch(2 * self.sketch.shape[0])
             again, leak = self._paper_step(q, q)
             r = chained(r, again)
-        most = _MOST_LEAK + self.chance_leak(self.count) if self.settings.safeguard else _NEARLY_ALL
-        return r, leak <= most
+        if abs(r[-1]) < _LEAST_NOISE * self.roundoff * small_norm(r):
+            chance = 0.0
+        return r, leak <= (_MOST_LEAK + chance if self.settings.safeguard else _NEARLY_ALL)
 
     def chance_leak(self, columns: int) -> float:
         """The share of a random vector's sketch that lies in the span of so many columns.
