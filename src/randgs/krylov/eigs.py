@@ -95,12 +95,23 @@ def eigs(
     settings = replace(solver_settings(method, sketch, sketch_size, rng), may_stop_early=False)
     arnoldi = Arnoldi(pencil.apply, space, dtype, dtype, settings, size, lagged=comm is not None)
     random = np.empty(rows, dtype)
-    fill_uniform(
-        random, space.shared(int(validation.generator(rng).integers(2**63))) ^ 1, space.first_row
-    )
-    if start is None:
-        start = random
-    elif dtype.kind != "c":
+    fill_uniform(random, int(space.generator(rng).integers(2**63)) ^ 1, space.first_row)
+    start = random if start is None else start
+    arnoldi.start(*_start_vector(start, pencil, space, dtype, shift))
+    try:
+        values, vectors = _iterate(
+            KrylovSchur(arnoldi, k, size, which), pencil, tol, cycles, random
+        )
+    except validation.NonFiniteError as error:
+        raise validation.NonFiniteError("a product with the operator gave NaN or inf") from error
+    return (values, vectors) if return_eigenvectors else values
+
+
+def _start_vector(
+    start: np.ndarray, pencil: Pencil, space: Space, dtype: np.dtype, shift: complex | None
+) -> tuple[np.ndarray, float]:
+    """The vector to begin the basis with, and its norm."""
+    if dtype.kind != "c":
         start = start.real + start.imag  # an earlier eigenvector is a natural start, and complex
     start = np.ascontiguousarray(start, dtype)
     if (norm := space.norm(start)) == 0:
@@ -110,15 +121,8 @@ def eigs(
         image = np.empty_like(start)
         pencil.apply(start / norm, image, 1.0)
         if 0 < (image_norm := space.norm(image)) < math.inf:
-            start, norm = image, image_norm
-    arnoldi.start(start, norm)
-    try:
-        values, vectors = _iterate(
-            KrylovSchur(arnoldi, k, size, which), pencil, tol, cycles, random
-        )
-    except validation.NonFiniteError as error:
-        raise validation.NonFiniteError("a product with the operator gave NaN or inf") from error
-    return (values, vectors) if return_eigenvectors else values
+            return image, image_norm
+    return start, norm
 
 
 def _iterate(
