@@ -42,7 +42,9 @@ def peak_bytes(work: Callable[[], Any]) -> int:
 def gram_schmidt() -> Iterator[Row | str]:
     W = synthetic.snapshots(10**6, 300)
     ours = partial(randgs.gram_schmidt, sketch_size=1500)
+    blocked = partial(ours, method="block-rgs")
     ours(W[:, :3])
+    blocked(W[:, :70])
 
     def stream() -> None:
         for i in range(1, W.shape[1]):
@@ -51,10 +53,12 @@ def gram_schmidt() -> Iterator[Row | str]:
     peers = {"BLAS CGS": "cgs", "BLAS CGS2": "cgs2"}
     contestants = {"randgs": partial(ours, W), "`gemv` over the same bytes": stream}
     contestants |= {name: partial(randgs.gram_schmidt, W, peer) for name, peer in peers.items()}
+    contestants["blocks"] = partial(blocked, W)
     results, work = race(contestants, cond), "Mixed RGS, 10⁶ × 300, k = 1500"
     yield compare(work, results, "`gemv` over the same bytes", 1 / 1.2)
     yield compare(work, results, "BLAS CGS", 2, "cond(Q)")
     yield compare(work, results, "BLAS CGS2", 4, "cond(Q)")
+    yield compare("The same by `block-rgs`", results, "BLAS CGS2", None, "cond(Q)", "blocks")
     extra = (peak_bytes(partial(ours, W)) - W.nbytes) / (2 * W.nbytes)
     yield f"Mixed RGS at 10⁶ × 300 needs {extra:.1%} more memory than W and Q (target: under 10 %)."
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-ROUNDS = 3
+ROUNDS = 5
 _SETTLE_SECONDS = 0.15  # until the last contestant's threads have stopped spinning
 _SHORTEST_SECONDS = 0.1
 
