@@ -88,12 +88,25 @@ def test_hard_matrices(name, dtype):
     assert_as_good_as_lapack(W, *randgs.qr(W, sketch_size=10 * W.shape[1]))
 
 
-@pytest.mark.parametrize("dtype", [np.float32, np.complex128])
-@pytest.mark.parametrize("route", ["blas", "small blocks", "in place"])
+@pytest.fixture
+def on_panels(monkeypatch):
+    """The kernels of large matrices, on any processor."""
+    monkeypatch.setattr(panel_pass, "_packs_are_widest", lambda: True)
+    monkeypatch.setattr(panel_pass, "_SMALLEST_BYTES", 1)
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("name", HARD)
-def test_hard_matrices_on_the_other_routes(name, route, dtype, monkeypatch):
-    if route == "blas":
-        monkeypatch.setattr(panel_pass, "_packs_are_widest", lambda: False)
+def test_hard_matrices_on_panels(name, dtype, on_panels):
+    W = HARD[name](dtype).astype(dtype)
+    Q, R = randgs.qr(W, sketch_size=10 * W.shape[1])
+    assert_as_good_as_lapack(W, Q, R)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex128])
+@pytest.mark.parametrize("route", ["small blocks", "in place"])
+@pytest.mark.parametrize("name", HARD)
+def test_hard_matrices_on_the_other_routes(name, route, dtype, monkeypatch, on_panels):
     if route == "small blocks":
         monkeypatch.setattr(one_block, "factor", lambda *_: None)
     W = HARD[name](dtype).astype(dtype)
@@ -101,8 +114,14 @@ def test_hard_matrices_on_the_other_routes(name, route, dtype, monkeypatch):
     assert_as_good_as_lapack(W, *factors)
 
 
+def test_an_unaligned_matrix(on_panels):
+    W = np.ndarray((N, M), np.float32, bytearray(4 * N * M + 1), offset=1, order="F")
+    W[:] = with_condition(N, M, 1e9)
+    assert_as_good_as_lapack(W, *randgs.qr(W, sketch_size=10 * M))
+
+
 @pytest.mark.parametrize("seed", range(8))
-def test_any_rank_scaling_and_concentration(seed):
+def test_any_rank_scaling_and_concentration(seed, on_panels):
     rng, dtype = np.random.default_rng(seed), DTYPES[seed % 4]
     m = rng.integers(25, 90)
     W = with_condition(N, m, 10 ** rng.uniform(4, 40), dtype, seed)

@@ -21,7 +21,8 @@ def work(_=None):
     W = np.random.default_rng(0).standard_normal((70_000, 20))
     A = scipy.sparse.diags_array([-1, 2.5, -1.2], offsets=[-1, 0, 1], shape=(70_000, 70_000))
     solves = [randgs.solve(A, W[:, 0], method=method).x for method in ("rgs", "cgs-gram")]
-    results = [randgs.qr(W)[0], randgs.gram_schmidt(W).Q, *solves]
+    large = randgs.qr(np.vstack([W, W**2]), sketch_size=300)[0]
+    results = [randgs.qr(W)[0], large, randgs.gram_schmidt(W).Q, *solves]
     return hashlib.sha256(b"".join(each.tobytes() for each in results)).hexdigest()
 """
 

@@ -14,6 +14,7 @@ from mpi4py import MPI
 from scipy.sparse.linalg import LinearOperator
 
 import randgs
+from randgs.kernels import panel_pass
 from randgs.sketches import SKETCHES
 from randgs_paper.problems.synthetic import snapshots
 
@@ -162,6 +163,19 @@ def test_qr_in_place_on_one_rank_only(rows):
     W = random(N, COLUMNS)
     Q, R = randgs.qr(W[rows].copy(order="C" if RANK else "F"), True, comm=WORLD)
     assert_close(whole(Q) @ R, W)
+
+
+@on_two
+@pytest.mark.parametrize("ranks_on_panels", [(0,), (0, 1)])
+def test_qr_of_a_singular_matrix_on_unlike_processors(ranks_on_panels, monkeypatch):
+    monkeypatch.setattr(panel_pass, "_packs_are_widest", lambda: RANK in ranks_on_panels)
+    monkeypatch.setattr(panel_pass, "_SMALLEST_BYTES", 1)
+    W = snapshots(20_000, 300)
+    Q, R = randgs.qr(W[block(len(W))], comm=WORLD)
+    Q = whole(Q).astype(float)
+    assert np.linalg.norm(Q.T @ Q - np.eye(300), 2) < 2e-6
+    assert np.linalg.norm(W - Q @ R) < 1e-6 * np.linalg.norm(R)
+    assert_in_step()
 
 
 def test_qr_with_an_inner_product(rows):

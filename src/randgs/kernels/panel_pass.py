@@ -22,7 +22,7 @@ _TILE_BYTES = 320_000  # stays in the second-level cache
 _MOST_PANELS = 32  # a lane then adds 64 terms before the sum goes on in double precision
 _MOST_PARTS = 32
 _FEWEST_PANELS = 6  # on wider matrices BLAS is as fast
-_SMALLEST_BYTES = 1 << 20
+_SMALLEST_BYTES = 16_000_000  # below, the gain is not worth the wait for the compiler
 
 
 @functools.cache

@@ -112,12 +112,13 @@ def add_gram(
 ) -> tuple:
     """Add left's column i times right's j = 12s + c to the double `gram[s, 12i + c]`, for i ≤ j."""
     zero = (splat(0, left), splat(0, left), splat(0, left))
-    lines = 1 + 26 * len(left) // columns  # enough for the whole next tile
+    lines = 1 + 78 * len(left) // columns  # enough for the whole next tile
     for s in range(len(gram)):
         first, last = GRAM_STRIP * s, min(columns, GRAM_STRIP * (s + 1))
         for i in range(0, last, 3):
+            cursor = fetch_lines(cursor, lines)
             for j in range(max(first, i - i % 4), last, 4):
-                sums, cursor = (zero, zero, zero, zero), fetch_lines(cursor, lines)
+                sums = (zero, zero, zero, zero)
                 for p in range(len(left)):
                     sums = _add_products(sums, left[p], 2 * i, right[p], 2 * j)
                     sums = _add_products(sums, left[p], 2 * i + 1, right[p], 2 * j + 1)

@@ -7,7 +7,7 @@ rounding errors can leave Q ill-conditioned, so the measurement decides whether 
 import numpy as np
 
 from randgs import validation
-from randgs.kernels import tall
+from randgs.kernels import panel_pass, tall
 from randgs.orthogonalize.cholesky import Gram
 from randgs.orthogonalize.sketched import positive_triangle
 from randgs.orthogonalize.space import Space
@@ -31,16 +31,17 @@ def factor(
         triangle = _sketched_triangle(source, sketch, space)
         if triangle is None:
             return None
-
-        def divide(out: np.ndarray | None) -> Gram | None:
-            share = tall.transform(source, triangle, solve=True, out=out, gram=True)
-            return Gram.of(share, basis, space)
-
-        gram = divide(None if rehearse else basis)
+        out = None if rehearse else basis
+        share = tall.transform(source, triangle, solve=True, out=out, gram=True)
+        gram = Gram.of(share, basis, space)
         if gram is None or not _is_good(triangle, gram):
             return None
-    # Measured again, because a BLAS need not round alike twice.
-    return triangle, divide(basis) if rehearse else gram
+    if not rehearse:
+        return triangle, gram
+    # The panel kernels round alike twice, which a BLAS need not.
+    anew = not panel_pass.suits(source, basis)
+    again = tall.transform(source, triangle, solve=True, out=basis, gram=anew)
+    return triangle, Gram.of(again if anew else share, basis, space)
 
 
 def _sketched_triangle(source: np.ndarray, sketch: Sketch, space: Space) -> np.ndarray | None:

@@ -11,6 +11,7 @@ from randgs.kernels.reorder import to_fortran_order
 from randgs.orthogonalize import cholesky, one_block
 from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.problem import tall_problem
+from randgs.orthogonalize.process import Process
 from randgs.orthogonalize.ranks import require_same
 from randgs.orthogonalize.settings import Settings
 from randgs.orthogonalize.space import Space
@@ -69,15 +70,24 @@ def qr(
     if in_place:
         matrix = matrix if matrix.flags.f_contiguous else to_fortran_order(matrix)
         process.adopt(matrix.T)
-    process.reserve(columns)
-    basis, factors = process.vectors[:columns].T, None
+    # Under MPI every rank must rehearse if one does.
+    return _factor(matrix, process, space, rehearse=bool(in_place if comm is None else overwrite_a))
+
+
+def _factor(
+    matrix: np.ndarray, process: Process, space: Space, rehearse: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """One block if that works, else the process's small ones."""
+    process.reserve(matrix.shape[1])
+    basis, factors = process.vectors[: matrix.shape[1]].T, None
     with tall.single_threaded_blas():
         if process.sketch and not space.weight:
-            is_ready = matrix.dtype == dtype and matrix.flags.f_contiguous and matrix.flags.aligned
+            flags = matrix.flags
+            is_ready = matrix.dtype == basis.dtype and flags.f_contiguous and flags.aligned
             source = matrix if is_ready else process.stage(matrix)
-            factors = one_block.factor(source, basis, process.sketch, space, bool(overwrite_a))
+            factors = one_block.factor(source, basis, process.sketch, space, rehearse)
         if factors is None:
-            process.extend(matrix, lagged=comm is not None)
+            process.extend(matrix, lagged=space.comm is not None)
         triangle, gram = factors or (process.triangle(), None)
         return basis, process.rounded(cholesky.orthonormalize(basis, space, gram) @ triangle)
 
