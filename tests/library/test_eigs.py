@@ -66,6 +66,12 @@ def test_every_which_agrees_with_lapack(which, dtype, method):
 
 
 @both_methods
+@pytest.mark.parametrize("dtype", [np.float32, float])
+def test_restarts_on_panels(dtype, method, on_panels):
+    test_every_which_agrees_with_lapack("SI", dtype, method)
+
+
+@both_methods
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("wrap", [lambda a: a, lambda a: a.toarray(), aslinearoperator])
 @pytest.mark.parametrize(

@@ -1,4 +1,6 @@
-"""`tall.transform` against NumPy, on the panel kernels and on BLAS."""
+"""`tall.transform` and `tall.multiply` against NumPy, on the panel kernels and on BLAS."""
+
+import math
 
 import numpy as np
 import pytest
@@ -24,7 +26,7 @@ def problem(shape, dtype):
 
 
 def close(actual, expected, dtype):
-    assert_allclose(actual, expected, rtol=0, atol=50 * eps(dtype) * abs(expected).max())
+    assert_allclose(actual, expected, rtol=0, atol=50 * eps(dtype) * abs(expected).max(initial=0))
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -53,6 +55,36 @@ def test_difference_in_double_precision(dtype, shape):
     difference = widened(X) @ upper - W
     gram = tall.transform(X, upper, minus=W, gram=True, dtype=double)
     close(gram, difference.conj().T @ difference, double)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("share", [0, 0.1, 0.6, 1])
+def test_product_with_a_full_matrix(dtype, shape, share):
+    X, kept = problem(shape, dtype)[0], math.ceil(share * shape[1])
+    small, original = gaussian((shape[1], kept), dtype, 4), X.copy()
+    guarded = np.full(len(X) * kept + 2, 7, dtype)
+    out = guarded[1:-1].reshape((len(X), kept), order="F")
+    tall.multiply(X, small, out)
+    close(out, widened(X) @ small, dtype)
+    assert guarded[0] == guarded[-1] == 7
+    assert_array_equal(X, original)
+
+    tall.multiply(X, small, X[:, :kept])
+    assert_array_equal(X, np.hstack([out, original[:, kept:]]))
+
+
+@pytest.mark.parametrize("rows", [1, 100])
+def test_wider_product_into_the_real_part_of_a_complex_matrix(dtype, rows):
+    X = np.asfortranarray(gaussian((rows, 5), dtype).real)
+    small = gaussian((5, 8), X.dtype, 4)
+    plain, result = (
+        np.empty((rows, 8), X.dtype, "F"),
+        np.full((rows, 8), 1j, X.dtype.char.upper(), "F"),
+    )
+    tall.multiply(X, small, plain)
+    tall.multiply(X, small, result.real)
+    close(plain, widened(X) @ small, dtype)
+    close(result, widened(X) @ small + 1j, dtype)
 
 
 @pytest.mark.parametrize("layout", [np.ascontiguousarray, lambda X: X[::-1], lambda X: X[3:]])

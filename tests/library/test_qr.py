@@ -17,7 +17,6 @@ from library_cases import (
 from numpy.testing import assert_allclose, assert_array_equal
 
 import randgs
-from randgs.kernels import panel_pass
 from randgs.orthogonalize import one_block
 from randgs.orthogonalize.space import Space
 
@@ -86,13 +85,6 @@ def assert_as_good_as_lapack(W, Q, R):
 def test_hard_matrices(name, dtype):
     W = HARD[name](dtype).astype(dtype)
     assert_as_good_as_lapack(W, *randgs.qr(W, sketch_size=10 * W.shape[1]))
-
-
-@pytest.fixture
-def on_panels(monkeypatch):
-    """The kernels of large matrices, on any processor."""
-    monkeypatch.setattr(panel_pass, "_packs_are_widest", lambda: True)
-    monkeypatch.setattr(panel_pass, "_SMALLEST_BYTES", 1)
 
 
 @pytest.mark.parametrize("dtype", DTYPES)

@@ -12,8 +12,15 @@ from numba.core import codegen, config
 from randgs.kernels.complex_panels import add_grams, multiply_planes, solve_planes, upper_gram
 from randgs.kernels.jit import kernel
 from randgs.kernels.memory import LINE_BYTES, aligned_empty
-from randgs.kernels.panel_products import GRAM_STRIP, STRIP, add_gram, multiply_tile, solve_tile
-from randgs.kernels.panels import read_tile, upcoming, write_tile
+from randgs.kernels.panel_products import (
+    GRAM_STRIP,
+    STRIP,
+    add_gram,
+    cut_strips,
+    multiply_tile,
+    solve_tile,
+)
+from randgs.kernels.panels import as_reals, empty_tiles, read_tile, upcoming, write_tile
 from randgs.kernels.simd import lanes
 from randgs.kernels.tasks import run, share, task
 from randgs.kernels.team import board_for
@@ -107,12 +114,6 @@ def _pass(
     run(board, len(tiles), _pass_part(matrices, strips, solve, tiles, grams, is_complex))
 
 
-def _as_reals(matrix: np.ndarray, writeable: bool = False) -> tuple:
-    entries = matrix.T.reshape(-1).view(matrix.real.dtype)
-    entries.flags.writeable = writeable  # every source has one type, and so one compilation
-    return entries, len(matrix), matrix.itemsize // entries.itemsize
-
-
 def _strips(upper: np.ndarray, solve: bool) -> np.ndarray:
     """The strips of each plane of U, which is filled up with the identity."""
     count = -(-len(upper) // STRIP)
@@ -123,9 +124,7 @@ def _strips(upper: np.ndarray, solve: bool) -> np.ndarray:
         padded *= -1
         np.fill_diagonal(padded, reciprocals)
     a, b = padded.real, padded.imag
-    planes = np.array([a, b, a + b] if upper.dtype.kind == "c" else [a])
-    strips = planes.reshape(len(planes), len(padded), count, STRIP).swapaxes(1, 2)
-    return np.ascontiguousarray(strips).reshape(len(planes), count, len(padded) * STRIP)
+    return cut_strips(np.array([a, b, a + b] if upper.dtype.kind == "c" else [a]))
 
 
 def transform(
@@ -144,14 +143,12 @@ def transform(
     # The parts' tiles and sums take at most a tenth of the source's memory.
     pairs = source.nbytes // (20 * planes * padded * (panels * LINE_BYTES + 8 * padded))
     parts = min(_MOST_PARTS, 2 * max(1, pairs))
-    # With an odd count of lines, panels do not compete for the same sets of the cache.
-    line = LINE_BYTES // strips.itemsize
-    tiles = aligned_empty((parts, planes, panels, (padded + 1) * line), strips.dtype)
+    tiles = empty_tiles((parts, planes, panels), padded, strips.dtype)
     grams = aligned_empty((parts, planes, count * gram, padded * GRAM_STRIP), np.dtype(float))
     matrices = (
-        _as_reals(source),
-        _as_reals(source[:, :0] if minus is None else minus),
-        _as_reals(np.empty((rows, 0), upper.dtype) if out is None else out, writeable=True),
+        as_reals(source),
+        as_reals(source[:, :0] if minus is None else minus),
+        as_reals(np.empty((rows, 0), upper.dtype) if out is None else out, writeable=True),
     )
     _pass(board_for(source.nbytes), matrices, strips, solve, tiles, grams, planes > 1 or None)
     if not gram:

@@ -16,6 +16,13 @@ STRIP = 6
 GRAM_STRIP = 12
 
 
+def cut_strips(planes: np.ndarray) -> np.ndarray:
+    """The strips of each matrix in a stack, whose width is a multiple of six."""
+    count, rows, columns = planes.shape
+    strips = planes.reshape(count, rows, columns // STRIP, STRIP).swapaxes(1, 2)
+    return np.ascontiguousarray(strips).reshape(count, columns // STRIP, rows * STRIP)
+
+
 @inline
 def add_multiples(sums: tuple, line: tuple, strip: np.ndarray, row: int, skipped: int) -> tuple:
     """sums[c] += line * strip[row, c], from c = `skipped` on."""

@@ -8,7 +8,7 @@ reals)`: its entries in Fortran order as real numbers, its height, and the reals
 import numpy as np
 
 from randgs.kernels.jit import helper, inline
-from randgs.kernels.memory import LINE_BYTES
+from randgs.kernels.memory import LINE_BYTES, aligned_empty
 from randgs.kernels.simd import (
     address_of,
     deinterleave,
@@ -19,6 +19,18 @@ from randgs.kernels.simd import (
     prefetch,
     store,
 )
+
+
+def as_reals(matrix: np.ndarray, writeable: bool = False) -> tuple:
+    entries = matrix.T.reshape(-1).view(matrix.real.dtype)
+    entries.flags.writeable = writeable  # every source has one type, and so one compilation
+    return entries, len(matrix), matrix.itemsize // entries.itemsize
+
+
+def empty_tiles(shape: tuple[int, ...], columns: int, dtype: np.dtype) -> np.ndarray:
+    """An array of panels for an even number of columns."""
+    # With an odd count of lines, panels do not compete for the same sets of the cache.
+    return aligned_empty((*shape, (columns + 1) * LINE_BYTES // dtype.itemsize), dtype)
 
 
 @inline

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
 from threadpoolctl import ThreadpoolController
 
-from randgs.kernels import blas, panel_pass
+from randgs.kernels import blas, panel_mixing, panel_pass
 from randgs.kernels.team import thread_count
 
 _TILE_ROWS = 4096  # more for a narrow array, so that Python's share stays small
@@ -104,6 +104,10 @@ def subtract_product(target: np.ndarray, tall: np.ndarray, small: np.ndarray) ->
 def multiply(tall: np.ndarray, small: np.ndarray, target: np.ndarray) -> None:
     """target = tall small, where `target` may be columns of `tall`."""
     small = np.asfortranarray(small, tall.dtype)
+    is_real = tall.dtype.kind == "f"
+    if is_real and target.size and target.dtype == tall.dtype and panel_pass.suits(tall, target):
+        panel_mixing.multiply(tall, small, target)
+        return
 
     def work(rows: slice) -> None:
         product = np.empty(target[rows].shape, tall.dtype, order="F")

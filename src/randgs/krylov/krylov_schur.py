@@ -45,10 +45,13 @@ class KrylovSchur:
         self._quotient = np.zeros((size + 1, size), self._process.double)
         self._is_real = self._quotient.dtype.kind == "f"
         self._kept = 0
+        self._mixing = np.empty((0, 0))  # shrinks the basis, if another cycle follows
 
     def cycle(self) -> RitzPairs:
-        """Grow the basis, and shrink it to the best Schur vectors. Returns the Ritz pairs in it."""
+        """Grow the basis from the last cycle's best Schur vectors. Returns the new Ritz pairs."""
         size, process, quotient = self._size, self._process, self._quotient
+        if self._mixing.size:
+            process.compress(self._mixing)
         for j in range(self._kept, size):
             quotient[: j + 2, j] = self._arnoldi.step(last=j + 1 == size)
         process.catch_up()
@@ -61,7 +64,7 @@ class KrylovSchur:
             schur, rotation = self._best_schur_vectors(rayleigh[:size])
             kept, spike = len(schur), rayleigh[size] @ rotation
             mixing = np.column_stack([inverse[:, :size] @ rotation, inverse[:, size]])
-            process.compress(mixing[:count])
+            self._mixing = mixing[:count]
             quotient[:] = 0
             quotient[:kept, :kept], quotient[kept, :kept], self._kept = schur, spike, kept
             values, coordinates = self._eigenpairs(schur)
@@ -98,8 +101,10 @@ class KrylovSchur:
         return scale * values[best], coordinates[:, best]
 
     def vectors(self, coordinates: np.ndarray) -> np.ndarray:
-        """The complex unit vectors with these coordinates."""
-        basis = self._process.vectors[: self._kept].T
+        """The complex unit vectors with these coordinates in the best Schur vectors."""
+        basis = self._process.vectors[: self._process.count].T
+        with tall.single_threaded_blas():
+            coordinates = self._mixing[:, :-1] @ coordinates
         dtype = np.result_type(basis, np.complex64)
         result = np.zeros((len(basis), coordinates.shape[1]), dtype, order="F")
         if not self._is_real:
