@@ -11,6 +11,11 @@ if [ ${#found[@]} = 0 ]; then
     echo "skipped: Debian's python3-petsc4py-real is not installed"
     exit 0
 fi
+mpi4py=/usr/lib/python3/dist-packages/mpi4py # petsc4py's package does not bring it along
+if [ ! -d "$mpi4py" ]; then
+    echo "skipped: Debian's python3-mpi4py is not installed"
+    exit 0
+fi
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -21,7 +26,7 @@ numpy=$(/usr/bin/python3 -c "import numpy; print(numpy.__version__.split('.')[0]
 
 # Only these two of the system's packages are to be seen.
 mkdir "$work/debian"
-ln -s "${found[0]}" /usr/lib/python3/dist-packages/mpi4py "$work/debian"
+ln -s "${found[0]}" "$mpi4py" "$work/debian"
 
 export PYTHONPATH="$checkout/src:$work/debian" OMP_NUM_THREADS=1
 export NUMBA_CACHE_DIR="$work/kernels" # another Numba would overwrite the checkout's own
