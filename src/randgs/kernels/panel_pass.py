@@ -47,7 +47,7 @@ def _panels(source: np.ndarray) -> int:
 
 
 def suits(source: np.ndarray, *others: np.ndarray | None) -> bool:
-    """Whether `transform` can take these tall matrices, and is faster on them than BLAS."""
+    """Whether the panel kernels can take these tall matrices, and beat BLAS on them."""
     given = [source, *(each for each in others if each is not None)]
     return (
         _packs_are_widest()
