@@ -3,48 +3,49 @@
 import numpy as np
 
 from randgs.kernels.jit import helper, kernel
-from randgs.kernels.vectors import dot, subtract_multiple
+from randgs.kernels.portable import dot, subtract_multiple
 
 
 @helper
-def _solve_adjoint(factor: np.ndarray, x: np.ndarray) -> None:
+def _solve_adjoint(factor: np.ndarray, x: np.ndarray, portable: bool) -> None:
     for j in range(x.size):
-        x[j] = (x[j] - dot(factor[j, :j], x[:j])) / factor[j, j].real
+        x[j] = (x[j] - dot(factor[j, :j], x[:j], portable)) / factor[j, j].real
 
 
 @kernel
-def solve_upper(factor: np.ndarray, x: np.ndarray) -> None:
+def solve_upper(factor: np.ndarray, x: np.ndarray, portable: bool) -> None:
     """x = C⁻¹x."""
     for j in range(x.size - 1, -1, -1):
         x[j] /= factor[j, j]
-        subtract_multiple(x[:j], x[j], factor[j, :j])
+        subtract_multiple(x[:j], x[j], factor[j, :j], portable)
 
 
 @kernel
-def solve_normal(factor: np.ndarray, x: np.ndarray) -> None:
+def solve_normal(factor: np.ndarray, x: np.ndarray, portable: bool) -> None:
     """x = (CᴴC)⁻¹x for a Cholesky factor C."""
-    _solve_adjoint(factor, x)
-    solve_upper(factor, x)
+    _solve_adjoint(factor, x, portable)
+    solve_upper(factor, x, portable)
 
 
 @kernel
-def extend_cholesky(factor: np.ndarray, gram: np.ndarray) -> None:
+def extend_cholesky(factor: np.ndarray, gram: np.ndarray, portable: bool) -> None:
     """Add a column to the Cholesky factor, given the Gram matrix's new column."""
     j = gram.size - 1
     column = factor[j, :j]
     for i in range(j):
         column[i] = gram[i]
-    _solve_adjoint(factor, column)
+    _solve_adjoint(factor, column, portable)
     # The floor keeps the factor finite for a basis that has lost its rank to rounding.
-    factor[j, j] = np.sqrt(max(gram[j].real - dot(column, column).real, 1e-16 * gram[j].real))
+    left = gram[j].real - dot(column, column, portable).real
+    factor[j, j] = np.sqrt(max(left, 1e-16 * gram[j].real))
 
 
 @kernel
-def multiply_upper(factor: np.ndarray, x: np.ndarray) -> None:
+def multiply_upper(factor: np.ndarray, x: np.ndarray, portable: bool) -> None:
     """x = C x."""
     for j in range(x.size):
         entry = x[j]
-        subtract_multiple(x[:j], -entry, factor[j, :j])
+        subtract_multiple(x[:j], -entry, factor[j, :j], portable)
         x[j] = factor[j, j] * entry
 
 

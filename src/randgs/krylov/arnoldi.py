@@ -13,7 +13,7 @@ from randgs.krylov.system import make_system
 from randgs.orthogonalize.basis import PROCESSES, start_process
 from randgs.orthogonalize.ranks import failing_together, require_same
 from randgs.orthogonalize.settings import Settings
-from randgs.orthogonalize.space import Space, small_norm
+from randgs.orthogonalize.space import Space
 from randgs.sketches import practical_size
 
 
@@ -99,7 +99,7 @@ class Arnoldi:
 
     def breaks_down(self, h: np.ndarray) -> bool:
         """Whether A q added nothing but rounding errors: Q spans an invariant subspace."""
-        return bool(abs(h[-1]) <= 4 * self.process.roundoff * small_norm(h))
+        return bool(abs(h[-1]) <= 4 * self.process.roundoff * self.process.space.small_norm(h))
 
 
 def arnoldi(

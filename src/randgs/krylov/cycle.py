@@ -33,8 +33,9 @@ class Cycle:
         self.arnoldi = Arnoldi(
             apply, system.space, system.b.dtype, basis_dtype, settings, restart, lagged
         )
-        self.problem = HessenbergLeastSquares(basis_dtype)
+        self.problem = HessenbergLeastSquares(basis_dtype, system.space.portable)
         self.broke_down = False
+        self.ended_early = False  # a lower target would have made the last cycle longer
 
     def _preconditioned(self, q: np.ndarray, out: np.ndarray, factor: float) -> None:
         system, between = self._system, self._between
@@ -55,13 +56,22 @@ class Cycle:
         report: Callable[[float], None],
     ) -> None:
         """Step until the residual has shrunk by the factor `target`, and `report` each factor."""
-        arnoldi, problem, process = self.arnoldi, self.problem, self.arnoldi.process
+        problem, process = self.problem, self.arnoldi.process
         # Near the basis's roundoff only the estimate goes on falling. Restarts refine from there.
         narrow = process.dtype.itemsize < residual.itemsize
-        target = max(target, (32 if narrow else 1) * process.roundoff)
+        floor = (32 if narrow else 1) * process.roundoff
         self._norm, self._directions = norm, []
+        self._grow(residual, max(target, floor), steps, report)
+        self.ended_early = (
+            problem.residuals[-1] > floor and problem.columns < steps and not self.broke_down
+        )
+
+    def _grow(
+        self, residual: np.ndarray, target: float, steps: int, report: Callable[[float], None]
+    ) -> None:
+        arnoldi, problem, process = self.arnoldi, self.problem, self.arnoldi.process
         problem.clear()
-        arnoldi.start(residual, norm)
+        arnoldi.start(residual, self._norm)
         waiting: list[np.ndarray] = []
         for step in range(1, steps + 1):
             waiting.append(arnoldi.step(last=step == steps))

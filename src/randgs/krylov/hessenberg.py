@@ -10,8 +10,8 @@ from randgs.orthogonalize.process import enlarged
 class HessenbergLeastSquares:
     """`residuals[j]` is the least residual with j columns."""
 
-    def __init__(self, dtype: np.dtype) -> None:
-        dtype = validation.double_type(dtype)
+    def __init__(self, dtype: np.dtype, portable: bool = False) -> None:
+        dtype, self._portable = validation.double_type(dtype), portable
         self._factor = np.zeros((0, 0), dtype)
         self._cosines, self._sines, self._rhs = (np.zeros(1, dtype) for _ in range(3))
         self.clear()
@@ -33,7 +33,8 @@ class HessenbergLeastSquares:
             )
         self._factor[j, : j + 2] = h
         if cholesky is not None:  # a full basis has no column for h's last entry, which is zero
-            triangular.multiply_upper(cholesky, self._factor[j, : j + 1 + (h[-1] != 0)])
+            column = self._factor[j, : j + 1 + (h[-1] != 0)]
+            triangular.multiply_upper(cholesky, column, self._portable)
         diagonal, residual = triangular.rotate_column(
             self._factor, j, self._cosines, self._sines, self._rhs
         )
@@ -46,7 +47,7 @@ class HessenbergLeastSquares:
     def solution(self, columns: int) -> np.ndarray:
         """The minimizer over the first so many columns."""
         y = self._rhs[:columns].copy()
-        triangular.solve_upper(self._factor, y)
+        triangular.solve_upper(self._factor, y, self._portable)
         return y
 
     def safest_columns(self, roundoff: float) -> int:

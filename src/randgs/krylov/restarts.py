@@ -11,7 +11,9 @@ from randgs.krylov.cycle import Cycle
 from randgs.krylov.system import System
 from randgs.validation import NonFiniteError
 
-_MOST_RISE = 10.0  # rounding may lift a residual this much; more means that the correction is wrong
+# Where the residual is rounding noise it rises and falls, and a later cycle may well converge.
+_MOST_RISE = 1e12  # over the first residual; beyond it the iterates would go on to overflow
+_NO_GAIN = 0.999
 
 
 class Reason(enum.StrEnum):
@@ -78,7 +80,7 @@ class Restarts:
             np.subtract(system.b, residual, out=residual)
         norm = true_norm = system.space.norm(residual)
         if self.left and system.M and true_norm > 0:
-            residual = system.M(residual.copy() if residual is system.b else residual)
+            residual = system.M(residual)
             norm = system.space.norm(residual)
         if not math.isfinite(norm + true_norm):
             raise NonFiniteError("the residual holds NaN or inf")
@@ -88,23 +90,25 @@ class Restarts:
         """Restart until there is a reason to stop. After a NonFiniteError, `best` still holds."""
         limits, current = self.limits, self.best
         cycles = idle = 0
-        milestone, least_shrink = current.norm, 1.0
+        milestone, least_shrink, expected = current.norm, 1.0, current.norm
         while self.best.true_norm > limits.tolerance:
             if cycles >= limits.cycles or self.steps >= limits.steps:
                 return Reason.ITERATION_LIMIT
             if idle >= limits.patience:
-                return Reason.STAGNATION
+                return self._failure()
             if current.norm == 0:  # M maps the residual to zero
                 return Reason.BREAKDOWN
+            # As in SciPy, aim from the last estimate, which rounding may have left behind.
             target = min(least_shrink, limits.tolerance / current.true_norm)
+            target *= min(1.0, expected / current.norm)
             previous, current = current, self._advance(current, target)
-            cycles += 1
+            cycles, expected = cycles + 1, self.norms[-1]
             if current.norm < self.best.norm or current.true_norm <= limits.tolerance:
                 self.best = current
             if self.on_cycle:
                 self.on_cycle(self.best.x.copy())
             if self.best.true_norm > limits.tolerance and self._is_stuck(previous, current):
-                return Reason.BREAKDOWN if self.cycle.broke_down else Reason.STAGNATION
+                return self._failure()
             gained = current.norm < milestone * (1 - limits.least_gain)
             milestone, idle = (current.norm, 0) if gained else (milestone, idle + 1)
             # If the estimate met its target and the true residual did not, aim lower next time.
@@ -113,10 +117,14 @@ class Restarts:
         return Reason.CONVERGED
 
     def _is_stuck(self, previous: Iterate, current: Iterate) -> bool:
-        """The next cycle would repeat this one."""
-        return current is previous or (
-            self.cycle.broke_down and current.norm >= 0.999 * previous.norm
-        )
+        """The next cycle would repeat this one, or no x is better even in exact arithmetic."""
+        cycle = self.cycle
+        if (current.norm, current.true_norm) == (previous.norm, previous.true_norm):
+            return not cycle.ended_early  # else the next one aims lower
+        return cycle.broke_down and cycle.problem.residuals[-1] >= _NO_GAIN
+
+    def _failure(self) -> Reason:
+        return Reason.BREAKDOWN if self.cycle.broke_down else Reason.STAGNATION
 
     def _advance(self, start: Iterate, target: float) -> Iterate:
         cycle, problem = self.cycle, self.cycle.problem
@@ -132,12 +140,12 @@ class Restarts:
         result = self._corrected(start, problem.columns)
         if result.norm >= start.norm and result.true_norm > self.limits.tolerance:
             # A nearly singular H gives a huge y, whose rounding errors undo the earlier steps.
-            fewer = problem.safest_columns(cycle.arnoldi.process.roundoff)
+            fewer = self.system.space.agreed(problem.safest_columns, cycle.arnoldi.process.roundoff)
             if 0 < fewer < problem.columns:
                 result = min(result, self._corrected(start, fewer), key=lambda each: each.norm)
         return (
             result
-            if result.norm <= _MOST_RISE * self.best.norm
+            if result.norm <= _MOST_RISE * self.norms[0]
             or result.true_norm <= self.limits.tolerance
             else start
         )

@@ -89,8 +89,8 @@ class _Witness:
         new = slice(self._seen, process.count)
         self._images[:, new] = space.sum(self._phi.apply(process.vectors[new].T, space.first_row))
         self._seen = process.count
-        images = self._images[:, : process.count]
-        return certificate_from(process.sketches, images, min(1, self._epsilon), self._probability)
+        images, epsilon = self._images[:, : process.count], min(1, self._epsilon)
+        return space.agreed(certificate_from, process.sketches, images, epsilon, self._probability)
 
 
 def _largest_size(columns: int) -> int:
@@ -126,7 +126,7 @@ def factor(
                 process.orthonormalize_sketches()
                 draws, settled = draws + 1, process.replacements
                 witness = _Witness(process, goal, draws, rng)
-            elif orthogonality_defect(process.sketches) > _MOST_DELTA:
+            elif space.agreed(orthogonality_defect, process.sketches) > _MOST_DELTA:
                 witness.follow(process.orthonormalize_sketches())
             certificate, k = witness.certificate(), process.sketch.shape[0]
             if (

@@ -5,12 +5,15 @@ import numpy as np
 from randgs.kernels import tall, vectors
 from randgs.orthogonalize.rgs import Randomized
 from randgs.orthogonalize.sketched import MOST_SHRINKAGE, positive_triangle
-from randgs.orthogonalize.space import small_norm
 
 _WIDTH = 64
 _MOST_DEFECT = 0.2  # of a block's sketch from orthonormality, beyond what chance gives
 _PASSES = 2
 _HARMLESS_GAIN = 2.0**20
+
+
+def _spread(sketches: np.ndarray) -> float:
+    return float(abs(np.linalg.eigvalsh(sketches.conj().T @ sketches) - 1).max())
 
 
 class BlockRandomized(Randomized):
@@ -44,31 +47,37 @@ class BlockRandomized(Randomized):
             y = self.solver.solve_block(sketches, i).astype(self.dtype)  # 2. argmin ‖S Y - P‖
             if i:
                 tall.subtract_product(block, self.vectors[:i].T, y)  # 3. Q' = W - Q Y
-            triangle = positive_triangle(self.space.sum(self.own_share(block)))  # 4, 5. ΘQ' = S'T
-            floor = 1e-3 * self.roundoff * np.linalg.norm(sketches, axis=0)
-            if not (triangle.diagonal().real > floor).all():
+            remainders = self.space.sum(self.own_share(block))  # 4. S' = ΘQ'
+            triangle = self.space.agreed(self._triangle, remainders, sketches)  # 5. S' = S T
+            if triangle is None:
                 return False
-            triangle = triangle.astype(self.dtype)
             tall.solve_triangular(block, triangle)  # 7. Q = Q' T⁻¹
             r[:i] += y @ r[i:]
             r[i:] = triangle @ r[i:]
             sketches, norms = self._sketch_with_norms(block)  # 6. S = ΘQ
             if not (norms <= MOST_SHRINKAGE).all():
                 return False
-            spread = abs(np.linalg.eigvalsh(sketches.conj().T @ sketches) - 1).max()
+            spread = self.space.agreed(_spread, sketches)
             leak = self.solver.place_block(sketches, i) - (self.chance_leak(i + width) if i else 0)
             if max(leak, spread) <= _MOST_DEFECT:
                 self.sketched_inputs[i:] = inputs.T
+                r = self.space.shared(r)
                 self.coefficients += [r[: i + j + 1, j] for j in range(width)]
                 self.count += width
                 return True
         return False
 
+    def _triangle(self, remainders: np.ndarray, sketches: np.ndarray) -> np.ndarray | None:
+        """The R factor of the remainders' sketches, unless next to nothing is left of a column."""
+        triangle = positive_triangle(remainders)
+        floor = 1e-3 * self.roundoff * np.linalg.norm(sketches, axis=0)
+        return triangle.astype(self.dtype) if (triangle.diagonal().real > floor).all() else None
+
     def _rescale(self, block: np.ndarray, sketches: np.ndarray) -> np.ndarray:
         """Bring very large and very small columns near unit norm. Returns the factors."""
         gains = np.ones(block.shape[1])
         for j, column in enumerate(block.T):
-            norm = small_norm(sketches[:, j])
+            norm = self.space.small_norm(sketches[:, j])
             self.require_finite(norm, j)
             gain = self.unit_gain(norm)
             if not 1 / _HARMLESS_GAIN < gain < _HARMLESS_GAIN:

@@ -127,7 +127,8 @@ def certify(
     if _is_same_draw(sketch, factorization.sketch):
         raise ValueError("the certifying sketch must be independent of the one that built Q")
     witnesses = space.sum(embedding(phi, space).apply(factorization.Q, space.first_row))
-    return certificate_from(sketches, witnesses, epsilon, phi.distortion_probability(epsilon))
+    probability = phi.distortion_probability(epsilon)
+    return space.agreed(certificate_from, sketches, witnesses, epsilon, probability)
 
 
 def _is_same_draw(phi: Any, theta: Any) -> bool:

@@ -9,7 +9,6 @@ import numpy as np
 
 from randgs.kernels import sweeps, triangular
 from randgs.orthogonalize.measured import Measured
-from randgs.orthogonalize.space import small_norm
 
 
 class ClassicalWithGram(Measured):
@@ -18,8 +17,8 @@ class ClassicalWithGram(Measured):
         inside = r[:-1]
         if self.count:
             inside[:] = self.products(self.space.weigh(w))
-            triangular.solve_normal(self.cholesky, inside)
-        taken = small_norm(r)
+            triangular.solve_normal(self.cholesky, inside, self.space.portable)
+        taken = self.space.small_norm(r)
         self.require_finite(taken)
         square = sweeps.subtract(self.vectors, w, inside.astype(self.dtype, copy=False), 1.0, q)
         r[-1] = left = self.normalize(q, self.space.norm(q, square))

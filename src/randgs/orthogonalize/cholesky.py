@@ -42,7 +42,7 @@ class Gram:
         if not (np.isfinite(matrix).all() and (matrix.diagonal().real > 0).all()):
             return None
         norms = np.sqrt(matrix.diagonal().real)
-        least, greatest = np.linalg.eigvalsh(matrix / norms / norms[:, None])[[0, -1]]
+        least, greatest = space.agreed(np.linalg.eigvalsh, matrix / norms / norms[:, None])[[0, -1]]
         return cls(matrix, norms, least, greatest, not coarse_ranks[0])
 
     def cond_is_within(self, limit: float) -> bool:
@@ -56,7 +56,10 @@ class Gram:
 
 
 def orthonormalize(basis: np.ndarray, space: Space, gram: Gram | None = None) -> np.ndarray:
-    """Cholesky steps in place, until one starts from a well-conditioned Q. Returns their R."""
+    """Cholesky steps in place, until one starts from a well-conditioned Q. Returns their R.
+
+    That is a product of the same factors on all ranks, each rounded in the rank's own way.
+    """
     product = identity = np.eye(basis.shape[1])
     gram = gram or _divide_and_measure(basis, None, space)
     for _ in range(_MOST_STEPS):
@@ -66,10 +69,11 @@ def orthonormalize(basis: np.ndarray, space: Space, gram: Gram | None = None) ->
         if gram.least < -100 * rounding:
             break
         shift = 2 * max(0, rounding - gram.least) * gram.norms**2
-        factor = scipy.linalg.cholesky(gram.matrix + np.diag(shift))
+        factor = space.agreed(scipy.linalg.cholesky, gram.matrix + np.diag(shift))
         product = factor @ product
         if gram.needs_one_step:
-            tall.multiply_triangular(basis, scipy.linalg.solve_triangular(factor, identity))
+            inverse = space.agreed(scipy.linalg.solve_triangular, factor, identity)
+            tall.multiply_triangular(basis, inverse)
             return product
         gram = _divide_and_measure(basis, factor, space)
     raise not_positive_definite() if space.weight else np.linalg.LinAlgError("Q has lost its rank")

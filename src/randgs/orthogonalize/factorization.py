@@ -104,13 +104,18 @@ def _result(process: Process, matrix: np.ndarray) -> Factorization:
     else:
         inputs = np.column_stack(process.sketched_inputs)
     with tall.single_threaded_blas():
-        scale = max(float(abs(inputs).max()), process.smallest)
-        inputs = inputs.astype(process.double) / scale
-        error = np.linalg.norm(inputs - sketches @ (triangle / scale))
         return replace(
             plain,
             S=sketches,
             sketch=public_sketch(process),
-            delta=orthogonality_defect(sketches),
-            delta_tilde=float(error / (np.linalg.norm(inputs) or 1.0)),
+            delta=process.space.agreed(orthogonality_defect, sketches),
+            delta_tilde=process.space.agreed(_sketched_error, process, inputs, triangle),
         )
+
+
+def _sketched_error(process: Sketched, inputs: np.ndarray, triangle: np.ndarray) -> float:
+    """Δ̃ = ‖P - S R‖_F / ‖P‖_F."""
+    scale = max(float(abs(inputs).max()), process.smallest)
+    inputs = inputs.astype(process.double) / scale
+    error = np.linalg.norm(inputs - process.sketches @ (triangle / scale))
+    return float(error / (np.linalg.norm(inputs) or 1.0))

@@ -8,6 +8,7 @@ import scipy.sparse
 
 from randgs import validation
 from randgs.kernels import csr
+from randgs.sparse import checked_csr
 
 
 def not_positive_definite() -> ValueError:
@@ -23,7 +24,9 @@ class InnerProduct:
         if matrix.shape != (n, n):
             raise ValueError(f"inner_product must have shape {(n, n)}, not {matrix.shape}")
         stored = validation.floating_type("inner_product", matrix.dtype)
-        self.matrix = scipy.sparse.csr_array(matrix).astype(validation.double_type(stored))
+        if scipy.sparse.issparse(matrix):
+            matrix = checked_csr("inner_product", matrix)
+        self.matrix = scipy.sparse.csr_array(matrix.astype(validation.double_type(stored)))
         if not np.isfinite(self.matrix.data).all():
             raise validation.NonFiniteError("inner_product holds NaN or inf")
         self.diagonal = self.matrix.diagonal().real

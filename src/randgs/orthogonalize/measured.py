@@ -29,7 +29,7 @@ class Measured(Process):
     def record(self, gram_column: np.ndarray) -> None:
         """Take in Qᴴ times Q's newest column."""
         if self.measured < self.count:
-            triangular.extend_cholesky(self.cholesky, gram_column)
+            triangular.extend_cholesky(self.cholesky, gram_column, self.space.portable)
             self.measured = self.count
 
     def products(self, x: np.ndarray) -> np.ndarray:

@@ -28,13 +28,15 @@ def factor(
     With `rehearse` nothing is written until Q has proved good, so `basis` may hold the only W.
     """
     with np.errstate(all="ignore"):  # whatever is not finite is refused below
-        triangle = _sketched_triangle(source, sketch, space)
+        double = validation.double_type(source.dtype)
+        sketches = space.sum(sketch.sketch_matrix(source, space.first_row, double))
+        triangle = space.agreed(_sketched_triangle, sketches, source.dtype)
         if triangle is None:
             return None
         out = None if rehearse else basis
         share = tall.transform(source, triangle, solve=True, out=out, gram=True)
         gram = Gram.of(share, basis, space)
-        if gram is None or not _is_good(triangle, gram):
+        if gram is None or not space.agreed(_is_good, triangle, gram):
             return None
     if not rehearse:
         return triangle, gram
@@ -44,10 +46,8 @@ def factor(
     return triangle, Gram.of(again if anew else share, basis, space)
 
 
-def _sketched_triangle(source: np.ndarray, sketch: Sketch, space: Space) -> np.ndarray | None:
-    double, limits = validation.double_type(source.dtype), np.finfo(source.dtype)
-    sketches = space.sum(sketch.sketch_matrix(source, space.first_row, double))
-    sizes = abs(sketches).max(axis=0)
+def _sketched_triangle(sketches: np.ndarray, dtype: np.dtype) -> np.ndarray | None:
+    limits, sizes = np.finfo(dtype), abs(sketches).max(axis=0)
     if not ((np.sqrt(limits.tiny) < sizes) & (sizes < np.sqrt(limits.max))).all():
         return None
     triangle = positive_triangle(sketches)
@@ -57,7 +57,7 @@ def _sketched_triangle(source: np.ndarray, sketch: Sketch, space: Space) -> np.n
     errors = _ROUNDING * limits.eps * sizes * np.linalg.norm(roundings * triangle / sizes, axis=0)
     if (errors > _NEGLIGIBLE * triangle.diagonal().real).any():
         triangle = positive_triangle(np.vstack([triangle, np.diag(errors)]))
-    return triangle.astype(source.dtype)
+    return triangle.astype(dtype)
 
 
 def _is_good(triangle: np.ndarray, gram: Gram) -> bool:

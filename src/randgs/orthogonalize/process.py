@@ -12,7 +12,7 @@ from randgs.kernels import tall, vectors
 from randgs.kernels.hashing import fill_uniform
 from randgs.kernels.memory import aligned_empty
 from randgs.orthogonalize.settings import Settings
-from randgs.orthogonalize.space import Space, small_norm
+from randgs.orthogonalize.space import Space
 from randgs.sketches import Sketch
 
 _FIRST_ROOM = 32
@@ -108,18 +108,22 @@ class Process(ABC):
                 break
             again, trusted = self.repeat(q)
             r = chained(r, again)
-            if not trusted and abs(r[-1]) <= 4 * self.roundoff * small_norm(r):
+            if not trusted and abs(r[-1]) <= 4 * self.roundoff * self.space.small_norm(r):
                 r[-1] = 0  # only rounding errors are left, and they lie in Q's span
         return r
 
     def _draw_column(self) -> None:
         """A dependent column gets a zero in R and a random q, so that Q keeps its full rank."""
-        q = self.slot()
         for _ in range(_MOST_REFILLS):
-            fill_uniform(q, int(self.rng.integers(2**63)), self.space.first_row)
-            if self.project(q)[-1] != 0:
+            if self.project(self.random_vector())[-1] != 0:
                 return
         raise ValueError(f"no direction is left for column {self.count}")
+
+    def random_vector(self) -> np.ndarray:
+        """A random vector, in the place of the next column."""
+        w = self.slot()
+        fill_uniform(w, int(self.rng.integers(2**63)), self.space.first_row)
+        return w
 
     def exact_divisor(self, norm: float) -> float:
         """Nearly `norm`, with a reciprocal that Q's type holds: q and Θq must be scaled alike."""

@@ -89,7 +89,8 @@ def _factor(
         if factors is None:
             process.extend(matrix, lagged=space.comm is not None)
         triangle, gram = factors or (process.triangle(), None)
-        return basis, process.rounded(cholesky.orthonormalize(basis, space, gram) @ triangle)
+        correction = cholesky.orthonormalize(basis, space, gram)
+        return basis, space.agreed(lambda: process.rounded(correction @ triangle))
 
 
 def _is_small(n: int, columns: int) -> bool:

@@ -6,14 +6,18 @@ from collections.abc import Iterator
 from typing import Any
 
 
-def raise_on_all(comm: Any, error: Exception | None) -> None:
-    """Raise on every rank if any rank brings an error. All ranks must call this."""
-    sent = error
+def sendable(error: Exception | None) -> Exception | None:
+    """The error, or its words if it would not survive being sent."""
     try:
         pickle.loads(pickle.dumps(error))
     except Exception:
-        sent = RuntimeError(f"{type(error).__name__}: {error}")
-    errors = comm.allgather(sent)
+        return RuntimeError(f"{type(error).__name__}: {error}")
+    return error
+
+
+def raise_on_all(comm: Any, error: Exception | None) -> None:
+    """Raise on every rank if any rank brings an error. All ranks must call this."""
+    errors = comm.allgather(sendable(error))
     if error is not None:
         raise error
     for rank, remote in enumerate(errors):

@@ -7,7 +7,6 @@ import numpy as np
 from randgs.kernels import sweeps
 from randgs.orthogonalize.process import Following, Lookahead, chained
 from randgs.orthogonalize.sketched import Sketched
-from randgs.orthogonalize.space import small_norm
 
 # How much of the unit vector s may lie in the span of S, beyond what chance puts there.
 _MOST_LEAK = 0.1
@@ -37,7 +36,7 @@ class Randomized(Sketched):
             self.replace_sketch(2 * self.sketch.shape[0])
             again, leak = self._paper_step(q, q)
             r = chained(r, again)
-        if abs(r[-1]) < _LEAST_NOISE * self.roundoff * small_norm(r):
+        if abs(r[-1]) < _LEAST_NOISE * self.roundoff * self.space.small_norm(r):
             chance = 0.0
         return r, leak <= (_MOST_LEAK + chance if self.settings.safeguard else _NEARLY_ALL)
 
@@ -57,7 +56,7 @@ class Randomized(Sketched):
         r[:i] = y = self.solver.solve(p * gain, i).astype(self.dtype)  # 2. y = argmin ‖S y - p‖
         square = self._subtract(w, y, gain, q)  # 3. q = w - Q y
         s, true_norm = self._sketch_remainder(q, square)  # 4. s = Θq; p - S y would be unstable
-        norm = small_norm(s)  # 5. r_ii = ‖s‖
+        norm = self.space.small_norm(s)  # 5. r_ii = ‖s‖
         if self.is_blind(true_norm, norm):
             r[i] = self.normalize(q, true_norm)
             return r / gain, None
@@ -73,7 +72,7 @@ class Randomized(Sketched):
     def _sketch_input(self, w: np.ndarray) -> tuple[np.ndarray, float]:
         ahead, self.lookahead = self.lookahead, None
         p = ahead.sketch if ahead and ahead.vector is w else self.space.sum(self.own_share(w))
-        norm = small_norm(p)
+        norm = self.space.small_norm(p)
         self.require_finite(norm)
         if len(self.sketched_inputs) == self.count:
             self.sketched_inputs.append(p)

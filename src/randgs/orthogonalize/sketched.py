@@ -36,14 +36,10 @@ def positive_triangle(matrix: np.ndarray) -> np.ndarray:
     return triangle * np.where(triangle.diagonal().real < 0, -1, 1).astype(triangle.dtype)[:, None]
 
 
-def divide(basis: np.ndarray, triangle: np.ndarray) -> np.ndarray:
-    """basis = basis triangle⁻¹, by a product where that is accurate. Returns the inverse."""
+def _inverse(triangle: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The inverse, and whether a product with it is as accurate as a solve."""
     inverse = scipy.linalg.solve_triangular(triangle, np.eye(len(triangle)))
-    if np.linalg.cond(triangle) <= _MOST_COND_TO_INVERT:
-        tall.multiply_triangular(basis, inverse)
-    else:
-        tall.solve_triangular(basis, triangle)
-    return inverse
+    return inverse, bool(np.linalg.cond(triangle) <= _MOST_COND_TO_INVERT)
 
 
 class Sketched(Measured):
@@ -70,7 +66,7 @@ class Sketched(Measured):
             self._sizes_itself and settings.safeguard
         )
         self.sketch = embedding(plain, space)
-        self.solver = LEAST_SQUARES[settings.least_squares](plain.shape[0], self.fine, 0)
+        self.solver = LEAST_SQUARES[settings.least_squares](space, plain.shape[0], self.fine, 0)
         self.sketched_inputs: list[np.ndarray] = []
         self.replacements = 0
         self._warned = False
@@ -92,7 +88,7 @@ class Sketched(Measured):
 
     def compress(self, mixing: np.ndarray) -> None:
         with tall.single_threaded_blas():
-            mixed = self.sketches @ mixing
+            mixed = self.space.agreed(np.matmul, self.sketches, mixing)
         super().compress(mixing)
         self.sketched_inputs = []
         self._factor_anew(mixed)
@@ -105,7 +101,8 @@ class Sketched(Measured):
     def require_rows(self, columns: int) -> None:
         """See that the sketch has enough rows for a basis of so many columns."""
         k, n = self.sketch.shape
-        if self._sizes_itself:
+        unplanned = self.may_replace and columns > (self.settings.capacity or 0)
+        if self._sizes_itself or (unplanned and k < columns):
             if k < n and k < _FEWEST_ROWS_PER_COLUMN * columns:
                 self.replace_sketch(practical_size(2 * columns))
         elif k < min(columns, n):
@@ -121,17 +118,22 @@ class Sketched(Measured):
 
     def orthonormalize_sketches(self) -> np.ndarray:
         """Make S orthonormal again without changing Q R. Returns what Q was multiplied by."""
+        agreed, basis = self.space.agreed, self.vectors[: self.count].T
         with tall.single_threaded_blas():
-            triangle = positive_triangle(self.sketches)
-            inverse = divide(self.vectors[: self.count].T, triangle)
-            product = triangle @ self.triangle()
-            self._factor_anew(self.sketches @ inverse)
+            triangle = agreed(positive_triangle, self.sketches)
+            inverse, is_accurate = agreed(_inverse, triangle)
+            if is_accurate:
+                tall.multiply_triangular(basis, inverse)
+            else:
+                tall.solve_triangular(basis, triangle)
+            product = agreed(np.matmul, triangle, self.triangle())
+            self._factor_anew(agreed(np.matmul, self.sketches, inverse))
         self.coefficients = [column[: j + 1] for j, column in enumerate(product.T)]
         return inverse
 
     def _factor_anew(self, sketches: np.ndarray) -> None:
         # The other solvers need an orthonormal S.
-        self.solver = Householder(len(sketches), self.fine, len(self.vectors))
+        self.solver = Householder(self.space, len(sketches), self.fine, len(self.vectors))
         if self.count:
             with tall.single_threaded_blas():
                 self.solver.place_block(sketches.astype(self.fine), 0)

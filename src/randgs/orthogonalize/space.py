@@ -1,16 +1,24 @@
-"""Where the vectors live. Every sum over rows passes through `Space.sum`."""
+"""Where the vectors live. Every sum over rows passes through `Space.sum`.
+
+Ranks on unlike processors round differently, yet must hold the same R and take the same turns. So
+what they derive from a sum is either computed in `portable` arithmetic, which needs no message and
+serves the work of each column, or is `agreed`: computed by the first rank alone.
+"""
 
 import copy
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.linalg.blas
 
 from randgs import validation
-from randgs.kernels import vectors
+from randgs.kernels import portable, tall, vectors
 from randgs.orthogonalize.inner_product import InnerProduct, not_positive_definite
-from randgs.orthogonalize.ranks import failing_together, raise_on_all
+from randgs.orthogonalize.ranks import failing_together, raise_on_all, sendable
+
+Result = TypeVar("Result")
 
 # A sum of squares in this range has lost nothing to overflow or underflow.
 _SAFE_SQUARES = {
@@ -21,8 +29,7 @@ _NORM_SCALES = (2.0**-600, 1.0, 2.0**600)
 _NRM2 = {char: scipy.linalg.blas.get_blas_funcs("nrm2", dtype=np.dtype(char)) for char in "fdFD"}
 
 
-def small_norm(x: np.ndarray) -> float:
-    """The 2-norm of a vector that is whole on this rank, safe at any scale."""
+def _blas_norm(x: np.ndarray) -> float:
     return _NRM2[x.dtype.char](x) if x.size else 0.0
 
 
@@ -30,11 +37,12 @@ class Space:
     """`rows` rows on this rank, which start at `first_row` of `dimension` rows in all."""
 
     def __init__(self, rows: int, comm: Any = None, weight: InnerProduct | None = None) -> None:
-        self.rows, self.comm, self.weight = rows, comm, weight
-        self.first_row, self.dimension = 0, rows
+        self.rows, self.comm, self.weight = int(rows), comm, weight
+        self.first_row, self.dimension = 0, self.rows
+        self.portable = comm is not None
         self._error: Exception | None = None
         if comm is not None:
-            blocks = comm.allgather(rows)
+            blocks = comm.allgather(self.rows)
             self.first_row, self.dimension = sum(blocks[: comm.Get_rank()]), sum(blocks)
 
     def with_weight(self, weight: InnerProduct | None) -> "Space":
@@ -46,6 +54,30 @@ class Space:
     def shared(self, value: Any) -> Any:
         """The first rank's `value`."""
         return value if self.comm is None else self.comm.bcast(value, root=0)
+
+    def agreed(self, compute: Callable[..., Result], *arguments: Any) -> Result:
+        """What `compute`, which must not communicate, returns or raises on the first rank."""
+        if self.comm is None:
+            return compute(*arguments)
+        result: Any = None
+        error = None
+        if self.comm.Get_rank() == 0:
+            try:
+                result = compute(*arguments)
+            except Exception as caught:
+                error = caught
+        result, remote = self.shared((result, sendable(error)))
+        if remote is not None:
+            raise error or remote
+        return result
+
+    def small_norm(self, x: np.ndarray) -> float:
+        """The 2-norm of a vector that is whole on every rank, safe at any scale."""
+        return portable.norm(x) if self.portable else _blas_norm(x)
+
+    def small_product(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """a @ b, for arrays that are whole on every rank and a b of one column or few."""
+        return portable.matmul(a, b) if self.portable else a @ b
 
     def generator(self, rng: validation.Seed) -> np.random.Generator:
         """The first rank's random state. There it is the caller's own, so that it advances."""
@@ -86,6 +118,12 @@ class Space:
             for piece, share in zip(pieces, shares, strict=True)
         )
 
+    def dot(self, x: np.ndarray, y: np.ndarray) -> complex:
+        """xᴴy, without the weight."""
+        with tall.single_threaded_blas():
+            share = np.array([np.vdot(x, y)], complex)
+        return complex(self.sum(share)[0])
+
     def weigh(self, x: np.ndarray) -> np.ndarray:
         """The vector whose plain products give the inner products with x."""
         return x if self.weight is None else self.weight.times(x)
@@ -105,7 +143,7 @@ class Space:
         if square is None:
             square = vectors.square(x)
         low, high = _SAFE_SQUARES[x.dtype.char]
-        norm = math.sqrt(square) if low < square < high or math.isnan(square) else small_norm(x)
+        norm = math.sqrt(square) if low < square < high or math.isnan(square) else _blas_norm(x)
         if self.weight is None or not 0 < norm < math.inf:
             return norm
         unit = x.astype(np.result_type(x, float)) / norm
