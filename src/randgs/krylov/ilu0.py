@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 from randgs import validation
 from randgs.kernels import csr, ilu
 from randgs.kernels.simd import PACK_BYTES
+from randgs.sparse import checked_csr
 
 _ADVICE = (
     "ILU(0) does not pivot: permute large entries to the diagonal, add a small multiple of the "
@@ -32,6 +33,7 @@ class IncompleteLU(LinearOperator):
     """The operator (LU)⁻¹, from `factors` = L - I + U in CSR form with sorted columns."""
 
     def __init__(self, factors: Any) -> None:
+        factors = checked_csr("factors", factors)
         super().__init__(factors.dtype, factors.shape)
         arrays = csr.arrays(factors)
         diagonal = _diagonal_positions(arrays)
@@ -88,14 +90,16 @@ def ilu0(A: Any) -> IncompleteLU:
 
     Stored zeros belong to the pattern. A zero pivot raises a ValueError that names its row, from 0.
     """
-    if not scipy.sparse.issparse(A):
+    if scipy.sparse.issparse(A):
+        A = checked_csr("A", A)
+    else:
         A = np.asarray(A)
         if A.dtype == object:
             raise TypeError("ilu0 needs the entries of A: pass a sparse or dense matrix")
     if A.ndim != 2 or A.shape[0] != A.shape[1]:
         raise ValueError(f"A must be square, but its shape is {A.shape}")
     dtype = validation.floating_type("A", A.dtype)
-    matrix = scipy.sparse.csr_array(A, dtype=dtype, copy=True)
+    matrix = scipy.sparse.csr_array(A.astype(dtype, copy=False), copy=True)
     matrix.sum_duplicates()
     if not np.isfinite(matrix.data).all():
         raise validation.NonFiniteError("A holds NaN or inf")

@@ -11,14 +11,19 @@ import scipy.sparse
 from randgs import validation
 from randgs.kernels import csr, vectors
 from randgs.orthogonalize.space import Space
+from randgs.sparse import checked_csr
 
 Apply = Callable[[np.ndarray, np.ndarray, float], None]
 
 
 class Operator(ABC):
-    """A square operator on this rank's rows. `dtype` is None where it does not say."""
+    """A square operator on this rank's rows.
+
+    `dtype` is None where it does not say, and `matrix` where its entries are not known.
+    """
 
     dtype: np.dtype | None
+    matrix: Any = None
 
     def bind(self, space: Space, dtype: np.dtype) -> None:
         """Fix the space and the type that products are computed in."""
@@ -37,11 +42,8 @@ class Operator(ABC):
 
 class _Sparse(Operator):
     def __init__(self, name: str, matrix: Any) -> None:
-        self.dtype = validation.floating_type(name, matrix.dtype)
-        matrix = matrix.tocsr()
-        self._arrays = csr.arrays(
-            matrix if matrix.dtype == self.dtype else matrix.astype(self.dtype)
-        )
+        self.matrix = checked_csr(name, matrix)
+        self.dtype, self._arrays = self.matrix.dtype, csr.arrays(self.matrix)
         _require_finite(name, self._arrays[2])
 
     def bind(self, space: Space, dtype: np.dtype) -> None:
@@ -54,7 +56,7 @@ class _Sparse(Operator):
 
 
 class _Function(Operator):
-    """The caller's code. It may return its argument or a reused buffer, so the result is copied."""
+    """The caller's code. It may overwrite its argument or reuse its result, so both are copied."""
 
     def __init__(self, name: str, function: Callable[[np.ndarray], Any], dtype: Any) -> None:
         self._name, self._function = name, function
@@ -63,7 +65,7 @@ class _Function(Operator):
     def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
         self.products += 1
         try:
-            product = self._checked(np.asarray(self._call(x.astype(self.working, copy=False))), out)
+            product = self._checked(np.asarray(self._call(x)), out)
         except Exception as error:
             self.space.fail(error)
             product = np.zeros_like(out)
@@ -73,13 +75,12 @@ class _Function(Operator):
             np.multiply(product, factor, out=out, casting="unsafe")
 
     def _call(self, x: np.ndarray) -> Any:
-        if x.dtype.kind != "c" or self.dtype is None or self.dtype.kind == "c":
-            return self._function(x)
         try:
-            return self._function(x)
-        except TypeError:  # a real solver, such as SuperLU's, that refuses complex vectors
-            real = np.array(self._function(x.real.copy()))
-            return real + 1j * np.asarray(self._function(x.imag.copy()))
+            return self._function(x.astype(self.working))
+        except TypeError:  # a real solver, such as SuperLU's, may refuse complex vectors
+            if self.working.kind != "c" or self.dtype is None or self.dtype.kind == "c":
+                raise
+            return _by_parts(self._function, x.astype(self.working))
 
     def _checked(self, product: np.ndarray, out: np.ndarray) -> np.ndarray:
         if product.size != out.size:
@@ -89,6 +90,12 @@ class _Function(Operator):
         if product.dtype.kind == "c" and out.dtype.kind != "c":
             raise TypeError(f"{self._name} returned complex values, but its dtype is not complex")
         return product.reshape(-1)
+
+
+def _by_parts(function: Callable[[np.ndarray], Any], x: np.ndarray) -> np.ndarray:
+    """A real linear function of a complex vector."""
+    real = np.array(function(x.real.copy()))
+    return real + 1j * np.asarray(function(x.imag.copy()))
 
 
 def _require_finite(name: str, values: np.ndarray) -> None:
@@ -106,7 +113,24 @@ def _dense(name: str, matrix: np.ndarray) -> Operator:
             return matrix @ x.real + 1j * (matrix @ x.imag)
         return matrix @ x
 
-    return _Function(name, multiply, matrix.dtype)
+    operator = _Function(name, multiply, matrix.dtype)
+    operator.matrix = matrix
+    return operator
+
+
+def _factorization(name: str, factors: Any) -> Operator:
+    """The solve of what `splu` or `spilu` returns, which takes no wider type than its own."""
+    dtype = np.asarray(factors.solve(np.zeros(factors.shape[0], np.float32))).dtype
+
+    def solve(b: np.ndarray) -> np.ndarray:
+        if b.dtype.kind == "c" and dtype.kind != "c":
+            return _by_parts(solve, b)
+        if np.can_cast(b.dtype, dtype):
+            return factors.solve(b)
+        size = abs(b).max(initial=0) or 1.0  # b may lie outside single precision's range
+        return size * factors.solve((b / size).astype(dtype)).astype(np.result_type(b, dtype))
+
+    return _Function(name, solve, dtype)
 
 
 def _petsc(name: str, operator: Any) -> Operator:
@@ -123,7 +147,7 @@ def _petsc(name: str, operator: Any) -> Operator:
 
     def multiply_parts(x: np.ndarray) -> np.ndarray:
         if x.dtype.kind == "c" and dtype.kind != "c":
-            return multiply(x.real) + 1j * multiply(x.imag)
+            return _by_parts(multiply, x)
         return multiply(x)
 
     return _Function(name, multiply_parts, dtype)
@@ -147,7 +171,7 @@ def local_shape(operator: Any) -> tuple[int, ...] | None:
     if _is_petsc(operator):
         matrix = operator if hasattr(operator, "mult") else operator.getOperators()[0]
         return tuple(matrix.getLocalSize())
-    return tuple(operator.shape) if hasattr(operator, "shape") else None
+    return tuple(map(int, operator.shape)) if hasattr(operator, "shape") else None
 
 
 def check_shape(name: str, operator: Any, rows: int) -> None:
@@ -175,3 +199,11 @@ def as_operator(name: str, operator: Any) -> Operator:
         kind = type(operator).__name__
         raise TypeError(f"{name} must be a matrix, a LinearOperator or a function, not {kind}")
     return _Function(name, function, getattr(operator, "dtype", None))
+
+
+def as_inverse(name: str, operator: Any) -> Operator:
+    """`as_operator` for an inverse, which may also be a factorization with `solve` and `shape`."""
+    is_factorization = hasattr(operator, "solve") and hasattr(operator, "shape")
+    if is_factorization and not callable(getattr(operator, "matvec", operator)):
+        return _factorization(name, operator)
+    return as_operator(name, operator)

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from randgs import validation
-from randgs.krylov.operators import Operator, as_operator, check_shape
+from randgs.krylov.operators import Operator, as_inverse, as_operator, check_shape
 from randgs.orthogonalize.ranks import failing_together, require_same
 from randgs.orthogonalize.space import Space
+from randgs.sparse import checked_csr
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class System:
 
 def checked_vector(name: str, vector: Any, rows: int | None = None) -> np.ndarray:
     """A finite vector of a LAPACK type, from shape (n,) or (n, 1)."""
+    if scipy.sparse.issparse(vector) and vector.ndim == 2:
+        vector = checked_csr(name, vector)
     array = np.asarray(vector.toarray() if hasattr(vector, "toarray") else vector)
     dtype = validation.floating_type(name, array.dtype)
     if array.ndim == 0 or array.shape[1:] not in ((), (1,)) or rows not in (None, len(array)):
@@ -46,7 +50,7 @@ def make_system(A: Any, b: Any, x0: Any = None, M: Any = None, comm: Any = None)
             raise ValueError(f"x0 must be a vector or 'Mb', not {x0!r}")
         start = None if x0 is None or isinstance(x0, str) else checked_vector("x0", x0, len(b))
     with failing_together(comm):  # apart, since PETSc communicates here
-        operator, inverse = as_operator("A", A), None if M is None else as_operator("M", M)
+        operator, inverse = as_operator("A", A), None if M is None else as_inverse("M", M)
     require_same(
         comm,
         dtypes=[getattr(each, "dtype", None) for each in (b, start, operator, inverse)],
@@ -65,5 +69,5 @@ def make_system(A: Any, b: Any, x0: Any = None, M: Any = None, comm: Any = None)
         each.bind(space, dtype)
     b = np.array(b, dtype)
     if isinstance(x0, str):
-        start = inverse(b.copy()) if inverse else b
+        start = inverse(b) if inverse else b
     return System(operator, inverse, b, None if start is None else np.array(start, dtype), space)

@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from randgs.sketches.base import Sketch
+from randgs.sparse import checked_csr
 
 
 class Foreign(Sketch):
@@ -15,11 +17,14 @@ class Foreign(Sketch):
             raise TypeError(f"sketch must be a name or a k × n operator, not {operator!r}")
         super().__init__(*operator.shape)
         self.operator = operator
+        self._safe = (
+            checked_csr("sketch", operator) if scipy.sparse.issparse(operator) else operator
+        )
 
     def sketch_vector(self, x: np.ndarray, first_row: int, dtype: np.dtype) -> np.ndarray:
         if len(x) != self.shape[1]:
             raise ValueError("only randgs's own sketches can be applied to a range of rows")
-        result = np.asarray(self.operator @ x.astype(dtype)).reshape(self.shape[0])
+        result = np.asarray(self._safe @ x.astype(dtype)).reshape(self.shape[0])
         if np.iscomplexobj(result) and dtype.kind != "c":
             raise TypeError("the sketch is complex, but the vectors are real")
         return result.astype(dtype)
