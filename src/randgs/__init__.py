@@ -4,9 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from randgs.eigen.eigs import eigs
     from randgs.io import fetch_matrix, read_matrix
     from randgs.krylov.arnoldi import arnoldi
-    from randgs.krylov.eigs import eigs
     from randgs.krylov.gmres import gmres
     from randgs.krylov.ilu0 import ilu0
     from randgs.krylov.restarts import Reason
@@ -45,7 +45,7 @@ __all__ = [
 _MODULES = {
     "io": ("fetch_matrix", "read_matrix"),
     "krylov.arnoldi": ("arnoldi",),
-    "krylov.eigs": ("eigs",),
+    "eigen.eigs": ("eigs",),
     "krylov.gmres": ("gmres",),
     "krylov.ilu0": ("ilu0",),
     "krylov.restarts": ("Reason",),

@@ -3,25 +3,27 @@
 import math
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse
 from scipy.sparse.linalg import ArpackNoConvergence
 
 from randgs import validation
+from randgs.eigen.check import Check, Fault
+from randgs.eigen.krylov_schur import KrylovSchur
+from randgs.eigen.projection import Goal
+from randgs.eigen.ranking import Ranking, Which
+from randgs.eigen.spectral import Pencil
 from randgs.kernels.hashing import fill_uniform
-from randgs.krylov.arnoldi import Arnoldi
 from randgs.krylov.gmres import solver_settings
-from randgs.krylov.krylov_schur import RANKINGS, KrylovSchur, RitzPairs
 from randgs.krylov.operators import Operator, as_operator, check_shape, local_shape
-from randgs.krylov.spectral import Pencil
 from randgs.krylov.system import checked_vector
 from randgs.orthogonalize.ranks import failing_together, require_same
+from randgs.orthogonalize.settings import Settings
 from randgs.orthogonalize.space import Space
 
-_MOST_FAILED_CHECKS = 4
+_TIGHTENINGS = (1, 1e-3, 0)  # of the iteration's tolerance, while pairs fail their check
 
 
 class NoConvergence(ArpackNoConvergence):
@@ -40,7 +42,7 @@ def eigs(
     k: int = 6,
     M: Any = None,
     sigma: complex | None = None,
-    which: str = "LM",
+    which: Which = "LM",
     v0: Any = None,
     ncv: int | None = None,
     maxiter: int | None = None,
@@ -71,7 +73,7 @@ def eigs(
     with failing_together(comm):
         rows, start = _rows_and_start(given, v0)
         k = validation.count("k", k)
-        validation.choice("which", which, RANKINGS)
+        validation.choice("which", which, dict.fromkeys(get_args(Which)))
         validation.choice("method", method, dict.fromkeys(("auto", "rgs", "cgs-gram")))
         if not 0 <= tol < math.inf:
             raise ValueError(f"tol must be a non-negative number, not {tol}")
@@ -88,85 +90,87 @@ def eigs(
     if size < k + 2:
         raise ValueError(f"ncv must be at least k + 2 = {k + 2}, not {size}")
     cycles = 10 * n if maxiter is None else validation.count("maxiter", maxiter)
-    pencil = Pencil(given, shift, part, tol, space, dtype, operators)
+    pencil = Pencil(*operators, shift, part, Minv if shift is None else OPinv, float(tol))
     if method == "auto" and shift is not None:
-        # Near an eigenvalue the inverse magnifies what a sketched basis keeps of its eigenvector.
-        method = "cgs-gram"
-    settings = replace(solver_settings(method, sketch, sketch_size, rng), may_stop_early=False)
-    arnoldi = Arnoldi(pencil.apply, space, dtype, dtype, settings, size, lagged=comm is not None)
-    random = np.empty(rows, dtype)
-    fill_uniform(random, int(space.generator(rng).integers(2**63)) ^ 1, space.first_row)
-    start = random if start is None else start
-    arnoldi.start(*_start_vector(start, pencil, space, dtype, shift))
+        method = "cgs-gram"  # the solves take the time
+    random = space.generator(rng)
+    settings = replace(solver_settings(method, sketch, sketch_size, random), may_stop_early=False)
+    probe = np.empty(rows, dtype)
+    fill_uniform(probe, int(random.integers(2**63)), space.first_row)
+    check = Check(pencil, probe)
+    goal = Goal(
+        count=k,
+        ranking=Ranking(which, dtype.kind == "f"),
+        cycle_length=size,
+        most_cycles=cycles,
+        accuracy=pencil.accuracy,
+        roundoff=float(np.finfo(dtype).eps),
+        ordinary_size=check.ordinary_value if shift is None else 0.0,
+    )
     try:
-        values, vectors = _iterate(
-            KrylovSchur(arnoldi, k, size, which), pencil, tol, cycles, random
-        )
+        values, vectors = _eigenpairs(pencil, goal, check, settings, _start(start, space, dtype))
     except validation.NonFiniteError as error:
         raise validation.NonFiniteError("a product with the operator gave NaN or inf") from error
     return (values, vectors) if return_eigenvectors else values
 
 
-def _start_vector(
-    start: np.ndarray, pencil: Pencil, space: Space, dtype: np.dtype, shift: complex | None
-) -> tuple[np.ndarray, float]:
-    """The vector to begin the basis with, and its norm."""
+def _start(v0: np.ndarray | None, space: Space, dtype: np.dtype) -> np.ndarray | None:
+    if v0 is None:
+        return None
     if dtype.kind != "c":
-        start = start.real + start.imag  # an earlier eigenvector is a natural start, and complex
-    start = np.ascontiguousarray(start, dtype)
-    if (norm := space.norm(start)) == 0:
+        v0 = v0.real + v0.imag  # an earlier eigenvector is a natural start, and complex
+    start = np.ascontiguousarray(v0, dtype)
+    if space.norm(start) == 0:
         raise ValueError("v0 is zero")
-    if shift is not None:
-        # If σ is all but an eigenvalue, its vector must come first, or it swamps every column of H.
-        image = np.empty_like(start)
-        pencil.apply(start / norm, image, 1.0)
-        if 0 < (image_norm := space.norm(image)) < math.inf:
-            return image, image_norm
-    return start, norm
+    return start
 
 
-def _iterate(
-    solver: KrylovSchur, pencil: Pencil, tol: float, cycles: int, probe: np.ndarray
+def _eigenpairs(
+    pencil: Pencil, goal: Goal, check: Check, settings: Settings, start: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    roundoff = float(np.finfo(probe.dtype).eps)
-    cycle, failed_checks, deadline = 0, 0, cycles
-    while True:
-        ritz, cycle = solver.cycle(), cycle + 1
-        # Every restart adds rounding errors. Below them the estimates are noise, and never settle.
-        noise = roundoff * ritz.rounding_scale * math.sqrt(cycle)
-        targets = np.maximum(tol * abs(ritz.values), noise / 8)
-        if (ritz.residuals > targets / 100**failed_checks).any() and cycle < deadline:
-            continue
-        converged = ritz.residuals <= targets
-        values, vectors = _verified(solver, pencil, ritz, converged, 50 * noise, probe)
-        if len(values) == len(converged):
-            return values, vectors
-        failed_checks, deadline = failed_checks + 1, min(cycles, cycle + 1 + cycle // 4)
-        if cycle == cycles or failed_checks == _MOST_FAILED_CHECKS:
-            found = f"{len(values)} of {len(converged)} eigenpairs converged in {cycle} cycles"
-            advice = "raise ncv or maxiter, or use sigma"
-            if converged.all():
-                advice = "the others fail their true residual, so an operator is inexact; raise tol"
-            raise NoConvergence(f"{found}: {advice}", values, vectors)
+    for pencil.tol in dict.fromkeys([pencil.tol * share for share in _TIGHTENINGS]):
+        ritz = KrylovSchur(pencil, goal, pencil.space, pencil.dtype, settings).run(start)
+        values, faults = check.eigenvalues(ritz, goal)
+        if ritz.locked.missing or not any(faults):
+            break
+    passed = np.flatnonzero([fault is None for fault in faults])
+    if pencil.is_plain:  # the check has moved the values by rounding errors
+        passed = passed[pencil.space.agreed(goal.ranking.order, values[passed])]
+    values, vectors = values[passed].astype(ritz.vectors.dtype), ritz.vectors
+    if not np.array_equal(passed, range(len(faults))):
+        vectors = vectors[:, passed]
+    if len(values) == goal.count:
+        return values, vectors
+    cycles = ritz.locked.last_cycles if ritz.locked.missing else ritz.locked.all_cycles
+    found = f"{len(values)} of {goal.count} eigenpairs converged in {cycles} cycles"
+    raise NoConvergence(f"{found}: {_advice(pencil, faults)}", values, vectors)
 
 
-def _verified(
-    solver: KrylovSchur,
-    pencil: Pencil,
-    ritz: RitzPairs,
-    converged: np.ndarray,
-    rounding: float,
-    probe: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Those of the converged pairs whose true residual is small."""
-    vectors = solver.vectors(ritz.coordinates[:, converged])
-    pairs = zip(ritz.values[converged].tolist(), vectors.T, strict=True)
-    values = np.array([pencil.eigenvalue(value, x) for value, x in pairs], complex)
-    residuals = [
-        pencil.residual(value, x) for value, x in zip(values.tolist(), vectors.T, strict=True)
-    ]
-    passed = np.isfinite(values) & (residuals <= pencil.allowed_residuals(values, rounding, probe))
-    return values[passed].astype(vectors.dtype), vectors if passed.all() else vectors[:, passed]
+def _advice(pencil: Pencil, faults: list[Fault | None]) -> str:
+    shifted = pencil.sigma is not None
+    if Fault.INFINITE in faults:
+        return "the others are infinite, as M is singular; ask for fewer"
+    if Fault.INEXACT in faults:
+        culprit = "an operator"
+        if pencil.has_callers_inverse:
+            culprit = "OPinv" if shifted else "Minv"
+        return (
+            f"the others fail their true residual, because {culprit} is wrong or inexact; "
+            "correct it, or set tol to the accuracy that it has"
+        )
+    if Fault.SWAMPED in faults and shifted:
+        return (
+            "the others are lost in the rounding errors of the inverse; choose a sigma that is "
+            "about as far from the nearest eigenvalue as the wanted ones are from each other"
+        )
+    if Fault.SWAMPED in faults:
+        return (
+            "the others are lost in the rounding errors of far larger entries; pass a sigma near "
+            "the wanted eigenvalues, with which='LM'"
+        )
+    if shifted:
+        return "raise ncv or maxiter, or move sigma nearer to the wanted eigenvalues"
+    return "raise ncv or maxiter, or pass a sigma near the wanted eigenvalues, with which='LM'"
 
 
 def _rows_and_start(given: dict[str, Any], v0: Any) -> tuple[int, np.ndarray | None]:

@@ -1,0 +1,1 @@
+"""Eigenvalues: Krylov-Schur, spectral transforms, and the checks of what they find."""

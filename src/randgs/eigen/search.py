@@ -1,0 +1,35 @@
+"""Evidence that an operator has no eigenvalue at some points.
+
+A Krylov space holds one direction of each eigenspace, and none that its start lacks. So once the
+wanted pairs are locked, Arnoldi starts again from a random v. Its newest vector is always p(A) v,
+where p's roots are the Ritz values, those dropped at restarts included. If μ is an eigenvalue with
+the unit left vector y, then |p(μ)| |yᴴv| = |yᴴp(A) v| ≤ 1. And |yᴴv| ≥ δ / √n except with a
+probability of about δ. So where |p(μ)| > √n / δ there is no eigenvalue.
+"""
+
+import math
+
+import numpy as np
+
+MISS_PROBABILITY = 1e-3
+
+
+class Search:
+    """The polynomial of one random start, through its restarts."""
+
+    def __init__(self, dimension: int) -> None:
+        self.dropped = np.empty(0, complex)
+        self._needed = math.log(math.sqrt(dimension) / MISS_PROBABILITY)
+
+    def add_steps(self, subdiagonal: np.ndarray) -> None:
+        """Each step divides p by its entry below the Rayleigh quotient's diagonal."""
+        with np.errstate(divide="ignore"):
+            self._needed += float(np.log(abs(subdiagonal)).sum())
+
+    def drop(self, values: np.ndarray) -> None:
+        self.dropped = np.concatenate([self.dropped, values])
+
+    def rules_out(self, points: np.ndarray, ritz_values: np.ndarray) -> bool:
+        roots = np.concatenate([self.dropped, ritz_values])
+        with np.errstate(divide="ignore"):
+            return all(np.log(abs(point - roots)).sum() > self._needed for point in points)
