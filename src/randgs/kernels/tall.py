@@ -4,70 +4,20 @@ BLAS threads a tall, thin product poorly. Here each thread takes its own rows an
 single-threaded BLAS on one tile after another, which also keeps a tile in cache between two calls.
 """
 
-import contextlib
-import functools
-import os
-import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
-from threadpoolctl import ThreadpoolController
 
 from randgs.kernels import blas, panel_mixing, panel_pass
+from randgs.kernels.blas_limit import single_threaded_blas
 from randgs.kernels.team import thread_count
 
 _TILE_ROWS = 4096  # more for a narrow array, so that Python's share stays small
 _TILE_ENTRIES = 1 << 18
 _MOST_PARTS = 32
 _SMALLEST_SHARED_BYTES = 1 << 20
-
-
-class _BlasLimit:
-    """BLAS's thread count is global, so the first caller sets it and the last restores it."""
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.callers = 0
-        self.limiter: Any = None
-
-
-_limit = _BlasLimit()
-
-
-@functools.cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-@contextlib.contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """Keep BLAS's own threads asleep, so that they do not spin against the kernels' threads."""
-    limit = _limit
-    with limit.lock:
-        if limit.callers == 0:
-            limit.limiter = _controller().limit(limits=1)
-        limit.callers += 1
-    try:
-        yield
-    finally:
-        with limit.lock:
-            limit.callers -= 1
-            if limit.callers == 0:
-                limit.limiter.restore_original_limits()
-
-
-def _forget_callers() -> None:
-    global _limit
-    inherited, _limit = _limit, _BlasLimit()
-    if inherited.callers:
-        inherited.limiter.restore_original_limits()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget_callers)
 
 
 def over_tiles(tall: np.ndarray, work: Callable[[slice], np.ndarray | None]) -> Any:
@@ -81,7 +31,9 @@ def over_tiles(tall: np.ndarray, work: Callable[[slice], np.ndarray | None]) -> 
         return sum(wide, np.zeros(()))
 
     def run_part(part: int) -> Any:
-        return add(map(work, tiles[len(tiles) * part // parts : len(tiles) * (part + 1) // parts]))
+        own = tiles[len(tiles) * part // parts : len(tiles) * (part + 1) // parts]
+        with single_threaded_blas():  # MKL and OpenMP count for each thread of the pool
+            return add(map(work, own))
 
     with single_threaded_blas():
         if thread_count() == 1 or parts < 2 or tall.nbytes < _SMALLEST_SHARED_BYTES:
