@@ -12,6 +12,7 @@ import threading
 
 import numpy as np
 
+from randgs.kernels.cores import setting, usable_cores
 from randgs.kernels.tasks import BOARD_SIZE, IN_USE, MAX_PARTS, serve
 
 _PATIENCE = 4000  # looks for work before sleeping: long enough to bridge the Python of one step
@@ -22,20 +23,10 @@ _ALONE = np.zeros(BOARD_SIZE, np.int64)
 _ALONE[IN_USE] = 1
 
 
-def _setting(*names: str) -> int:
-    """The first positive count among these environment variables, or 0."""
-    values = (os.environ.get(name, "").split(",")[0].strip() for name in names)
-    return next((int(value) for value in values if value.isdigit() and int(value)), 0)
-
-
 @functools.cache
 def thread_count() -> int:
     """`OMP_NUM_THREADS`, or else this process's share of the cores."""
-    cores = os.cpu_count() or 1
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else cores
-    ranks_on_node = _setting("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE") or 1
-    wanted = _setting("OMP_NUM_THREADS") or min(allowed, cores // ranks_on_node)
-    return max(1, min(wanted, _MOST_THREADS))
+    return min(setting("OMP_NUM_THREADS") or usable_cores(), _MOST_THREADS)
 
 
 class _Team:
@@ -107,3 +98,4 @@ def _retire_team() -> None:
 atexit.register(_retire_team)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_retire_team, after_in_child=_replace_team)
+    os.register_at_fork(after_in_child=thread_count.cache_clear)  # a child may get other cores
