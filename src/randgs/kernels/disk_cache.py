@@ -1,0 +1,81 @@
+"""A disk cache of compiled kernels whose faults cost only a compilation.
+
+Numba's own files have no checksum, so damaged machine code is run. And they are numbered through an
+index, so two processes that compile at once can file one signature's code under another's.
+"""
+
+import contextlib
+import hashlib
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from pickle import loads
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+class _Files:
+    """One file for each signature, named after its key: a checksum, then the pickled code."""
+
+    def __init__(self, folder: str, stem: str, source_stamp: object) -> None:
+        self._folder, self._stem, self._source_stamp = Path(folder), stem, source_stamp
+
+    def _path(self, key: object) -> Path:
+        identity = repr((key, numba.__version__, llvmlite.__version__))
+        digest = hashlib.sha256(identity.encode()).hexdigest()[:16]
+        return self._folder / f"{self._stem}.{digest}.nbc"
+
+    def _checksum(self, path: Path, code: bytes) -> bytes:
+        """It also fails for a sound file of another kernel, or of an older source."""
+        return hashlib.sha256(repr((path.name, self._source_stamp)).encode() + code).digest()
+
+    def load(self, key: object) -> Any:
+        path = self._path(key)
+        content = path.read_bytes() if path.is_file() else b""
+        checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        return loads(code) if checksum == self._checksum(path, code) else None
+
+    def save(self, key: object, compiled: object) -> None:
+        path, code = self._path(key), dumps(compiled)
+        draft = path.with_suffix(f".{uuid.uuid4().hex[:12]}")
+        try:
+            draft.write_bytes(self._checksum(path, code) + code)
+            if path.is_dir():  # not ours to delete
+                path.rename(f"{draft}.aside")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        for path in self._folder.glob(f"{self._stem}.*.nbc"):
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+
+class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _Files(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling can raise anything
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(signature, compiled)
+
+
+def cache_on_disk(dispatcher: Any) -> None:
+    """What `cache=True` does. If no folder is writable, each process compiles anew."""
+    with contextlib.suppress(OSError, RuntimeError, ValueError):
+        dispatcher._cache = _Cache(dispatcher.py_func)
