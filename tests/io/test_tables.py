@@ -24,8 +24,6 @@ SAVED = {
     "title of words": "Matrix of 2024\n" + CLEAN.replace(",", " "),
     "german header": ("Höhe;Maß;Zeit\n" + GERMAN).encode("cp1252"),
     "delimiter hint": "sep=;\n" + GERMAN,
-    "trailing delimiters": CLEAN.replace("\n", ",\n"),
-    "empty first column": ",1.5,-2,3\n,4,1250.25,6e-3\n",
     "quoted": '"1,5","-2","3"\n"4","1250,25","6e-3"\n',
     "fortran": CLEAN.replace("6e-3", "0.6D-02").replace("1.5", "0.15+001"),
     "thousands": CLEAN.replace("1250.25", '"1,250.25"'),
@@ -52,6 +50,9 @@ def test_as_people_save_it(read, way):
         ("sep=;\n1,5\n2,5\n3,5\n", [1.5, 2.5, 3.5]),
         ("x,y\n1,5\n2,5\n3,5\n", [[1, 5], [2, 5], [3, 5]]),
         ("1,2\n3,4\n", [[1, 2], [3, 4]]),
+        ("1,2\n2,1\n", [[1, 2], [2, 1]]),
+        ("0.0,5.5\n1.0,6.5\n2.0,7.5\n", [[0, 5.5], [1, 6.5], [2, 7.5]]),
+        ("index,x\n0,5.5\n1,6.5\n2,7.5\n", [5.5, 6.5, 7.5]),
         ("0,1\n1.5,2.5\n", [[0, 1], [1.5, 2.5]]),
         ("1+2i,-3e-2j\n1 - 2.5e+1i,4\n", [[1 + 2j, -0.03j], [1 - 25j, 4]]),
         ("nan,1\n-Inf,2\n", [[np.nan, 1], [-np.inf, 2]]),
@@ -74,7 +75,7 @@ def test_what_numpy_writes(read, delimiter, unit):
 @pytest.mark.parametrize(
     ("content", "expected", "doubt"),
     [
-        ("1,5\n2,5\n3,5\n", [[1, 5], [2, 5], [3, 5]], "two columns"),
+        ("1,5\n2,5\n4,5\n", [[1, 5], [2, 5], [4, 5]], "two columns"),
         ("0,1\n1.5,2.5\n3.5,4.5\n", [[1.5, 2.5], [3.5, 4.5]], "column numbers"),
         ("0\n1.5\n2.5\n", [0, 1.5, 2.5], "as data"),
         ("about 1.5\n2.5\n3.5\n", [2.5, 3.5], "as a heading"),
@@ -82,6 +83,31 @@ def test_what_numpy_writes(read, delimiter, unit):
 )
 def test_a_doubtful_reading_is_announced(read, content, expected, doubt):
     with pytest.warns(UserWarning, match=f"matrix.dat, line 1: .*{doubt}"):
+        assert_array_equal(read(content), expected)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected", "doubt"),
+    [
+        ("0,4.0,1.0\n1,0.0,3.0\n", [[0, 4, 1], [1, 0, 3]], r"column 1 \(0, 1\) was read as data"),
+        ("1 7\n2 8\n3 9\n", [[1, 7], [2, 8], [3, 9]], r"column 1 \(1, 2, 3\)"),
+        ("7;0,5\n2;1,5\n4;2,5\n", [[7, 0.5], [2, 1.5], [4, 2.5]], r"column 1 \(7, 2, 4\)"),
+        ("0,1j\n1,2j\n", [[0, 1j], [1, 2j]], "column 1 .* may number the rows"),
+        ("1.0 4.5 1.5\n2.0 0.5 3.5\n", [[1, 4.5, 1.5], [2, 0.5, 3.5]], "column 1 .* may number"),
+        ("node,a,b\n1,4,1\n2,0,3\n", [[1, 4, 1], [2, 0, 3]], "column 1 .* may number"),
+        ("ID,a\n1,7\n2,8\n3,9\n", [[1, 7], [2, 8], [3, 9]], "column 1 .* may number"),
+        (",Unnamed: 0,a\n0,0,7\n1,1,8\n2,2,9\n", [[0, 7], [1, 8], [2, 9]], "column 2 .* may"),
+        ("1,2,\n3,4,\n5,6,\n", [[1, 2], [3, 4], [5, 6]], "column 3 is empty"),
+        ("x\ty\t\n1\t2\t\n3\t4\t\n", [[1, 2], [3, 4]], "column 3 is empty"),
+        ("1;2;;\n3;4;;\n", [[1, 2], [3, 4]], "columns 3 to 4 are empty"),
+        (",1,2\n,3,4\n", [[1, 2], [3, 4]], "column 1 is empty"),
+        ("a,1,2\nb,3,4\nc,5,6\n", [[1, 2], [3, 4], [5, 6]], "column 1 .* labels"),
+        (",y,z\n0.5,1,2\n1.5,3,4\n", [[1, 2], [3, 4]], "column 1 was read as an index"),
+        (",y\n0.5,1j\n1.5,3j\n", [1j, 3j], "column 1 was read as an index"),
+    ],
+)
+def test_a_column_that_may_not_be_data_is_named(read, content, expected, doubt):
+    with pytest.warns(UserWarning, match=f"matrix.dat: {doubt}"):
         assert_array_equal(read(content), expected)
 
 

@@ -9,6 +9,12 @@ from randgs.io.text import parse_real, quoted
 
 WHITESPACE = " "
 Line = tuple[int, str]
+Row = tuple[int, list[str]]
+
+# A spreadsheet's error values start with the comment sign, but stand for a number.
+MISSING = r"#(?:N/A|NV|DIV/0!|VALUE!|WERT!|REF!|NUM!|NAME\?|NULL!)|#{3,}[,;\t]\s*[-\d#]"
+BROKEN_NUMBER = re.compile(rf"[+-]?[.,]?\d\S*|{MISSING}|n/?a|null|none|[?*-]+", re.IGNORECASE)
+WHOLE = re.compile(r"[+-]?\d+")
 
 _DELIMITERS = (";", "\t", "|", ",", WHITESPACE)
 _COMPLEX = re.compile(r"(.*?[^ed+-])??([+-]?(?:[^+-]|(?<=[ed])[+-])*)[ij]", re.IGNORECASE)

@@ -6,20 +6,14 @@ from itertools import islice
 
 import numpy as np
 
-from randgs.io import cells
-from randgs.io.cells import WHITESPACE, Line
+from randgs.io import cells, margins
+from randgs.io.cells import BROKEN_NUMBER, MISSING, WHITESPACE, WHOLE, Line, Row
 from randgs.io.errors import MatrixFileError, warn_of_doubt
 from randgs.io.limit import Limit
 from randgs.io.text import decode, not_a_number, quoted
 
-_Row = tuple[int, list[str]]
-
-# A spreadsheet's error values start with the comment sign, but stand for a number.
-_MISSING = r"#(?:N/A|NV|DIV/0!|VALUE!|WERT!|REF!|NUM!|NAME\?|NULL!)|#{3,}[,;\t]\s*[-\d#]"
-_SKIPPED = re.compile(rf"[\s,;|]*$|\s*(?!{_MISSING})(?:[#%!]|//)")
-_BROKEN_NUMBER = re.compile(rf"[+-]?[.,]?\d\S*|{_MISSING}|n/?a|null|none|[?*-]+", re.IGNORECASE)
+_SKIPPED = re.compile(rf"[\s,;|]*$|\s*(?!{MISSING})(?:[#%!]|//)")
 _DELIMITER_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
-_WHOLE = re.compile(r"[+-]?\d+")
 _DECIMAL = re.compile(r"[+-]?\d*[.,]\d+(?:[eE][+-]?\d+)?")
 _ENTRY_LIST = re.compile(r"(?:i j|rows? col\w*) \w+", re.IGNORECASE)
 _SAMPLE_LINES = 20
@@ -40,10 +34,19 @@ def read(blocks: Iterator[bytes], name: str, limit: Limit) -> np.ndarray:
     if not header:
         header, lines = _split_off_column_numbers(lines, delimiter, name)
     limit.check_dense((len(lines), len(cells.split(lines[0][1], delimiter))), 8)
-    table = _read_plain(lines, delimiter, header)
+    table = _read_plain(lines, delimiter)
     if table is None:
         rows = [(number, cells.split(text, delimiter)) for number, text in lines]
-        table = _read_cells(_without_margins(rows, header, lines), delimiter)
+        start, doubts = margins.trim(rows, header, lines)
+        table = _read_cells(rows, delimiter, start)
+    else:
+        start = int(margins.names_an_index(header[: table.shape[1]]))
+        doubts = margins.doubt_dropped_numbers(table[:, 0], 0) if start else []
+        table = table[:, start:]
+    sample = [cells.split(text, delimiter)[start:] for _, text in lines[:_SAMPLE_LINES]]
+    heading = header[start] if len(header) >= start + table.shape[1] else ""
+    for doubt in doubts + margins.doubt_first_column(table, sample, heading, start):
+        warn_of_doubt(name, None, doubt)
     return table.ravel() if 1 in table.shape else table
 
 
@@ -107,8 +110,7 @@ def _is_heading(row: list[str], width: int) -> bool:
     if not row[0] and filled == [str(column) for column in range(width - 1)]:
         return True  # pandas numbers its columns, and leaves the cell above its index empty
     numeric = [
-        cells.parse_cell(cell) is not None or bool(_BROKEN_NUMBER.fullmatch(cell))
-        for cell in filled
+        cells.parse_cell(cell) is not None or bool(BROKEN_NUMBER.fullmatch(cell)) for cell in filled
     ]
     if not all(numeric) and cells.numeric_share(filled) == 0:
         return True
@@ -125,7 +127,7 @@ def _split_off_column_numbers(
     counts = first == [str(column) for column in range(len(first))]
     if not counts or not others or len(lines) == len(first):
         return [], lines
-    whole = any(_WHOLE.fullmatch(cell) for row in others for cell in row)
+    whole = any(WHOLE.fullmatch(cell) for row in others for cell in row)
     row = quoted(lines[0][1])
     if not whole and len(first) > 1:
         warn_of_doubt(
@@ -139,7 +141,7 @@ def _split_off_column_numbers(
     return [], lines
 
 
-def _read_plain(lines: list[Line], delimiter: str, header: list[str]) -> np.ndarray | None:
+def _read_plain(lines: list[Line], delimiter: str) -> np.ndarray | None:
     """NumPy's much faster reader, for tables of nothing but finite real numbers."""
     marks = ".,".replace(delimiter, "")
     marked = [line for mark in marks for line in _first_with(mark, lines)]
@@ -154,41 +156,16 @@ def _read_plain(lines: list[Line], delimiter: str, header: list[str]) -> np.ndar
         )
     except ValueError:
         return None
-    if not np.isfinite(table).all():
-        return None
-    return table[:, 1:] if _names_an_index(header[: table.shape[1]]) else table
+    return table if np.isfinite(table).all() else None
 
 
 def _first_with(mark: str, lines: list[Line]) -> Iterator[Line]:
     return islice((line for line in lines if mark in line[1]), _SAMPLE_LINES)
 
 
-def _names_an_index(header: list[str]) -> bool:
-    return len(header) > 1 and header[0].lower() in ("", "index", "unnamed: 0")
-
-
-def _without_margins(rows: list[_Row], header: list[str], lines: list[Line]) -> list[_Row]:
-    """Drop empty columns at either side, and a first column that labels the rows."""
-    start = min(next((i for i, cell in enumerate(row) if cell), 0) for _, row in rows)
-    named = max((position + 1 for position, title in enumerate(header) if title), default=1)
-    for _, row in rows:
-        while len(row) > named and not row[-1]:
-            row.pop()
-    width = max(len(row) for _, row in rows)
-    firsts = [row[min(start, len(row) - 1)] for _, row in rows]
-    words = len(rows) > 1 and not any(
-        cells.parse_cell(c) is not None or _BROKEN_NUMBER.fullmatch(c) for c in firsts
-    )
-    # R quotes its row names, and gives them no heading.
-    quoted_names = len(header) == width - 1 and all(
-        text.startswith('"') and text.count('"') == 2 for _, text in lines
-    )
-    if width - start > 1 and (words or quoted_names or _names_an_index(header[start:width])):
-        start += 1
-    return [(number, row[start:]) for number, row in rows]
-
-
-def _read_cells(rows: list[_Row], delimiter: str) -> np.ndarray:
+def _read_cells(rows: list[Row], delimiter: str, start: int) -> np.ndarray:
+    """The cells from column `start` on."""
+    rows = [(number, row[start:]) for number, row in rows]
     first_line, width = rows[0][0], len(rows[0][1])
     values = []
     for line, row in rows:
@@ -196,7 +173,9 @@ def _read_cells(rows: list[_Row], delimiter: str) -> np.ndarray:
         if None in numbers:
             column = numbers.index(None)
             if not row[column]:
-                raise MatrixFileError(f"column {column + 1} is empty. Write 0 for a zero", line)
+                raise MatrixFileError(
+                    f"column {start + column + 1} is empty. Write 0 for a zero", line
+                )
             raise not_a_number(row[column], line)
         if len(row) != width:
             raise MatrixFileError(
