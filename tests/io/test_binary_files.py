@@ -55,6 +55,7 @@ def problem_73(file):
     matrix["data"] = (SPARSE.data * (1 + 2j)).view([("real", float), ("imag", float)])
     matrix["ir"], matrix["jc"] = SPARSE.indices.astype("u8"), SPARSE.indptr.astype("u8")
     of_class(problem.create_dataset("b", data=B.T), "double")
+    of_class(problem.create_dataset("x", data=2 * B.T), "double")
     of_class(problem.create_dataset("name", data=np.uint16([[72], [66]])), "char")
 
 
@@ -113,11 +114,41 @@ def test_the_right_hand_side_comes_along(save, kind):
     assert_array_equal(problem.rhs, B)
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        mat({"Problem": {"A": SPARSE, "b": B, "x": 2 * B}}),
+        mat({"x": 2 * B, "b": B, "A": SPARSE}, format="4"),
+        written(np.savez, x=2 * B, b=B, A=A),
+        WITH_RHS["archive"],
+    ],
+    ids=["struct", "version 4", "npz", "archive"],
+)
+def test_the_solution_comes_along(save, content):
+    assert_array_equal(read_problem(save(content)).solution, 2 * B)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        mat({"A": A, "x": np.ones((2, 2, 2))}),
+        written(np.savez, A=A, x=np.array(["text"])),
+        tar_gz({"m.mtx": matrix_market(A), "m_x.mtx": b"notes"}),
+    ],
+    ids=["mat", "npz", "archive"],
+)
+def test_an_x_that_is_no_matrix_does_not_spoil_the_file(save, content):
+    problem = read_problem(save(content))
+    assert_array_equal(problem.matrix, A)
+    assert problem.solution is None
+
+
 def test_matlab_73(save, read, refusal):
     problem = read_problem(save(mat_73(problem_73)))
     assert type(problem.matrix) is sparse.csr_array
     assert_array_equal(problem.matrix.toarray(), A * (1 + 2j))
     assert_array_equal(problem.rhs, B)
+    assert_array_equal(problem.solution, 2 * B)
     lone = mat_73(lambda file: of_class(file.create_dataset("W", data=A.T, dtype="f4"), "single"))
     assert_array_equal(read(gzip.compress(lone)), A.astype("f4"), strict=True)
     assert "cut short" in refusal(lone[:-100])

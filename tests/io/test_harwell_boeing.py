@@ -4,7 +4,7 @@ import scipy.io
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from randgs.io import read_matrix
+from randgs.io import fortran_fields, read_matrix
 from randgs.io.reader import read_problem
 
 VALUES = " 1.0000D+00-2.5000D+00\n 3.0000D-01\n"
@@ -67,6 +67,95 @@ def test_right_hand_sides(save, header, rhs):
 
 
 @pytest.mark.parametrize(
+    ("header", "vectors"),
+    [
+        ("F X 1\n", "  0.0  7.5\n"),
+        ("FGX 1 0\n", "  0.0  7.5\n  9.0  9.0\n"),
+        ("MNX 1 1\n", "12\n2\n  7.5\n"),
+    ],
+)
+def test_solutions(save, header, vectors):
+    problem = read_problem(save(boeing(rhs_header=header, rhs=vectors + "  0.0 25.0\n")))
+    assert_array_equal(problem.solution, [[0], [25]])
+    with pytest.warns(UserWarning, match="cut short.*solutions were left out"):
+        assert read_problem(save(boeing(rhs_header=header, rhs=vectors))).solution is None
+
+
+def test_skips_in_the_formats_of_the_indices(read):
+    header = boeing("RSA").partition("(")[0] + "(1X,8I9)        (1X,8I9)        (3(1P,E24.16))\n"
+    indices = "".join(f" {a:9}{b:9}{c:9}\n" for a, b, c in [(1, 3, 4), (1, 2, 2)])
+    values = "".join(f"{value:24.16E}" for value in (4, -1, 3))
+    assert_array_equal(read(f"{header}{indices}{values}\n"), [[4, -1], [-1, 3]])
+
+
+FORTRAN = [
+    ("(1X,3F4.1)", "* 1.0-2.5 0.3"),
+    ("(1X,F3.1)", "91.0\n9-25\n90.3"),
+    ("(3(F4.1,2X))", " 1.0%%-2.5## 0.3"),
+    ("(3(X,F4.1))", "  1.0 -2.5  0.3"),
+    ("(T9,F4.1,T1,F4.1,TR4,TL4,F4.1)", "-2.5 0.3 1.0"),
+    ("(3('(,',F4.1))", "(, 1.0(,-2.5(, 0.3"),
+    ("(2Hx=,3F4.1)", "x= 1.0-2.5 0.3"),
+    ("(F3.1,F5.2,F2.1)", " 10 -250 3"),
+    ("(F3.1/2F4.1)", " 10\n -25   3"),
+    ("(F2.0,(F4.1))", " 1 -25\n   3"),
+    ("(2X,1(F4.1))", "99  10\n -25\n   3"),
+    ("(F4.0,1P,F4.0)", "  1.-25.\n  3."),
+    ("(-1P,3F5.0)", "  0.1-0.25 0.03"),
+    ("(2P3F7.0)", "   100.-2.5E+0    30."),
+    ("(1PF4.0,0P2F4.0)", " 10.-2.5 0.3"),
+    ("(3F6.2)", " 100E0 -25+1  3D+1"),
+    ("(3E8.1)", "  1.0Q+0 -.25+01   3.0-1"),
+    ("(3D8.1)", "  1.0d 0 -.25D 1  30.E-2"),
+    ("(2E8.1)", " 1.0E 00-2.5E+00\n 3.0E-01"),
+    ("(3F6.1)", " 1 . 0- 2.5    3  "),
+    ("(BZ,3F4.2)", " 1  -25   3 "),
+    ("(BZ,F4.2,BN,2F4.1)", " 1  -25   3 "),
+    ("(SP,3ES9.1E2,:)", " +1.0E+00 -2.5E+00 +3.0E-01"),
+    ("( 3 g 4 . 1 )", " 1.0-2.5 0.3"),
+    ("(3(G0,1X))", "1.0 -2.5 0.3"),
+    ("(3(1P,E8.1)", " 1.0E+00-2.5E+00 3.0E-01"),
+    ("(3F4.1)", f"{' 1.0-2.5 0.3':72}00000070"),
+    ("(3E25.16)", "1 -25E-1 0.3"),
+]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("form", "values"), FORTRAN)
+def test_fortrans_rules(read, form, values):
+    assert_array_equal(read(boeing(form=form, values=values + "\n")), LOWER)
+
+
+@pytest.mark.parametrize(
+    ("form", "values", "expected"),
+    [
+        ("(3F4.1)", " 1.0     0.3", [[1, 0], [0, 0.3]]),
+        ("(3F4.1)", " 1.0-2.5    ", [[1, 0], [-2.5, 0]]),
+        ("(1X,3F4.1)", "9 1.0     0.3", [[1, 0], [0, 0.3]]),
+        ("(3F4.1)", f"{' 1.0     0.3':72}00000070", [[1, 0], [0, 0.3]]),
+    ],
+)
+def test_a_blank_value_is_zero(read, form, values, expected):
+    assert_array_equal(read(boeing(form=form, values=values + "\n")), expected)
+
+
+@pytest.mark.parametrize(
+    ("form", "values"),
+    [("(3E6.2)", "   100 -25E1    30"), ("(1P,3D6.2)", "  10.0-2.5D0   3.0")],
+)
+def test_a_shift_in_an_exponent_format_is_announced(read, form, values):
+    with pytest.warns(UserWarning, match="line 7: '10.?0' was read as 1, as Fortran"):
+        assert_array_equal(read(boeing(form=form, values=values + "\n")), LOWER)
+
+
+def test_many_batches_keep_their_place_in_the_format(read, refusal, monkeypatch):
+    monkeypatch.setattr(fortran_fields, "_BATCH_FIELDS", 1)
+    content = boeing(form="(F2.0/(1X,F3.1))", values=" 1\n9-25\n9  3\n")
+    assert_array_equal(read(content), LOWER)
+    assert "line 9: 'x' is not a number" in refusal(content.replace("9  3", "9  x"))
+
+
+@pytest.mark.parametrize(
     ("content", "cause"),
     [
         (boeing(values=VALUES.splitlines()[0]), "cut short: it ends in its values"),
@@ -77,6 +166,14 @@ def test_right_hand_sides(save, header, rhs):
         (boeing().replace("134\n", "133\n"), "pointers count 2"),
         (boeing().replace("134\n", "214\n"), "pointers do not rise"),
         (boeing(form="(what)"), "line 4: expected 3 Fortran formats"),
+        (boeing(form="(3A4)"), "'(3A4)' has no descriptor for numbers at '3A4)'"),
+        (boeing(form="(F4.1,(1X))"), "no field for a number to repeat"),
+        (boeing(form="(*(G0,1X))"), "how many numbers a line holds"),
+        (boeing(form="(9999(9999(9999(1X))))"), "too many fields"),
+        (boeing(form="(" * 999), "nested too deeply"),
+        (boeing(form="(3F4.1)", values=" 1.0 2.5 0.3 7.0\n"), "line 7: is damaged"),
+        (boeing(form="(3F4.1)", values=" 1.0**** 0.3\n"), "'****' is not a number"),
+        (boeing().replace("122\n", "1 2\n"), "line 6: is damaged"),
         (boeing("RUE"), "unassembled"),
         (boeing("XUA"), "lacks a Harwell-Boeing header"),
     ],

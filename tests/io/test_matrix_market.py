@@ -62,6 +62,40 @@ def test_rarer_kinds(read, content, expected):
     assert_array_equal(read("%%MatrixMarket " + content), expected)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("matrix coordinate general\n2 2 3\n1 1 4.5\n2 1 -1\n2 2 3\n", [[4.5, 0], [-1, 3]]),
+        ("matrix coordinate symmetric\n2 2 1\n% no value\n2 1\n", [[0, 1], [1, 0]]),
+        ("matrix coordinate hermitian\n2 2 1\n2 1 1 2\n", [[0, 1 - 2j], [1 + 2j, 0]]),
+        ("matrix coordinate general\n1 2 0\n", [[0, 0]]),
+        ("matrix coordinate real\n2 2 2\n1 2 3\n2 1 4\n", [[0, 3], [4, 0]]),
+        ("matrix coordinate general integer\n1 1 1\n1 1 3\n", [[3]]),
+        ("matrix array\n2 1\n1 2\n3 4\n", [[1 + 2j], [3 + 4j]]),
+        ("matrix real symmetric\n2 2\n1\n2\n3\n", [[1, 2], [2, 3]]),
+        ("coordinate real general\n1 2 1\n1 2 3\n", [[0, 3]]),
+        ("vector\n2 1\n2 5\n", [[0], [5]]),
+        ("matrix\n2 2 1\n2 2 5\n", [[0, 0], [0, 5]]),
+        ("\n1 2\n4\n5\n", [[4, 5]]),
+    ],
+)
+def test_a_banner_that_lacks_words(read, content, expected):
+    assert_array_equal(read("%%MatrixMarket " + content), expected)
+
+
+def test_the_field_is_found_beyond_the_first_block(read, monkeypatch):
+    monkeypatch.setattr(text, "BLOCK_BYTES", 64)
+    content = "%%MatrixMarket matrix general\n1 2 2\n" + "% filler\n" * 50 + "1 1 0 2\n1 2 3 0\n"
+    assert_array_equal(read(content), [[2j, 3]])
+
+
+def test_one_triangle_without_a_symmetry_is_announced(read):
+    with pytest.warns(UserWarning, match="line 1: the banner names no symmetry"):
+        found = read("%%MatrixMarket matrix coordinate real\n2 2 2\n1 1 4\n2 1 -1\n")
+    assert_array_equal(found, [[4, 0], [-1, 0]])
+
+
 def test_stored_zeros_stay_in_the_pattern(save):
     assert read_matrix(save(BANNER + "2 2 2\n1 1 0\n2 2 1\n")).nnz == 2
 
@@ -129,7 +163,10 @@ def test_a_damaged_entry_is_named_with_its_line(refusal, entry, cause):
         ("coordinate real general\n% only this\n", "cut short"),
         ("coordinate real general\n2 2 1\n1 1 1\n2 2 1\n", "more than the 1"),
         ("coordinate real general\n2 -2 1\n", "line 2: expected the counts"),
-        ("coordinate real\n2 2 0\n", "line 1: the banner"),
+        ("coordinate real complex general\n2 2 0\n", "line 1: the banner"),
+        ("coordinate real general sorted\n2 2 0\n", "line 1: the banner"),
+        ("coordinate symetric\n2 2 0\n", "field or symmetry 'symetric'"),
+        ("coordinate general\n2 2 2\n1 1\n2 2 5\n", "line 4: '2 2 5' is too long"),
         ("coordinate quaternion general\n2 2 0\n", "field 'quaternion'"),
         ("coordinate integer general\n1 1 1\n1 1 1.5\n", "not an integer"),
         ("coordinate pattern general\n1 1 1\n1 1 1.5\n", "too long"),

@@ -7,7 +7,7 @@ from typing import IO, cast
 
 from randgs.io.errors import MatrixFileError
 from randgs.io.limit import Limit
-from randgs.io.problem import Problem
+from randgs.io.problem import Matrix, Problem, read_solution
 from randgs.io.streams import bounded
 
 _MOST_MEMBERS = 10_000
@@ -17,20 +17,27 @@ _NOTES = (".txt", ".md", ".png", ".pdf", "")
 def read(
     stream: IO[bytes], limit: Limit, read_member: Callable[[IO[bytes], str], Problem]
 ) -> Problem:
-    """The archive's matrix, with the right-hand side stored beside it as NAME_b."""
+    """The archive's matrix, with its right-hand side NAME_b and its solution NAME_x."""
     with tarfile.open(fileobj=bounded(stream, limit), mode="r:") as archive:
 
         def load(path: PurePosixPath) -> Problem:
             member = cast(IO[bytes], archive.extractfile(files[path]))
             return read_member(bounded(member, limit), str(path))
 
+        def companion(ending: str) -> Matrix | None:
+            for path in files:
+                if path.parent == main.parent and path.stem == f"{main.stem}_{ending}":
+                    return load(path).matrix
+            return None
+
         files = _list_files(archive, limit)
         main = _choose_matrix(list(files))
-        problem = load(main)
-        for path in files:
-            if path.parent == main.parent and path.stem == f"{main.stem}_b":
-                return Problem(problem.matrix, load(path).matrix)
-        return problem
+        problem, rhs, solution = load(main), companion("b"), read_solution(companion, "x")
+        return Problem(
+            problem.matrix,
+            problem.rhs if rhs is None else rhs,
+            problem.solution if solution is None else solution,
+        )
 
 
 def _list_files(archive: tarfile.TarFile, limit: Limit) -> dict[PurePosixPath, tarfile.TarInfo]:

@@ -19,7 +19,7 @@ from scipy.io import loadmat, whosmat
 from randgs.io import assembly
 from randgs.io.errors import MatrixFileError
 from randgs.io.limit import Limit
-from randgs.io.problem import Matrix, Problem, check_numeric, choose_variables
+from randgs.io.problem import Matrix, Problem, check_numeric, read_variables
 from randgs.io.streams import bounded
 
 # Version 4 has no mark. It starts with a small type code, in either byte order.
@@ -67,8 +67,7 @@ def read(stream: IO[bytes], limit: Limit) -> Problem:
         variables = _fields(structs[0])
     numeric = [name for name, found in variables.items() if _SPARSE <= found.kind <= _LAST_NUMERIC]
     containers = [name for name, found in variables.items() if found.kind in (_CELL, _STRUCT)]
-    chosen = choose_variables(numeric, containers)
-    return Problem(*(_matrix(variables[name], limit) for name in chosen))
+    return read_variables(lambda name: _matrix(variables[name], limit), numeric, containers)
 
 
 def _variables(stream: IO[bytes], order: str, limit: Limit) -> Iterator[_Variable]:
@@ -164,12 +163,14 @@ def read_version_4(stream: IO[bytes], limit: Limit) -> Problem:
     """SciPy reads this version in Python, and can list its sizes first."""
     stream = bounded(stream, limit)
     listed = {name: (shape, kind) for name, shape, kind in whosmat(stream) if kind != "char"}
-    names = choose_variables(listed)
-    for shape, kind in (listed[name] for name in names):
+
+    def read(name: str) -> Matrix:
+        shape, kind = listed[name]
         if kind == "sparse":
             limit.check_sparse(shape, 0, 8)
         else:
             limit.check_dense(shape, 8)
-    loaded = loadmat(stream, variable_names=names, spmatrix=False)
-    arrays = (loaded[name] for name in names)
-    return Problem(*(array.tocsr() if sparse.issparse(array) else array + 0.0 for array in arrays))
+        array = loadmat(stream, variable_names=[name], spmatrix=False)[name]
+        return array.tocsr() if sparse.issparse(array) else array + 0.0
+
+    return read_variables(read, listed)

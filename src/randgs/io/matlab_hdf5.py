@@ -18,7 +18,7 @@ from scipy import sparse
 from randgs.io import assembly
 from randgs.io.errors import LimitExceeded, MatrixFileError
 from randgs.io.limit import Limit
-from randgs.io.problem import Matrix, Problem, check_numeric, choose_variables
+from randgs.io.problem import Matrix, Problem, check_numeric, read_variables
 
 _START_SECONDS = 30
 _SLOWEST_BYTES_PER_SECOND = 10**6
@@ -33,7 +33,7 @@ def read(stream: IO[bytes], limit: Limit, path: Path | None) -> Problem:
             with path.open("wb") as copy:
                 shutil.copyfileobj(stream, copy)
         _run_child(path, folder, limit)
-        return Problem(*map(_load, sorted(folder.glob("*.np[yz]"))))
+        return Problem(**{part.stem: _load(part) for part in folder.glob("*.np[yz]")})
 
 
 def _load(path: Path) -> Matrix:
@@ -68,14 +68,20 @@ def _convert(path: Path, folder: Path, limit: Limit) -> None:
             n for n, node in variables.items() if _class_of(node).startswith(_NUMERIC_CLASSES)
         ]
         containers = [n for n, node in variables.items() if _class_of(node) in ("cell", "struct")]
-        for number, name in enumerate(choose_variables(numeric, containers)):
-            if "MATLAB_sparse" in variables[name].attrs:
-                matrix = _sparse(variables[name], limit)
-                sparse.save_npz(folder / f"{number}.npz", matrix, compressed=False)
-            elif variables[name].attrs.get("MATLAB_empty"):
-                raise MatrixFileError(f"its array {name} is empty")
-            else:
-                np.save(folder / f"{number}.npy", _values(variables[name], limit).T)
+        problem = read_variables(lambda name: _matrix(variables, name, limit), numeric, containers)
+    for role, array in vars(problem).items():
+        if isinstance(array, np.ndarray):
+            np.save(folder / f"{role}.npy", array)
+        elif array is not None:
+            sparse.save_npz(folder / f"{role}.npz", array, compressed=False)
+
+
+def _matrix(variables: dict[str, Any], name: str, limit: Limit) -> Matrix:
+    if "MATLAB_sparse" in variables[name].attrs:
+        return _sparse(variables[name], limit)
+    if variables[name].attrs.get("MATLAB_empty"):
+        raise MatrixFileError(f"its array {name} is empty")
+    return _values(variables[name], limit).T
 
 
 def _members(group: Any) -> dict[str, Any]:

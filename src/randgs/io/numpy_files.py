@@ -11,7 +11,7 @@ from scipy import sparse
 
 from randgs.io.errors import MatrixFileError
 from randgs.io.limit import Limit
-from randgs.io.problem import Matrix, Problem, check_numeric, choose_variables
+from randgs.io.problem import Matrix, Problem, check_numeric, read_variables
 
 
 def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
@@ -53,11 +53,12 @@ def read_npz(stream: IO[bytes], limit: Limit) -> Problem:
         if {"format", "shape", "data"} <= set(names):
             _check_members(archive)
             return Problem(_read_sparse(stream, limit))
-        arrays = []
-        for name in choose_variables(names):
+
+        def read(name: str) -> Matrix:
             with archive.open(f"{name}.npy") as member:
-                arrays.append(read_npy(member, limit))
-        return Problem(*arrays)
+                return read_npy(member, limit)
+
+        return read_variables(read, names)
 
 
 def _check_members(archive: zipfile.ZipFile) -> None:

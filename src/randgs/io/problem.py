@@ -1,6 +1,7 @@
-"""What a file holds: a matrix, and perhaps right-hand sides."""
+"""What a file holds: a matrix, and perhaps right-hand sides and their solutions."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -16,21 +17,32 @@ Matrix: TypeAlias = csr_array | np.ndarray
 class Problem:
     matrix: Matrix
     rhs: Matrix | None = None
+    solution: Matrix | None = None  # as the file claims; it may not solve the system
 
 
-def choose_variables(names: Collection[str], containers: Collection[str] = ()) -> list[str]:
-    """Of a file's numeric variables: the matrix, then the right-hand side if there is one.
+def read_variables(
+    read: Callable[[str], Matrix], names: Collection[str], containers: Collection[str] = ()
+) -> Problem:
+    """From a file's numeric variables: a lone matrix, or A with b and x if they are there.
 
     A lone array beside structs or cells may be a mere parameter, so it is not taken.
     """
     if len(names) == 1 and not containers:
-        return list(names)
+        return Problem(read(*names))
     if "A" in names:
-        return ["A", "b"] if "b" in names else ["A"]
+        matrix, rhs = read("A"), read("b") if "b" in names else None
+        return Problem(matrix, rhs, read_solution(read, "x") if "x" in names else None)
     if not names:
         raise MatrixFileError("holds no numeric array")
     listed = ", ".join([*names, *containers][:10])
     raise MatrixFileError(f"holds several arrays ({listed}). Save the matrix alone, or name it A")
+
+
+def read_solution(read: Callable[[str], Matrix | None], name: str) -> Matrix | None:
+    """Anything may be called x, so one that is no matrix does not spoil the file."""
+    with suppress(ValueError):
+        return read(name)
+    return None
 
 
 def check_numeric(dtype: np.dtype, shape: tuple[int, ...]) -> None:

@@ -73,7 +73,7 @@ def read_matrix(path: str | os.PathLike[str], *, max_bytes: float | None = None)
 
 
 def read_problem(path: str | os.PathLike[str], *, max_bytes: float | None = None) -> Problem:
-    """Read a file's matrix, and the right-hand sides that came with it."""
+    """Read a file's matrix, and the right-hand sides and solutions that came with it."""
     limit, file = Limit.choose(max_bytes), Path(path).expanduser()
     with file.open("rb") as stream, _blaming(str(path)):
         if stream.seekable():
@@ -156,10 +156,10 @@ def _read_text(blocks: Iterator[bytes], name: str, limit: Limit) -> Problem:
     if re.match(rb"\s*<(!doctype|html|\?xml|head|body)", head, re.IGNORECASE):
         raise MatrixFileError("is a web page, not a matrix. Its download may have failed")
     if matrix_market.BANNER.search(head):
-        return matrix_market.read(blocks, limit)
+        return matrix_market.read(blocks, name, limit)
     if harwell_boeing.HEADER.search(head) or _HARWELL_BOEING_SUFFIX.search(name):
-        return harwell_boeing.read(blocks, limit)
+        return harwell_boeing.read(blocks, name, limit)
     # Without its header, a list of entries would pass for a dense table.
     if ".mtx" in name.lower() or re.search(rb"%[ \t]*MatrixMarket", head, re.IGNORECASE):
-        return matrix_market.read(blocks, limit)
+        return matrix_market.read(blocks, name, limit)
     return Problem(table.read(blocks, name, limit))
