@@ -1,6 +1,7 @@
 """A mirror of the SuiteSparse collection on the loopback interface."""
 
 import io
+import socket
 import tarfile
 import threading
 from contextlib import contextmanager
@@ -63,7 +64,13 @@ class Mirror(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.files, self.requests = {}, []
-        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.host = f"127.0.0.1:{self.server_port}"
+        self.url = f"http://{self.host}"
+
+    def redirect(self, paths, url):
+        """Send these paths on to another server, as the collection's site does."""
+        for path in paths:
+            self.files[path] = lambda request, to=url + path: request.reply(302, Location=to)
 
     def publish(self, matrices):
         self.files["/files/ssstats.csv"] = index_csv(matrices)
@@ -81,6 +88,14 @@ def serving():
             yield server
         finally:
             server.shutdown()
+
+
+@contextmanager
+def refusing():
+    """A host and port that refuse every connection."""
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{deaf.getsockname()[1]}"
 
 
 @contextmanager

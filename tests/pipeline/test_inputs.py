@@ -13,6 +13,7 @@ import pytest
 from pipeline.harness import REPOSITORY, SMALL, jobs, snakemake, write_config
 from scipy import sparse
 
+from randgs_paper.pipeline import retry
 from randgs_paper.pipeline.errors import PipelineError
 from randgs_paper.pipeline.stages import collection, columns, file, gmres
 
@@ -43,6 +44,36 @@ def test_the_stand_in_lasts_until_the_collection_can_be_reached(fresh):
     assert labels(fresh, "figure3") == {"PARSEC/SiO2 n=300 m=20"}
     shutil.rmtree(fresh / "cache")
     assert "Nothing to be done" in snakemake(fresh, *command)
+
+
+@pytest.mark.parametrize("after_the_stand_in", [False, True])
+def test_a_hand_fetched_archive_counts_as_the_real_matrix_offline(fresh, after_the_stand_in):
+    config = write_config(fresh, figure3=ONE_RUN | {"n": 500, "preconditioner": "none"})
+    command = ("results/figure3/curves.csv", "--configfile", config)
+    archive = fresh / "cache/suitesparse/PARSEC/SiO2.tar.gz"
+    if after_the_stand_in:
+        assert f"saved as {archive}" in snakemake(fresh, *command)
+        assert all("stand-in" in label for label in labels(fresh, "figure3"))
+    archive.parent.mkdir(parents=True)
+    archive.write_bytes(mirror.tar_gz({"SiO2/SiO2.mtx": mirror.matrix_market(LAPLACIAN)}))
+
+    assert "stand-in" not in snakemake(fresh, *command)
+    assert labels(fresh, "figure3") == {"PARSEC/SiO2 n=300 m=20"}
+    assert "Nothing to be done" in snakemake(fresh, *command)
+
+
+def test_the_host_that_failed_is_named(tmp_path, monkeypatch, caplog):
+    files = tmp_path / "a.npz", tmp_path / "a.json"
+    with mirror.as_the_collection(monkeypatch, tmp_path) as site, mirror.serving() as second:
+        site.redirect(["/files/ssstats.csv", "/MM/PARSEC/SiO2.tar.gz"], second.url)
+        with pytest.raises(PipelineError) as caught:
+            collection.run(*files, "PARSEC/SiO2", None, 0)
+        collection.run(*files, "PARSEC/SiO2", {"radius_squared": 9}, 0)
+        assert retry.fetch_attempt(files[1], "PARSEC/SiO2") == 0
+    fallback, _, kept = caplog.messages
+    for message in (str(caught.value), fallback, kept):
+        assert second.host in message
+        assert site.host not in message
 
 
 def test_a_key_makes_the_stand_in_an_error(fresh):

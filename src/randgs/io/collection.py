@@ -53,8 +53,10 @@ def fetch_file(name_or_id: str | int) -> Path:
         copies = [] if text.isdecimal() else list(cache_folder().glob(f"*/{text}.tar.gz"))
         if len(copies) == 1:
             return copies[0]
+        by_hand = _cached(text if "/" in text else "GROUP/NAME")
         raise CollectionUnavailable(
-            f"{text} is not in the cache {cache_folder()}, and {error}"
+            f"{text} is not in the cache {cache_folder()}, and {error}. "
+            f"An archive fetched by hand is used if it is saved as {by_hand}"
         ) from error
 
 

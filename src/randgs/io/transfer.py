@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-from urllib.parse import urljoin, urlsplit
+from urllib.parse import urlsplit
 
 import pooch
 import requests
@@ -12,6 +12,7 @@ from pooch.core import stream_download
 from tqdm import tqdm
 
 from randgs.io.errors import CollectionUnavailable, LimitExceeded, MatrixFileError
+from randgs.io.route import Route
 
 COLLECTION_URL = "https://sparse.tamu.edu"
 TIMEOUT_SECONDS = (10, 30)  # to connect, and for each further piece
@@ -45,12 +46,12 @@ def download(remote: str, target: Path, check: Callable[[Path], object]) -> None
     if _is_offline():
         raise CollectionUnavailable("RANDGS_OFFLINE is set")
     mirror = _mirror()
-    url = f"{mirror or COLLECTION_URL}/{remote}"
-    host = urlsplit(url).netloc.rpartition("@")[2]  # without a password
+    route = Route(f"{mirror or COLLECTION_URL}/{remote}", direct=bool(mirror))
 
     def attempt(url: str, partial: str, _: object) -> None:
+        route.restart()
         with tqdm(desc=target.name, total=1, unit="B", unit_scale=True, disable=None) as bar:
-            options = _request_options(mirror, f"{host}/{remote}")
+            options = _request_options(mirror, route)
             bars: Any = False if bar.disable else bar
             pooch.HTTPDownloader(bars, chunk_size=2**16, **options)(url, partial, None)
         check(Path(partial))
@@ -58,41 +59,32 @@ def download(remote: str, target: Path, check: Callable[[Path], object]) -> None
 
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
-        stream_download(url, target, None, attempt, retry_if_failed=RETRIES)
+        stream_download(route.start, target, None, attempt, retry_if_failed=RETRIES)
     except requests.RequestException as error:
-        raise CollectionUnavailable(f"{host} {_what_happened(error)}") from error
+        raise CollectionUnavailable(route.explain(error)) from error
     except MatrixFileError as error:
         error.file = remote
         if isinstance(error, LimitExceeded):
             raise
-        raise NotServed(f"{host} sent a wrong file: {error}") from error
+        raise NotServed(route.blame(f"sent a wrong file: {error}")) from error
 
 
-def _request_options(mirror: str | None, address: str) -> dict[str, Any]:
+def _request_options(mirror: str | None, route: Route) -> dict[str, Any]:
     mirror_host = mirror and urlsplit(mirror).hostname
 
     def inspect(response: requests.Response, **_: object) -> None:
         status = response.status_code
         if 400 <= status < 500 and status not in _PASSING_TROUBLE:
             response.close()
-            raise NotServed(f"{address} gave HTTP {status}")
-        if mirror and response.is_redirect:
-            host = urlsplit(urljoin(response.url, response.headers["location"])).hostname
-            if host != mirror_host:
-                response.close()
+            raise NotServed(route.blame(f"gave HTTP {status} for {urlsplit(route.url).path}"))
+        if response.is_redirect:
+            response.close()  # else a fault in its body would be laid to the next host
+            try:
+                route.follow(response.headers["location"])
+            except ValueError as error:
+                raise NotServed(route.blame("redirects to an unusable address")) from error
+            if mirror and (host := urlsplit(route.url).hostname) != mirror_host:
                 raise NotServed(f"the mirror redirects to another host, {host}")
 
     direct = {"no_proxy": mirror_host} if mirror else None
     return {"timeout": TIMEOUT_SECONDS, "hooks": {"response": inspect}, "proxies": direct}
-
-
-def _what_happened(error: requests.RequestException) -> str:
-    if error.response is not None:
-        return f"gave HTTP {error.response.status_code}"
-    if isinstance(error, requests.Timeout) or "timed out" in str(error):
-        return "did not answer in time"
-    if isinstance(error, requests.exceptions.SSLError):
-        return "could not be reached over a trusted connection"
-    if isinstance(error, requests.ConnectionError):
-        return "cannot be reached"
-    return "broke off the transfer"

@@ -25,11 +25,11 @@ def fetch_attempt(about: Path, name: str) -> int:
 
 
 def _can_fetch(name: str) -> bool:
-    from randgs.io import CollectionUnavailable, UnknownMatrix, fetch_file  # slow to import
+    from randgs.io import fetch_file  # slow to import
 
     try:
         fetch_file(name)
-    except (CollectionUnavailable, UnknownMatrix) as error:
+    except (OSError, ValueError) as error:  # also a wrong setting, or a cache that is read-only
         logger.warning("Figure 3 keeps the %s: %s", stand_in.NAME, error)
         return False
     return True

@@ -25,7 +25,7 @@ def run(matrix: Path, about: Path, name: str, fallback: dict | None, attempt: in
             ) from None
         logger.warning("%s", error)
         standin.run(matrix, about, **fallback, attempt=attempt)
-    except ValueError as error:
+    except (OSError, ValueError) as error:
         raise PipelineError(f"figure3.matrix: {error}") from None
     else:
         write_system(A, matrix, about, name, source_sha256=checksum(path), attempt=attempt)
