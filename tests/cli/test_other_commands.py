@@ -2,10 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.io
 from numpy.testing import assert_allclose
-from scipy.sparse.linalg import gmres
+from scipy import sparse
+from scipy.sparse.linalg import ArpackNoConvergence, gmres
 
-from randgs.cli import comparing, factoring
+from randgs.cli import comparing, eigenvalues, factoring
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8", "c16", "i8"])
@@ -98,6 +100,36 @@ def test_eigs_agrees_with_lapack(A, fields, options, distance):
 def test_eigs_exit_statuses(A, fields):
     assert not fields("eigs", "A.mtx", "--ncv", "9", "--maxiter", "1", status=1)["converged"]
     assert "which" in fields("eigs", "A.mtx", "--which", "up", status=2)["error"]
+
+
+def test_eigs_gives_the_librarys_own_advice(A, randgs, fields, monkeypatch):
+    def fail(*_, **__):
+        raise ArpackNoConvergence("use sigma", np.zeros(0), np.zeros((120, 0)))
+
+    monkeypatch.setattr(eigenvalues.randgs, "eigs", fail)
+    output = randgs("eigs", "A.mtx", status=1).stdout
+    assert "use sigma" in output
+    assert "ncv" not in output
+    assert "use sigma" in fields("eigs", "A.mtx", status=1)["message"]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("layout", [np.asarray, sparse.coo_array])
+@pytest.mark.parametrize(
+    ("options", "expected", "statement"),
+    [
+        ("", [-5, 3, 1], "a 3 x 3 matrix has only 3 eigenvalues, fewer than -k 6"),
+        ("-k 3 --which LR", [3, 1, -5], "3 of 3 found"),
+        ("-k 2 --which SM", [1, 3, -5], "all 3 eigenvalues found, best first"),
+        ("-k 2 --sigma 3", [3, 1, -5], "all 3 eigenvalues found, best first"),
+    ],
+)
+def test_eigs_of_a_matrix_too_small_for_k(randgs, layout, options, expected, statement):
+    scipy.io.mmwrite("A.mtx", layout(A := np.diag([1.0, -5, 3])))
+    assert statement in randgs("eigs", "A.mtx", *options.split(), "--out", "e.npz").stdout
+    with np.load("e.npz") as pairs:
+        assert_allclose(pairs["values"], expected)
+        assert_allclose(A @ pairs["vectors"], pairs["vectors"] * expected)
 
 
 def test_init_writes_the_workflow_and_keeps_edits(randgs, fields):

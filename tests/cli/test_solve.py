@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
-from mirror import as_the_collection
+from mirror import as_the_collection, matrix_market, serving, tar_gz
 from numpy.testing import assert_allclose
 from scipy import sparse
 
@@ -43,6 +43,67 @@ def test_dense_matrices_of_any_type_reach_double_precision(fields, dtype):
     assert fields("solve", "A.npy", "--rtol", "1e-12")["residual"] <= 1e-12
 
 
+def test_the_error_is_given_where_b_is_a_times_ones(A, randgs, fields):
+    answer = fields("solve", "A.mtx", "--rtol", "1e-4", "--out", "x.npy")
+    error = np.load("x.npy") - 1
+    assert answer["x_error"] == pytest.approx(np.linalg.norm(error) / np.sqrt(120))
+    assert answer["x_error_max"] == pytest.approx(abs(error).max())
+    assert (answer["x_known"], answer["x_error_hidden"]) == ("ones", False)
+    assert "error" not in answer  # scripts take that key for a failure
+    output = randgs("solve", "A.mtx").stdout
+    assert "error of x" in output
+    assert "hides" not in output
+    np.save("b.npy", A @ np.ones(120))
+    assert fields("solve", "A.mtx", "--rhs", "b.npy")["x_known"] == "ones"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "origin"),
+    [
+        ("p.mat", "matrix"),
+        ("p.tar.gz", "matrix"),
+        ("p.mat --rhs b.npy", "matrix"),
+        ("A.mtx --rhs p.mat", "file"),
+    ],
+)
+def test_the_error_against_a_stored_solution(A, fields, arguments, origin):
+    x = np.arange(120.0)[:, None]
+    scipy.io.savemat("p.mat", {"A": A, "b": A @ x, "x": x})
+    both = np.c_[x, -x]
+    members = {"p.mtx": A, "p_b.mtx": A @ both, "p_x.mtx": both}
+    Path("p.tar.gz").write_bytes(tar_gz({k: matrix_market(v) for k, v in members.items()}))
+    np.save("b.npy", A @ x)
+    answer = fields("solve", *arguments.split(), "--rtol", "1e-3", "--out", "x.npy")
+    error = np.linalg.norm(np.load("x.npy") - x.ravel()) / np.linalg.norm(x)
+    assert (answer["x_known"], answer["x_error"]) == (origin, pytest.approx(error))
+
+
+def test_a_stored_x_that_solves_nothing_is_not_used(A, randgs, fields):
+    np.savez("p.npz", A=A.toarray(), b=np.ones(120), x=np.arange(120.0))
+    assert "not used: its residual" in randgs("solve", "p.npz").stdout
+    answer = fields("solve", "p.npz")
+    assert (answer["x_known"], answer["x_error"], answer["x_error_hidden"]) == (None, None, False)
+
+
+@pytest.mark.parametrize("command", ["solve", "compare"])
+def test_a_small_residual_that_hides_a_large_error(randgs, fields, command):
+    np.save("A.npy", np.diag([1, 2, 3, 1e-12]))
+    output = randgs(command, "A.npy").stdout
+    assert "the small residual hides a large error: x is off by 0.5 times" in output
+    answer = fields(command, "A.npy")
+    assert answer["converged"]
+    assert answer["x_error_hidden"]
+    assert answer.get("solvers", [answer])[0]["x_error"] == pytest.approx(0.5)
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_doubtful_column_is_shown_before_the_error_that_it_causes(randgs):
+    Path("A.csv").write_text("0,4.0,1.0,0.0\n1,0.0,3.0,1.0\n2,1.0,0.0,5.0\n")
+    warning, error = randgs("solve", "A.csv", status=2).stderr.splitlines()
+    assert warning.startswith("randgs: warning: A.csv: column 1 (0, 1, 2)")
+    assert "3 x 4" in error
+
+
 def test_options_reach_the_solver(A, fields):
     plain = fields("solve", "A.mtx")
     assert fields("solve", "A.mtx", "--ilu0")["iterations"] < plain["iterations"] / 2
@@ -62,6 +123,14 @@ def test_a_zero_right_hand_side_and_an_odd_name_can_be_plotted(randgs):
     Path(name := r"a $\b$.csv").write_text("1,-1\n-1,1\n")
     assert "It is zero" in randgs("solve", name, "--plot", "r.png").stdout
     assert Path("r.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_host_that_failed_is_named(fields, monkeypatch, tmp_path):
+    with as_the_collection(monkeypatch, tmp_path) as site, serving() as files:
+        site.redirect(["/files/ssstats.csv", "/MM/Lab/flow.tar.gz"], files.url)
+        error = fields("solve", "Lab/flow", status=2)["error"]
+    assert files.host in error
+    assert site.host not in error
 
 
 def test_a_matrix_of_the_collection(A, fields, monkeypatch, tmp_path):

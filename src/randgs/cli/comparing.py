@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from randgs.cli import inputs, outputs
+from randgs.cli.known import Known, is_hidden
 from randgs.cli.solving import Settings, System, load_system
 from randgs.cli.terminal import Report, format_seconds, working
 from randgs.io.limit import format_bytes
@@ -40,6 +41,7 @@ class Row:
     residual: float
     basis_bytes: int
     converged: bool
+    x_error: float | None = None
 
     @property
     def name(self) -> str:
@@ -53,6 +55,8 @@ def compare(matrix: str, rhs: Path | None, settings: Settings, plot: Path) -> Re
     restart = system.warm_up(settings).restart
     goal = f"a true residual of {settings.rtol:g} within {settings.max_iterations:,} steps"
     report.add("goal", goal, rtol=settings.rtol)
+    if system.known:
+        report.add("error of x", f"relative to {system.known.describe()}")
 
     rows, contestants = [], _contestants(system, restart)
     with working("Comparing", len(contestants)) as bar:
@@ -61,6 +65,7 @@ def compare(matrix: str, rhs: Path | None, settings: Settings, plot: Path) -> Re
             rows.append(_measure(library, method, solver, system, replace(settings, restart=cycle)))
             bar.update()
     _tabulate(rows, report)
+    _mention_hidden_errors(rows, system.known, report)
     from randgs.cli import plots
 
     plots.save(plots.comparison(source.name, rows, settings.rtol), plot, report)
@@ -129,18 +134,32 @@ def _measure(library: str, method: str, solver: _Solver, system: System, setting
         residual=residual,
         basis_bytes=outcome.basis_bytes,
         converged=residual <= settings.rtol,
+        x_error=system.error(outcome.x),
     )
 
 
 def _tabulate(rows: list[Row], report: Report) -> None:
-    table = [["solver", "restart", "time", "products", "residual", "basis", "solved"]]
+    error = [] if rows[0].x_error is None else ["error of x"]
+    table = [["solver", "restart", "time", "products", "residual", *error, "basis", "solved"]]
     for row in rows:
         work = [str(row.restart), format_seconds(row.seconds), f"{row.products:,}"]
-        result = [f"{row.residual:.1e}", format_bytes(row.basis_bytes)]
+        error = [] if row.x_error is None else [f"{row.x_error:.1e}"]
+        result = [f"{row.residual:.1e}", *error, format_bytes(row.basis_bytes)]
         table.append([row.name, *work, *result, "yes" if row.converged else "NO"])
     report.add_table(table, solvers=[asdict(row) for row in rows])
     report.solved = any(row.converged for row in rows if row.library == "randgs")
     report.add("result", verdict(rows), converged=report.solved)
+
+
+def _mention_hidden_errors(rows: list[Row], known: Known | None, report: Report) -> None:
+    misled = [row for row in rows if row.converged and is_hidden(row.x_error, row.residual)]
+    report.fields["x_error_hidden"] = bool(misled)
+    if known and misled:
+        row = misled[0]
+        others = f" and {len(misled) - 1} more" * (len(misled) > 1)
+        report.add(
+            "BUT", f"for {row.name}{others}, {known.explain(row.x_error or 0, row.residual)}"
+        )
 
 
 def verdict(rows: list[Row]) -> str:

@@ -1,6 +1,7 @@
 """`randgs eigs`."""
 
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import randgs
 from randgs.cli import inputs, outputs
 from randgs.cli.terminal import Report, format_seconds, working
 from randgs.io.problem import Matrix
+from randgs.krylov.krylov_schur import RANKINGS
 
 
 def eigs(matrix: str, k: int, options: dict[str, Any], out: Path | None) -> Report:
@@ -20,19 +22,47 @@ def eigs(matrix: str, k: int, options: dict[str, Any], out: Path | None) -> Repo
     A = inputs.load_square(source, report).matrix
     if isinstance(options["sigma"], complex):
         A = A.astype(complex)  # for a real matrix, SciPy's meaning of a complex shift is another
+    n, message = A.shape[0], None
     with working("Finding eigenvalues"):
         start = time.perf_counter()
         try:
-            values, vectors = randgs.eigs(A, k, **options)
+            values, vectors = (
+                _all_pairs(A, k, options) if k >= n - 1 else randgs.eigs(A, k, **options)
+            )
         except ArpackNoConvergence as failure:
-            values, vectors, report.solved = failure.eigenvalues, failure.eigenvectors, False
+            values, vectors, message = failure.eigenvalues, failure.eigenvectors, str(failure)
+            report.solved = False
         seconds = time.perf_counter() - start
     report.add("time", format_seconds(seconds), seconds=seconds)
     _tabulate(values, _residuals(A, values, vectors), report)
-    outcome = "converged" if report.solved else "NOT CONVERGED. Try a larger --ncv or --maxiter"
-    report.add("result", f"{len(values)} of {k} found; {outcome}", converged=report.solved)
+    outcome = _count(len(values), k, n) if report.solved else f"NOT CONVERGED: {message}"
+    report.add("result", outcome, converged=report.solved, message=message)
     outputs.write_arrays(out, report, values=values, vectors=vectors)
     return report
+
+
+def _all_pairs(A: Matrix, k: int, options: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """For k >= n - 1 the library needs a dense array, and returns all n pairs in no order."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "k >= N", RuntimeWarning)  # the report says so
+        values, vectors = randgs.eigs(inputs.dense(A), k, **options)
+    ranked = values
+    if (sigma := options["sigma"]) is not None:
+        with np.errstate(all="ignore"):
+            ranked = 1 / np.where(values == sigma, np.finfo(float).tiny, values - sigma)
+    if A.dtype.kind != "c":
+        ranked = ranked.real + 1j * abs(ranked.imag)  # conjugates rank alike
+    order = np.argsort(RANKINGS[options["which"]](ranked), kind="stable")
+    return values[order], vectors[:, order]
+
+
+def _count(found: int, k: int, n: int) -> str:
+    if k > n:
+        count = "1 eigenvalue" if n == 1 else f"{n} eigenvalues"
+        return f"all found: a {n} x {n} matrix has only {count}, fewer than -k {k}"
+    if found > k:
+        return f"all {n} eigenvalues found, best first, since -k {k} asks for nearly all"
+    return f"{found} of {k} found; converged"
 
 
 def _residuals(A: Matrix, values: np.ndarray, vectors: np.ndarray) -> list[float]:

@@ -1,11 +1,12 @@
 """From the command's arguments to checked matrices and vectors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
+from randgs.cli.known import ROUNDING_RESIDUAL, STORED_RESIDUAL, Known, relative_residual
 from randgs.cli.terminal import Report, working
 from randgs.io.errors import CollectionUnavailable, UnknownMatrix
 from randgs.io.limit import Limit
@@ -50,7 +51,7 @@ def load(source: Source, report: Report) -> Problem:
         f"{source.name}: {A.shape[0]:,} x {A.shape[1]:,}, {storage}, {A.dtype}",
         matrix={"name": source.name, "shape": A.shape, "nonzeros": nonzeros, "dtype": A.dtype.name},
     )
-    return Problem(A, problem.rhs)
+    return replace(problem, matrix=A)
 
 
 def load_square(source: Source, report: Report) -> Problem:
@@ -59,14 +60,17 @@ def load_square(source: Source, report: Report) -> Problem:
     rows, columns = problem.matrix.shape
     if rows != columns:
         raise ValueError(f"{source.name} is {rows} x {columns}, and a square matrix is needed")
-    return Problem(in_double(problem.matrix), problem.rhs)
+    return replace(problem, matrix=in_double(problem.matrix))
 
 
-def right_hand_side(problem: Problem, path: Path | None, report: Report) -> np.ndarray:
-    """From the file given, else from the matrix's own file, else A times ones."""
-    n = problem.matrix.shape[0]
+def right_hand_side(
+    problem: Problem, path: Path | None, report: Report
+) -> tuple[np.ndarray, Known | None]:
+    """From the file given, else from the matrix's own file, else A times ones; and x if known."""
+    n, solutions = problem.matrix.shape[0], {"matrix": problem.solution}
     if path:
         given = read_problem(path)
+        solutions = {"file": given.solution, **solutions}
         stored = given.matrix if given.rhs is None else given.rhs
         origin, text = "file", str(path)
         if max(stored.shape) != np.prod(stored.shape):
@@ -86,7 +90,30 @@ def right_hand_side(problem: Problem, path: Path | None, report: Report) -> np.n
     b = in_double(dense(stored)).ravel()
     _check_finite(b, f"the right-hand side ({text})")
     report.add("b", text if b.any() else f"{text}. It is zero, so x is too", rhs=origin)
-    return b
+    known = _known_solution(problem.matrix, b, solutions, origin, report) if b.any() else None
+    report.fields["x_known"] = known.origin if known else None
+    return b, known
+
+
+def _known_solution(
+    A: Matrix, b: np.ndarray, solutions: dict[str, Matrix | None], b_origin: str, report: Report
+) -> Known | None:
+    """A stored x counts only if it solves this system: some in the collection do not."""
+    n = len(b)
+    for origin, stored in solutions.items():
+        if stored is None or b_origin == "ones":
+            continue
+        if stored.ndim == 2 and stored.shape[0] == n:
+            stored = stored[:, :1]
+        if np.prod(stored.shape) != n:
+            continue
+        x = in_double(dense(stored)).ravel()
+        if (residual := relative_residual(A, x, b)) <= STORED_RESIDUAL:
+            return Known(x, origin, residual)
+        if origin == b_origin:
+            report.add("stored x", f"not used: its residual of {residual:.1e} makes it no solution")
+    residual = relative_residual(A, np.ones(n), b)
+    return Known(np.ones(n), "ones", residual) if residual <= ROUNDING_RESIDUAL else None
 
 
 def dense(matrix: Matrix) -> np.ndarray:

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 import randgs
 from randgs.cli import inputs, outputs
+from randgs.cli.known import Known, is_hidden, relative_residual
 from randgs.cli.terminal import Report, format_seconds, working
 from randgs.io.limit import format_bytes
 from randgs.io.problem import Matrix
@@ -29,6 +30,7 @@ class System:
     A: Matrix
     b: np.ndarray
     M: Any
+    known: Known | None = None
 
     def solve(self, settings: Settings, **options: Any) -> Any:
         return randgs.solve(
@@ -47,24 +49,25 @@ class System:
             return self.solve(replace(settings, max_iterations=3))
 
     def residual(self, x: np.ndarray) -> float:
-        """The true residual, relative to b unless that is zero."""
-        norm = linalg.norm(self.b - self.A @ x, check_finite=False)
-        return float(norm / (linalg.norm(self.b) or 1))
+        return relative_residual(self.A, x, self.b)
+
+    def error(self, x: np.ndarray) -> float | None:
+        return self.known.error(x) if self.known else None
 
 
 def load_system(source: inputs.Source, rhs: Path | None, ilu0: bool, report: Report) -> System:
     problem = inputs.load_square(source, report)
-    b = inputs.right_hand_side(problem, rhs, report)
+    b, known = inputs.right_hand_side(problem, rhs, report)
     report.fields["ilu0_seconds"] = None
     if not ilu0:
-        return System(problem.matrix, b, None)
+        return System(problem.matrix, b, None, known)
     with working("Factoring ILU(0)"):
         randgs.ilu0(sparse.eye_array(2, dtype=problem.matrix.dtype, format="csr"))  # compiles
         start = time.perf_counter()
         M = randgs.ilu0(sparse.csr_array(problem.matrix))
         seconds = time.perf_counter() - start
     report.add("ILU(0)", f"factored in {format_seconds(seconds)}", ilu0_seconds=seconds)
-    return System(problem.matrix, b, M)
+    return System(problem.matrix, b, M, known)
 
 
 def solve(
@@ -77,6 +80,8 @@ def solve(
     start = time.perf_counter()
     solution = system.solve(settings, progress=sys.stderr.isatty())
     _describe(solution, time.perf_counter() - start, settings, report)
+    _describe_error(solution, system, report)
+    _conclude(solution, system, report)
     outputs.write_arrays(out, report, x=solution.x)
     if plot:
         from randgs.cli import plots
@@ -109,6 +114,21 @@ def _describe(solution: Any, seconds: float, settings: Settings, report: Report)
         residual=solution.residual,
         rtol=settings.rtol,
     )
+
+
+def _describe_error(solution: Any, system: System, report: Report) -> None:
+    report.fields.update(x_error=None, x_error_max=None)
+    if known := system.known:
+        error, largest = known.error(solution.x), known.largest_error(solution.x)
+        report.add(
+            "error of x",
+            f"{error:.2e} relative to {known.describe()}; the worst entry is off by {largest:.3g}",
+            x_error=error,
+            x_error_max=largest,
+        )
+
+
+def _conclude(solution: Any, system: System, report: Report) -> None:
     # The library's advice for this reason names Python's arguments.
     out_of_steps = solution.reason is randgs.Reason.ITERATION_LIMIT
     why = (
@@ -123,3 +143,9 @@ def _describe(solution: Any, seconds: float, settings: Settings, report: Report)
         reason=str(solution.reason),
         message=solution.message,
     )
+    error = system.error(solution.x)
+    report.fields["x_error_hidden"] = hidden = is_hidden(error, solution.residual)
+    if hidden and system.known and error:
+        report.add(
+            "BUT" if solution.converged else "also", system.known.explain(error, solution.residual)
+        )
