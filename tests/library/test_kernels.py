@@ -54,29 +54,31 @@ def test_nan_survives_a_sweep(dtype):
     assert np.isnan(sweeps.subtract(basis, w, np.ones(3, dtype), 1.0, np.empty_like(w)))
 
 
-def test_householder_matches_lapack(dtype):
+@pytest.mark.parametrize("portable", [False, True])
+def test_householder_matches_lapack(dtype, portable):
     S, p = gaussian((37, 9), dtype) / dtype(6), gaussian(37, dtype, 1)
     packed, tau = S.T.copy(), np.zeros(9, dtype)
-    leaks = [householder.factor_column(packed, tau, j) for j in range(9)]
+    leaks = [householder.factor_column(packed, tau, j, portable) for j in range(9)]
     (expected, expected_tau), R = scipy.linalg.qr(S, mode="raw")
     close(packed.T, expected, dtype)
     close(tau, expected_tau, dtype)
     close(leaks, np.linalg.norm(np.triu(R, 1), axis=0), dtype)
     solution = p.copy()
-    householder.solve_least_squares(packed, tau, 9, solution)
+    householder.solve_least_squares(packed, tau, 9, solution, portable)
     close(solution[:9], np.linalg.lstsq(S, p)[0], dtype)
 
 
-def test_growing_cholesky(dtype):
+@pytest.mark.parametrize("portable", [False, True])
+def test_growing_cholesky(dtype, portable):
     Q, x = widened(gaussian((50, 11), dtype)), widened(gaussian(11, dtype, 1))
     gram = Q.conj().T @ Q
     factor = np.zeros_like(gram)
     for j in range(11):
-        triangular.extend_cholesky(factor, gram[: j + 1, j].copy())
+        triangular.extend_cholesky(factor, gram[: j + 1, j].copy(), portable)
     assert_allclose(factor.T, scipy.linalg.cholesky(gram), atol=1e-13)
     solved, multiplied = x.copy(), x.copy()
-    triangular.solve_normal(factor, solved)
-    triangular.multiply_upper(factor, multiplied)
+    triangular.solve_normal(factor, solved, portable)
+    triangular.multiply_upper(factor, multiplied, portable)
     assert_allclose(gram @ solved, x)
     assert_allclose(multiplied, factor.T @ x)
 

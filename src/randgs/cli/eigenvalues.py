@@ -12,8 +12,8 @@ from scipy.sparse.linalg import ArpackNoConvergence
 import randgs
 from randgs.cli import inputs, outputs
 from randgs.cli.terminal import Report, format_seconds, working
+from randgs.eigen.ranking import Ranking
 from randgs.io.problem import Matrix
-from randgs.krylov.krylov_schur import RANKINGS
 
 
 def eigs(matrix: str, k: int, options: dict[str, Any], out: Path | None) -> Report:
@@ -50,9 +50,7 @@ def _all_pairs(A: Matrix, k: int, options: dict[str, Any]) -> tuple[np.ndarray, 
     if (sigma := options["sigma"]) is not None:
         with np.errstate(all="ignore"):
             ranked = 1 / np.where(values == sigma, np.finfo(float).tiny, values - sigma)
-    if A.dtype.kind != "c":
-        ranked = ranked.real + 1j * abs(ranked.imag)  # conjugates rank alike
-    order = np.argsort(RANKINGS[options["which"]](ranked), kind="stable")
+    order = Ranking(options["which"], is_real=A.dtype.kind != "c").order(ranked)
     return values[order], vectors[:, order]
 
 

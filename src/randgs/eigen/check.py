@@ -6,9 +6,11 @@ are allowed only at the size of the entries that x meets, or of A's ordinary one
 
 import enum
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
+from randgs.eigen.balancing import Balanced
 from randgs.eigen.deflation import Transform
 from randgs.eigen.krylov_schur import RitzPairs
 from randgs.eigen.projection import Goal
@@ -28,6 +30,15 @@ class Fault(enum.Enum):
     INEXACT = enum.auto()  # by errors of an operator
 
 
+@dataclass(frozen=True)
+class _Rounding:
+    """The rounding errors of a run, with slack: relative to 1, and in the operator's residuals."""
+
+    goal: Goal
+    relative: float
+    of_arnoldi: float
+
+
 def ordinary_size(operator: Operator | None, probe: np.ndarray) -> float:
     """The size, to a power of two, of the smaller rows that are not zero."""
     if operator is None:
@@ -40,95 +51,106 @@ def ordinary_size(operator: Operator | None, probe: np.ndarray) -> float:
 
 
 class Check:
-    """Turns Ritz pairs into eigenpairs that are good to `tol`. `probe` is uniform in [-1, 1)."""
+    """Turns Ritz pairs into eigenpairs that are good to the pencil's present `tol`.
 
-    def __init__(self, pencil: Pencil, probe: np.ndarray) -> None:
-        self._pencil, self._space, self._probe, self._tol = pencil, pencil.space, probe, pencil.tol
-        self._ordinary = ordinary_size(pencil.A, probe)
-        self.ordinary_value = self._ordinary / (ordinary_size(pencil.M, probe) or 1.0)
+    `probe` is uniform in [-1, 1), and `ordinary` is the `ordinary_size` of the pencil's A.
+    """
+
+    def __init__(
+        self, pencil: Pencil, probe: np.ndarray, ordinary: float, balance: Balanced | None
+    ) -> None:
+        self._pencil, self._space, self._tol = pencil, pencil.space, pencil.tol
+        self._probe, self._ordinary, self._balance = probe, ordinary, balance
 
     def eigenvalues(self, ritz: RitzPairs, goal: Goal) -> tuple[np.ndarray, list[Fault | None]]:
         """The values and their faults. The vectors become the problem's own, in place."""
-        cycles = ritz.locked.all_cycles
-        self._rounding = _SLACK * goal.roundoff * math.sqrt(goal.cycle_length * cycles)
-        self._goal, self._noise = goal, _SLACK * ritz.locked.noise
+        steps = goal.cycle_length * ritz.locked.all_cycles
+        rounding = _Rounding(goal, _SLACK * goal.roundoff * steps**0.5, _SLACK * ritz.locked.noise)
         values: list[complex] = []
         faults: list[Fault | None] = []
         thetas, is_real = ritz.values.tolist(), goal.ranking.is_real
         for j, theta in enumerate(thetas):
             x = ritz.vectors[:, j]
             if is_real and theta.imag < 0 and j and thetas[j - 1] == theta.conjugate():
-                value, fault, x[:] = (
-                    values[-1].conjugate(),
-                    faults[-1],
-                    ritz.vectors[:, j - 1].conj(),
-                )
+                value, fault = values[-1].conjugate(), faults[-1]
+                x[:] = ritz.vectors[:, j - 1].conj()
             else:
                 rough = x.real.copy() if is_real and theta.imag == 0 else x
-                value, fault, x[:] = self._eigenpair(theta, rough, ritz.transforms[j])
+                value, x[:], fault = self._eigenpair(theta, rough, ritz.transforms[j], rounding)
             values.append(value)
             faults.append(fault)
         return self._space.shared(np.array(values, complex)), faults
 
     def _eigenpair(
-        self, theta: complex, rough: np.ndarray, transform: Transform
-    ) -> tuple[complex, Fault | None, np.ndarray]:
+        self, theta: complex, rough: np.ndarray, transform: Transform, rounding: _Rounding
+    ) -> tuple[complex, np.ndarray, Fault | None]:
         x = rough if transform is self._pencil else self._unit(transform.completed(theta, rough))
-        value, fault = self._judge(theta, x)
+        value, x, fault = self._judge(theta, x, rounding)
         if fault and self._pencil.sigma is not None:
             # A magnifies the errors that the inverse hardly sees. One more solve removes them.
             image = self._unit(_image(transform, rough, self._pencil.dtype))
-            x = self._unit(transform.completed(theta, image))
-            value, fault = self._judge(theta, x)
-        return value, fault, x
+            return self._judge(theta, self._unit(transform.completed(theta, image)), rounding)
+        return value, x, fault
 
     def _unit(self, x: np.ndarray) -> np.ndarray:
         return x / (self._space.norm(x) or 1.0)
 
-    def _judge(self, theta: complex, x: np.ndarray) -> tuple[complex, Fault | None]:
+    def _judge(
+        self, theta: complex, x: np.ndarray, rounding: _Rounding
+    ) -> tuple[complex, np.ndarray, Fault | None]:
         pencil, space = self._pencil, self._space
         value = complex(pencil.eigenvalue(theta, x))
-        if not abs(value) <= np.finfo(x.dtype).max:
-            return value, Fault.INFINITE
+        if not abs(value) <= float(np.finfo(x.dtype).max):
+            return value, x, Fault.INFINITE
         residual, weighted = times(pencil.A, x), times(pencil.M, x)
         residual -= (value if x.dtype.kind == "c" else value.real) * weighted
         if pencil.is_plain:  # the Rayleigh quotient is free of the small problem's rounding errors
             value += space.dot(x, residual)
         mass = 1.0 if pencil.M is None else space.norm(weighted)
-        return value, space.shared(self._fault(theta, value, x, space.norm(residual), mass))
+        fault = space.shared(self._fault(value, x, space.norm(residual), mass, rounding))
+        if self._balance:  # the caller's own residual, too, must be what a stable method leaves
+            x, residual, weighted = (self._balance.scales * v for v in (x, residual, weighted))
+            allowed = 2 * self._tol * abs(value) * space.norm(weighted)
+            allowed += rounding.relative * self._balance.norm * space.norm(x)
+            x, fault = (
+                self._unit(x),
+                fault or (Fault.SWAMPED if space.norm(residual) > allowed else None),
+            )
+        return value, x, fault
 
     def _fault(
-        self, theta: complex, value: complex, x: np.ndarray, residual: float, mass: float
+        self, value: complex, x: np.ndarray, residual: float, mass: float, rounding: _Rounding
     ) -> Fault | None:
-        pencil, goal, size = self._pencil, self._goal, abs(value)
-        mass_entries = self._entries_met(pencil.M, x)
-        if mass <= 4 * goal.roundoff * mass_entries:
+        pencil, space, roundoff = self._pencil, self._space, rounding.goal.roundoff
+        # Random weights keep the terms of a product from cancelling, which gives about ‖|M| |x|‖.
+        mass_entries = 1.0 if pencil.M is None else 2 * space.norm(times(pencil.M, self._probe * x))
+        if mass <= 4 * roundoff * mass_entries:
             return Fault.INFINITE
+        size, distance = abs(value), abs(value - (pencil.sigma or 0))
         if pencil.has_callers_inverse:  # its errors are relative to the distance from σ
-            size = max(size, abs(value - (pencil.sigma or 0)))
-        # What Arnoldi's rounding errors explain, in the units of this residual.
-        expected = self._noise * mass_entries
+            size = max(size, distance)
+        expected = rounding.of_arnoldi * mass_entries
         if pencil.sigma is not None:
-            distance = abs(value - pencil.sigma)
-            expected = expected * distance * distance + self._rounding * distance * mass_entries
-        # Half of λ's digits may go to those, or as many as a somewhat larger A would take.
-        forgiven = max(
-            goal.roundoff**0.5 * size * mass, goal.dominance * self._rounding * self._ordinary
-        )
+            expected = (expected * distance + rounding.relative * mass_entries) * distance
+        # Half of λ's digits may go to Arnoldi's rounding, or what a somewhat larger A would take.
+        larger = rounding.goal.dominance / 8 * self._ordinary
+        forgiven = max(roundoff**0.5 * size * mass, rounding.relative * larger)
         if pencil.is_plain or (self._tol > 0 and not pencil.is_factored):
             forgiven = min(forgiven, expected)
         allowed = 2 * self._tol * size * mass + forgiven
         if residual <= allowed:
             return None
-        entries = self._entries_met(pencil.A, x) + abs(value) * mass_entries
-        if residual <= allowed + self._rounding * entries:
+        scrambled = self._probe * x
+        image = times(pencil.A, scrambled)
+        entries = 2 * space.norm(image) + abs(value) * mass_entries
+        if residual <= allowed + rounding.relative * entries:
             return None
+        if pencil.is_plain and residual <= min(roundoff ** (1 / 3) * size, expected):
+            # If x is a left eigenvector too, the Rayleigh quotient's error is of second order.
+            left_residual = space.dot(x, image) - value * space.dot(x, scrambled)
+            return None if abs(left_residual) <= residual else Fault.SWAMPED
         is_exact = pencil.is_factored or residual <= allowed + expected
         return Fault.SWAMPED if is_exact else Fault.INEXACT
-
-    def _entries_met(self, operator: Operator | None, x: np.ndarray) -> float:
-        """About ‖|A| |x|‖: random weights keep the terms of a product from cancelling."""
-        return 1.0 if operator is None else 2 * self._space.norm(times(operator, self._probe * x))
 
 
 def _image(transform: Transform, x: np.ndarray, dtype: np.dtype) -> np.ndarray:

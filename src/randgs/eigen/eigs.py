@@ -10,7 +10,8 @@ import scipy.linalg
 from scipy.sparse.linalg import ArpackNoConvergence
 
 from randgs import validation
-from randgs.eigen.check import Check, Fault
+from randgs.eigen.balancing import balanced
+from randgs.eigen.check import Check, Fault, ordinary_size
 from randgs.eigen.krylov_schur import KrylovSchur
 from randgs.eigen.projection import Goal
 from randgs.eigen.ranking import Ranking, Which
@@ -90,14 +91,18 @@ def eigs(
     if size < k + 2:
         raise ValueError(f"ncv must be at least k + 2 = {k + 2}, not {size}")
     cycles = 10 * n if maxiter is None else validation.count("maxiter", maxiter)
-    pencil = Pencil(*operators, shift, part, Minv if shift is None else OPinv, float(tol))
+    inverse = Minv if shift is None else OPinv
     if method == "auto" and shift is not None:
         method = "cgs-gram"  # the solves take the time
     random = space.generator(rng)
     settings = replace(solver_settings(method, sketch, sketch_size, random), may_stop_early=False)
-    probe = np.empty(rows, dtype)
+    probe, start = np.empty(rows, dtype), _start(start, space, dtype)
     fill_uniform(probe, int(random.integers(2**63)), space.first_row)
-    check = Check(pencil, probe)
+    ordinary = ordinary_size(operators[0], probe)
+    if balance := balanced(*operators, ordinary) if inverse is None else None:
+        operators, ordinary = (balance.A, balance.M), ordinary_size(balance.A, probe)
+        start = None if start is None else start / space.norm(start) / balance.scales
+    pencil = Pencil(*operators, shift, part, inverse, float(tol))
     goal = Goal(
         count=k,
         ranking=Ranking(which, dtype.kind == "f"),
@@ -105,10 +110,11 @@ def eigs(
         most_cycles=cycles,
         accuracy=pencil.accuracy,
         roundoff=float(np.finfo(dtype).eps),
-        ordinary_size=check.ordinary_value if shift is None else 0.0,
+        ordinary_size=ordinary / (ordinary_size(pencil.M, probe) or 1.0) if shift is None else 0.0,
     )
+    check = Check(pencil, probe, ordinary, balance)
     try:
-        values, vectors = _eigenpairs(pencil, goal, check, settings, _start(start, space, dtype))
+        values, vectors = _eigenpairs(pencil, goal, check, settings, start)
     except validation.NonFiniteError as error:
         raise validation.NonFiniteError("a product with the operator gave NaN or inf") from error
     return (values, vectors) if return_eigenvectors else values
@@ -140,6 +146,14 @@ def _eigenpairs(
     if not np.array_equal(passed, range(len(faults))):
         vectors = vectors[:, passed]
     if len(values) == goal.count:
+        if not ritz.locked.is_complete:
+            warnings.warn(
+                "these eigenpairs are accurate, but others may rank higher for "
+                f"which={goal.ranking.which!r}: the search for them ended undecided. Raise ncv or "
+                "maxiter, or for values inside the spectrum pass a sigma, with which='LM'",
+                RuntimeWarning,
+                stacklevel=3,
+            )
         return values, vectors
     cycles = ritz.locked.last_cycles if ritz.locked.missing else ritz.locked.all_cycles
     found = f"{len(values)} of {goal.count} eigenpairs converged in {cycles} cycles"

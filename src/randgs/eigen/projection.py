@@ -23,6 +23,7 @@ from randgs.eigen.search import MISS_PROBABILITY, Search
 
 _FEWEST_ACTIVE = 20
 _RECENT_ROOTS = 100
+_PATIENCE = 4  # times the cycles that convergence took
 _LOOKS_PER_DOUBLING = 16  # a look at the search's polynomial costs more the longer that has grown
 
 
@@ -67,6 +68,7 @@ class Locked:
     values: np.ndarray
     coordinates: np.ndarray
     missing: int  # wanted values that did not converge
+    is_complete: bool  # a search has shown that no better value is left
     last_cycles: int
     all_cycles: int
     noise: float  # the rounding errors in a residual
@@ -83,7 +85,7 @@ class Projection:
         self._dtype = float if goal.ranking.is_real else complex
         self._locked = Schur(np.empty((0, 0), self._dtype), np.empty((0, 0)), np.empty(0, complex))
         self._cycles: list[int] = []  # of each round
-        self._missing = 0
+        self._missing, self._is_complete = 0, False
         self.size = self._begin_round()
 
     def _begin_round(self) -> int:
@@ -95,6 +97,7 @@ class Projection:
         self._quotient[aside : self._fixed, aside : self._fixed] = self._locked.triangle
         self._search = Search(self._dimension)
         self._cycles.append(0)
+        self._deadline = self._goal.most_cycles
         return self.size
 
     def next_move(self, columns: list[np.ndarray], cholesky: np.ndarray) -> Move:
@@ -106,7 +109,7 @@ class Projection:
         if (dominant := self._dominant(active.values[order[:wanted]])) is not None:
             return Move(Next.SET_ASIDE, self._mixing(dominant.rotation))
         if self.size == self._dimension:  # every value is exact, and none is left to look for
-            self._missing = 0
+            self._missing, self._is_complete = 0, True
             return Move(Next.END, self._lock(active))
         if len(self._cycles) > 1:
             wanted = min(wanted, len(order) // 2)
@@ -115,7 +118,7 @@ class Projection:
         best = goal.ranking.order(values)
         values, residuals = values[best], abs(self._spike @ kept.rotation @ coordinates)[best]
         if not wanted:
-            is_over = cycle >= goal.most_cycles or self._nothing_is_left(values[0], residuals[0])
+            is_over = self._search_is_over(values, residuals)
             return Move(Next.END) if is_over else self._restart(kept, order)
         converged = self._converged(values, residuals, wanted)
         positions = goal.ranking.order(kept.values)
@@ -208,20 +211,30 @@ class Projection:
             allowed = allowed / condition_numbers(self._active.triangle, values)
         return residuals <= np.maximum(allowed, floor)
 
-    def _nothing_is_left(self, best: complex, residual: float) -> bool:
-        """Whether the active space has shown that no value better than the known ones remains."""
+    def _search_is_over(self, values: np.ndarray, residuals: np.ndarray) -> bool:
+        """Whether to stop looking for values better than the known ones. These are the next best."""
         goal, cycle = self._goal, self._cycles[-1]
-        allowed = MISS_PROBABILITY * goal.accuracy(np.array([best]))[0]
-        if residual <= max(allowed, self._round_noise / 8):
-            return True
-        if cycle % max(1, cycle // _LOOKS_PER_DOUBLING):
+        allowed = np.maximum(MISS_PROBABILITY * goal.accuracy(values), self._round_noise / 8)
+        if residuals[0] <= allowed[0]:
+            # That settles it at the spectrum's edge. Inside, the evidence may never come.
+            self._deadline = min(self._deadline, _PATIENCE * max(cycle, self._cycles[0]))
+        if cycle < self._deadline and cycle % max(1, cycle // _LOOKS_PER_DOUBLING):
             return False
-        known, level, values = self._known(), self._scores_to_beat()[-1], self._active.values
+        self._is_complete = self._nothing_is_left(values[residuals <= allowed])
+        return self._is_complete or cycle >= self._deadline
+
+    def _nothing_is_left(self, converged: np.ndarray) -> bool:
+        ranking, values = self._goal.ranking, self._active.values
+        known, level = self._known(), self._scores_to_beat()[-1]
         # The polynomial is least on the border of the wanted region, and there beside its roots.
         roots = np.concatenate([values, self._search.dropped[-_RECENT_ROOTS:]])
-        copies = known[goal.ranking.scores(known) < level]
-        points = np.concatenate([goal.ranking.border(level, roots), copies])
-        return self._search.rules_out(points, values)
+        points = np.concatenate(
+            [ranking.border(level, roots), known[ranking.scores(known) < level]]
+        )
+        # Beside a converged value that ties with the last wanted one, rounding keeps it small.
+        distances = abs(points[:, None] - converged).min(axis=1, initial=np.inf)
+        points = points[distances > self._noise / MISS_PROBABILITY]
+        return self._search.rules_out(np.unique(points), values)
 
     def _mixing(self, rotation: np.ndarray) -> np.ndarray:
         """To the fixed columns, followed by these combinations of the active ones."""
@@ -259,4 +272,12 @@ class Projection:
         values, coordinates = eigenpairs(triangle)
         values, coordinates = separate_copies(triangle, values, coordinates, self._margin(values))
         cycles = self._cycles
-        return Locked(values, coordinates, self._missing, cycles[-1], sum(cycles), self._noise)
+        return Locked(
+            values,
+            coordinates,
+            self._missing,
+            self._is_complete,
+            cycles[-1],
+            sum(cycles),
+            self._noise,
+        )
