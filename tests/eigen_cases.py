@@ -110,7 +110,7 @@ STRUCTURES = [symmetric, normal, nonnormal, graded, singular, clustered, huge_en
 
 
 def true_spectrum(A, M, ordinary):
-    """The values and their condition numbers. An inverse gives those that a huge norm would hide."""
+    """The values and their condition numbers. An inverse gives those that a huge norm hides."""
 
     def solved(matrix):
         values, left, right = scipy.linalg.eig(matrix, left=True)
@@ -205,10 +205,18 @@ def with_copies(seed):
         sizes = rng.choice(rng.integers(3, 30, 2), rng.integers(4, 9))
         A = scipy.sparse.block_diag([rng.choice([path, cycle])(size) for size in sizes], "csr")
     else:
-        A = grid(int(rng.integers(5, 21)), 2) if family == "square" else grid(int(rng.integers(4, 9)), 3)
-    which, sigma = [("SM", None), ("SR", None), ("LM", None), ("LR", None), ("LM", -0.01)][rng.integers(5)]
+        A = (
+            grid(int(rng.integers(5, 21)), 2)
+            if family == "square"
+            else grid(int(rng.integers(4, 9)), 3)
+        )
+    which, sigma = [("SM", None), ("SR", None), ("LM", None), ("LR", None), ("LM", -0.01)][
+        rng.integers(5)
+    ]
     options = {"k": int(rng.integers(2, 11)), "which": which, "sigma": sigma, "rng": seed}
     options["tol"] = float(rng.choice([0, 0, 1e-8, 1e-4]))
     spectrum = np.linalg.eigvalsh(A.toarray())
     errors = 2 * options["tol"] * spectrum + 1e-11
-    return Problem(f"seed {seed}: {family}, n = {A.shape[0]}, {options}", A, options, spectrum, errors)
+    return Problem(
+        f"seed {seed}: {family}, n = {A.shape[0]}, {options}", A, options, spectrum, errors
+    )

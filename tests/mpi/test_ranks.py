@@ -1,7 +1,8 @@
-"""Launches of real MPI ranks. The checks themselves are in on_ranks.py."""
+"""Launches of real MPI ranks. The checks themselves are in the files on_*.py."""
 
 import importlib.util
 import os
+import platform
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 HERE = Path(__file__).parent
 CHECKOUT = HERE.parents[1]
 MPIEXEC = Path(sys.executable).with_name("mpiexec")
+PYTEST = ["-m", "pytest", "-xq", "--tb=short", "--assert=plain", "-p", "no:cacheprovider"]
 SECONDS = 500  # enough to compile the kernels too
 SETTINGS = {
     "OMP_NUM_THREADS": "1",
@@ -28,11 +30,16 @@ pytestmark = pytest.mark.skipif(
 )
 
 
-def launch(ranks, *arguments):
-    """`-m mpi4py` aborts all ranks when one of them fails."""
+def launch(ranks, *arguments, last_rank=None):
+    """`-m mpi4py` aborts all ranks when one of them fails. `last_rank` has settings of its own."""
     loopback = ["-launcher", "fork", "-hosts", "127.0.0.1", "-localhost", "127.0.0.1"]
+    program = [sys.executable, "-m", "mpi4py", *arguments]
+    groups = ["-n", str(ranks - bool(last_rank)), *program]
+    if last_rank:
+        settings = [word for setting in last_rank.items() for word in ("-env", *setting)]
+        groups += [":", *settings, "-n", "1", *program]
     done = subprocess.run(
-        [MPIEXEC, *loopback, "-n", str(ranks), sys.executable, "-m", "mpi4py", *arguments],
+        [MPIEXEC, *loopback, *groups],
         env=os.environ | SETTINGS,
         stdin=subprocess.DEVNULL,
         capture_output=True,
@@ -45,9 +52,18 @@ def launch(ranks, *arguments):
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
 def test_library(ranks):
-    options = ["-xq", "--tb=short", "--assert=plain", "-p", "no:cacheprovider"]
-    output = launch(ranks, "-m", "pytest", *options, HERE / "on_ranks.py")
+    output = launch(ranks, *PYTEST, HERE / "on_ranks.py")
     assert output.count(" passed") == ranks
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names a processor of that family")
+def test_ranks_that_round_differently():
+    older = {
+        "OPENBLAS_CORETYPE": "Sandybridge",
+        "NPY_DISABLE_CPU_FEATURES": "X86_V3 X86_V4 AVX2 FMA3",
+    }
+    output = launch(2, *PYTEST, HERE / "on_unlike_ranks.py", last_rank=older)
+    assert output.count(" passed") == 2
 
 
 def test_matrix_free_example():

@@ -6,7 +6,6 @@ The eigenvalues stay, but their rounding errors follow the norm, and may fall by
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
 
 from randgs.eigen.inverses import Matrix
 from randgs.krylov.operators import Operator, as_operator
@@ -47,7 +46,7 @@ def balanced(A: Operator, M: Operator | None, ordinary: float) -> Balanced | Non
 
 
 def _largest(matrix: Matrix) -> float:
-    entries = (matrix.data if scipy.sparse.issparse(matrix) else matrix).ravel("K")
+    entries = (matrix if isinstance(matrix, np.ndarray) else matrix.data).ravel("K")
     parts = entries.view(entries.real.dtype) if entries.flags.contiguous else abs(entries)
     return float(max(parts.max(initial=0), -parts.min(initial=0)))
 
@@ -64,7 +63,7 @@ def _scales(sizes: Matrix, floor: float) -> np.ndarray:
 
 
 def _similar(matrix: Matrix, scales: np.ndarray) -> Matrix:
-    if not scipy.sparse.issparse(matrix):
+    if isinstance(matrix, np.ndarray):
         return (matrix * (scales / scales[:, None])).astype(matrix.dtype)
     entries = matrix.tocoo(copy=True)
     entries.data *= scales[entries.col] / scales[entries.row]

@@ -149,7 +149,7 @@ class Check:
             # If x is a left eigenvector too, the Rayleigh quotient's error is of second order.
             left_residual = space.dot(x, image) - value * space.dot(x, scrambled)
             return None if abs(left_residual) <= residual else Fault.SWAMPED
-        is_exact = pencil.is_factored or residual <= allowed + expected
+        is_exact = pencil.is_explicit or residual <= allowed + expected
         return Fault.SWAMPED if is_exact else Fault.INEXACT
 
 

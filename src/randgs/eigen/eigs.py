@@ -59,16 +59,72 @@ def eigs(
     sketch_size: int | None = None,
     comm: Any = None,
 ) -> Any:
-    """k eigenpairs of A x = λ M x, like `scipy.sparse.linalg.eigs`, whose arguments these are.
+    """k eigenpairs of A x = λ M x, like `scipy.sparse.linalg.eigs`.
 
-    The values come best first, and the vectors have unit 2-norm. Conjugates are neighbours; if k
-    cuts a pair, one of the two is returned. Every pair has passed a check of ‖A x - λ M x‖. If
-    fewer than k do, an `ArpackNoConvergence` is raised that holds those.
+    Each value is accurate to `tol`, as far as its conditioning allows, and a multiple one comes with
+    all its copies. Every pair has passed a check of ‖A x - λ M x‖ by new products with A and M.
 
-    method, sketch, sketch_size
-        "auto", "rgs" or "cgs-gram", and the sketch; see `gmres`.
-    comm
-        An mpi4py communicator; see `gmres`. Without `Minv` or `OPinv`, `solve` does the inverting.
+    Parameters
+    ----------
+    A : matrix, LinearOperator or function
+        Square. A function needs `v0`, which gives its size and type.
+    k : int
+        How many pairs. From n - 1 on, dense arrays go to `scipy.linalg.eig`, with a warning.
+    M : matrix or LinearOperator, optional
+        The mass matrix. With `sigma` it may be singular.
+    sigma : complex, optional
+        Iterate on (A - σM)⁻¹M, whose values 1 / (λ - σ) are the ones that `which` then ranks. So
+        "LM" gives the λ nearest to σ. σ may be an eigenvalue.
+    which : {"LM", "SM", "LR", "SR", "LI", "SI"}
+        The Largest or Smallest in Magnitude, Real part or Imaginary part. For a real A the
+        imaginary part counts without its sign.
+    v0 : array_like, optional
+        The first start vector.
+    ncv : int, optional
+        The length of a cycle, at least k + 2. The default is max(2 k + 1, 20).
+    maxiter : int, optional
+        The most cycles from one start vector. The default is 10 n.
+    tol : float
+        The relative error allowed in each value. 0 asks for what rounding allows.
+    return_eigenvectors : bool
+        False returns the values alone.
+    Minv, OPinv : matrix, LinearOperator or the result of `splu`, optional
+        M⁻¹, or with `sigma` (A - σM)⁻¹. Without them a matrix is factored, and an operator is
+        inverted by `solve`.
+    OPpart : {"r", "i"}, optional
+        For a real A and a complex σ, which part of the shifted inverse to iterate on.
+    rng : int or numpy.random.Generator, optional
+        For start vectors and the sketch. Without it, a call is repeatable.
+    method : {"auto", "rgs", "cgs-gram"}
+        The Gram-Schmidt process; see `gmres`.
+    sketch, sketch_size
+        See `Basis`. They affect only the speed.
+    comm : mpi4py communicator, optional
+        Vectors are then this rank's rows, and operators map those to those.
+
+    Returns
+    -------
+    values : ndarray, shape (k,)
+        Complex, best first. Conjugates are neighbours; if k cuts a pair, one of the two is returned.
+    vectors : ndarray, shape (n, k)
+        With unit 2-norm. Those of a multiple eigenvalue are independent, unless it is defective.
+
+    Raises
+    ------
+    scipy.sparse.linalg.ArpackNoConvergence
+        If fewer than k pairs pass. It holds those that did, and says what to try.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the pairs are accurate, but the search for better ones ended undecided.
+
+    Examples
+    --------
+    >>> import numpy as np, randgs
+    >>> A = np.diag([*range(1, 22), 1e20])
+    >>> randgs.eigs(A, 2, which="SR", return_eigenvectors=False).real.round(9)
+    array([1., 2.])
     """
     given = {"A": A, "M": M, "Minv": Minv, "OPinv": OPinv}
     with failing_together(comm):
@@ -176,6 +232,7 @@ def _advice(pencil: Pencil, faults: list[Fault | None]) -> str:
         return (
             "the others are lost in the rounding errors of the inverse; choose a sigma that is "
             "about as far from the nearest eigenvalue as the wanted ones are from each other"
+            + (". If M is singular they may be infinite: then ask for fewer" if pencil.M else "")
         )
     if Fault.SWAMPED in faults:
         return (

@@ -1,6 +1,7 @@
 """The inverses of M and of A - σM, where the caller gives none."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 import scipy.linalg
@@ -11,7 +12,7 @@ from randgs.krylov.solve import solve
 from randgs.orthogonalize.space import Space
 
 Solve = Callable[[np.ndarray], np.ndarray]
-Matrix = np.ndarray | scipy.sparse.csr_array
+Matrix: TypeAlias = np.ndarray | scipy.sparse.csr_array
 
 _NUDGES = (0, 4, 1e3, 1e6)  # of σ, in roundoffs of a typical entry
 

@@ -116,11 +116,14 @@ class Projection:
         kept = self._best(order, max(1, wanted))
         values, coordinates = eigenpairs(kept.triangle)
         best = goal.ranking.order(values)
-        values, residuals = values[best], abs(self._spike @ kept.rotation @ coordinates)[best]
+        spike = self._spike @ kept.rotation
         if not wanted:
-            is_over = self._search_is_over(values, residuals)
+            is_over = self._search_is_over(values[best], abs(spike @ coordinates)[best])
             return Move(Next.END) if is_over else self._restart(kept, order)
-        converged = self._converged(values, residuals, wanted)
+        converged = self._converged(values[best], abs(spike @ coordinates)[best], wanted)
+        if converged[:wanted].all():  # but parallel vectors would hide a copy that has not
+            _, apart = separate_copies(kept.triangle, values, coordinates, self._margin(values))
+            converged &= self._converged(values[best], abs(spike @ apart)[best], wanted)
         positions = goal.ranking.order(kept.values)
         if converged[:wanted].all():
             self._missing = 0

@@ -49,6 +49,11 @@ class Pencil:
                     self._inverse = as_inverse("Minv" if sigma is None else "OPinv", inverse)
             self._inverse.bind(self.space, dtype)
 
+    @property
+    def is_explicit(self) -> bool:
+        """Whether every product is with known entries, so that only rounding can spoil it."""
+        return self.is_factored or (self.is_plain and self.A.matrix is not None)
+
     def _own_inverse(self, dtype: np.dtype) -> inverses.Solve:
         A, M, space = self.A, self.M, self.space
         has_mass = space.comm is None and (M is None or M.matrix is not None)
