@@ -14,6 +14,7 @@ lint: .venv/workflow.installed .venv/mpi.installed .venv/dev.installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+	.venv/bin/lint-imports --no-logo
 
 # MATRICES=folder adds real matrices to the solver's benchmark.
 benchmark: .venv/workflow.installed .venv/benchmark.installed

@@ -8,7 +8,7 @@ import threadpoolctl
 from harness import Row, machine, rewrite
 from matplotlib.figure import Figure
 
-from randgs.kernels.team import thread_count
+from randgs.kernels.runtime.team import thread_count
 
 _DOCS = Path(__file__).resolve().parents[1] / "docs"
 _HEADER = "| Work | Peer | randgs | Peer | Ratio (range) | Target | Accuracy: randgs / peer |"

@@ -1,23 +1,29 @@
 """Randomized Gram-Schmidt: GMRES, tall QR and eigenvalues."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from randgs.moved import MovedModules
 
 if TYPE_CHECKING:
     from randgs.eigen.eigs import eigs
+    from randgs.factorize.certification import Certificate
+    from randgs.factorize.certify import certify
+    from randgs.factorize.factorization import Factorization, gram_schmidt
+    from randgs.factorize.qr import qr
     from randgs.io import fetch_matrix, read_matrix
     from randgs.krylov.arnoldi import arnoldi
-    from randgs.krylov.gmres import gmres
-    from randgs.krylov.ilu0 import ilu0
-    from randgs.krylov.restarts import Reason
-    from randgs.krylov.solve import Solution, solve
+    from randgs.linear.gmres import gmres
+    from randgs.linear.ilu0 import ilu0
+    from randgs.linear.restarts import Reason
+    from randgs.linear.solve import Solution, solve
     from randgs.orthogonalize.basis import Basis
-    from randgs.orthogonalize.certification import Certificate, certify
-    from randgs.orthogonalize.factorization import Factorization, gram_schmidt
-    from randgs.orthogonalize.qr import qr
     from randgs.sketches import SRHT, Gaussian, Rademacher, SparseSign
 
 __version__ = "0.1.0"
+
+sys.meta_path.append(MovedModules())
 
 __all__ = [
     "SRHT",
@@ -46,14 +52,15 @@ _MODULES = {
     "io": ("fetch_matrix", "read_matrix"),
     "krylov.arnoldi": ("arnoldi",),
     "eigen.eigs": ("eigs",),
-    "krylov.gmres": ("gmres",),
-    "krylov.ilu0": ("ilu0",),
-    "krylov.restarts": ("Reason",),
-    "krylov.solve": ("Solution", "solve"),
+    "linear.gmres": ("gmres",),
+    "linear.ilu0": ("ilu0",),
+    "linear.restarts": ("Reason",),
+    "linear.solve": ("Solution", "solve"),
     "orthogonalize.basis": ("Basis",),
-    "orthogonalize.certification": ("Certificate", "certify"),
-    "orthogonalize.factorization": ("Factorization", "gram_schmidt"),
-    "orthogonalize.qr": ("qr",),
+    "factorize.certification": ("Certificate",),
+    "factorize.certify": ("certify",),
+    "factorize.factorization": ("Factorization", "gram_schmidt"),
+    "factorize.qr": ("qr",),
     "sketches": ("SRHT", "Gaussian", "Rademacher", "SparseSign"),
 }
 

@@ -1,7 +1,7 @@
 """Checks of arguments that several parts of the library share."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -28,10 +28,15 @@ def count(name: str, value: Any, least: int = 1) -> int:
     return int(float(value)) if not isinstance(value, numbers.Integral) else int(value)
 
 
+def one_of(name: str, value: Any, words: Collection[str]) -> None:
+    """Refuse any other value."""
+    if not isinstance(value, str) or value not in words:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, words))}, not {value!r}")
+
+
 def choice(name: str, value: Any, table: Mapping[str, Choice]) -> Choice:
     """The table's entry for `value`."""
-    if not isinstance(value, str) or value not in table:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, table))}, not {value!r}")
+    one_of(name, value, table)
     return table[value]
 
 

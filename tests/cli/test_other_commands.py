@@ -73,7 +73,7 @@ def test_compare_says_when_nothing_converges(A, randgs):
 )
 def test_the_verdict_does_not_flatter(ours, theirs, verdict):
     runs = [("randgs", "auto", *ours), *(("SciPy", "gmres", *run) for run in theirs)]
-    rows = [comparing.Row(*run[:2], 20, run[2], 1, 0.1, 1, run[3]) for run in runs]
+    rows = [comparing.Timing(*run[:2], 20, run[2], 1, 0.1, 1, run[3]) for run in runs]
     assert verdict in comparing.verdict(rows)
 
 

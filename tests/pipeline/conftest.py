@@ -5,7 +5,7 @@ import shutil
 import pytest
 from pipeline.harness import SMALL, snakemake
 
-from randgs_paper.scaffold import write_workflow
+from randgs.cli.scaffold import write_workflow
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from pipeline.harness import REPOSITORY, SCHEMA, config_of
 
 from randgs.sketches import SKETCHES
+from randgs_paper.pipeline.config.schema import load_schema
 from randgs_paper.pipeline.errors import PipelineError
 
 PLAIN = "figure1:\n  n: [1000000]\n  m: [40]\n  method: [rgs]\n  sketch: [sparse-sign]\n"
@@ -24,7 +25,7 @@ def load(tmp_path):
 def test_config_file_states_every_default_of_the_schema():
     stated = yaml.safe_load((REPOSITORY / "config.yaml").read_bytes())
     assert stated == config_of()
-    jsonschema.validate(stated, yaml.safe_load(SCHEMA.read_bytes()))
+    jsonschema.validate(stated, load_schema(SCHEMA))
 
 
 def test_defaults_are_the_papers():
@@ -130,4 +131,4 @@ def test_any_config_is_refused_plainly_or_meets_the_schema(overrides):
     except PipelineError as error:
         assert str(error).startswith(f"--config: {next(iter(overrides))}")
     else:
-        jsonschema.validate(config, yaml.safe_load(SCHEMA.read_bytes()))
+        jsonschema.validate(config, load_schema(SCHEMA))

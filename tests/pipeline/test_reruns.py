@@ -51,9 +51,9 @@ def test_a_change_to_a_kernel_reruns_the_runs_but_not_the_inputs(finished, tmp_p
 
 def test_runs_and_plots_do_not_depend_on_each_others_code():
     qr, plot = (dependencies(f"{STAGES}.{stage}") for stage in ("qr", "plot"))
-    assert {"randgs.kernels.hadamard", "numba"} <= qr - plot
+    assert {"randgs.kernels.hadamard", "randgs.orthogonalize.mgs", "numba"} <= qr - plot
     assert {"randgs_paper.plots", "matplotlib"} <= plot - qr
-    assert not {"randgs.krylov.ilu0", "randgs.io.reader"} & qr
+    assert not {"randgs.linear.ilu0", "randgs.io.reader"} & qr
 
 
 @pytest.mark.parametrize("stage", ["qr", "gmres", "plot"])

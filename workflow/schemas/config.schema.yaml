@@ -4,7 +4,8 @@ description: The keys of config.yaml, which explains them. The defaults are the 
 $defs:
   count: &count { type: integer, minimum: 1 }
   seed: &seed { type: integer, minimum: 0 }
-  method: &method { type: string, enum: [cgs, mgs, cgs2, rgs, block-rgs, cgs-gram] }
+  # `processes` stands for an enum: those in randgs's table that have the abilities listed.
+  method: &method { type: string, processes: [] }
   precision: &precision { type: string, enum: [uniform, mixed] }
   sweep: &sweep
     m: { type: array, minItems: 1, items: *count, default: [300] }
@@ -48,7 +49,7 @@ properties:
       method:
         type: array
         minItems: 1
-        items: { type: string, enum: [cgs, mgs, cgs2, rgs, cgs-gram] }
+        items: { type: string, processes: [serves_arnoldi] }
         default: [cgs, mgs, cgs2, rgs]
       precision: { type: array, minItems: 1, items: *precision, default: [uniform] }
   figure4:

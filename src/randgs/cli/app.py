@@ -97,7 +97,7 @@ def solve(
     """Solve Ax = b by GMRES, and check the true residual."""
     from randgs.cli import solving
 
-    settings = solving.Settings(rtol, restart, max_iterations, ilu0)
+    settings = solving.SolveOptions(rtol, restart, max_iterations, ilu0)
     run(lambda: solving.solve(matrix, rhs, settings, out, plot), json)
 
 
@@ -117,7 +117,7 @@ def compare(
     """Time each method and SciPy on Ax = b, in a table and a plot."""
     from randgs.cli import comparing, solving
 
-    settings = solving.Settings(rtol, restart, max_iterations, ilu0)
+    settings = solving.SolveOptions(rtol, restart, max_iterations, ilu0)
     run(lambda: comparing.compare(matrix, rhs, settings, plot), json)
 
 
@@ -180,7 +180,7 @@ def init(
 
 
 def _write_workflow(directory: Path) -> Report:
-    from randgs_paper.scaffold import write_workflow
+    from randgs.cli.scaffold import write_workflow
 
     written = [str(path) for path in write_workflow(directory.expanduser())]
     report = Report()

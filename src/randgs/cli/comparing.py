@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,11 +13,13 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from randgs.cli import inputs, outputs
 from randgs.cli.known import Known, is_hidden
-from randgs.cli.solving import Settings, System, load_system
+from randgs.cli.solving import LoadedSystem, SolveOptions, load_system
 from randgs.cli.terminal import Report, format_seconds, working
+from randgs.cli.timing import Timing
 from randgs.io.limit import format_bytes
+from randgs.orthogonalize.table import methods_that
 
-_METHODS = ("auto", "rgs", "cgs-gram", "cgs2", "cgs", "mgs")
+_METHODS = ("auto", *methods_that("serves_arnoldi"))
 _SCIPY_RESTART = 20
 _MOST_RUNS, _ENOUGH_SECONDS = 5, 1.0
 
@@ -28,27 +30,10 @@ class _Outcome(NamedTuple):
     basis_bytes: int
 
 
-_Solver = Callable[[System, Settings], _Outcome]
+_Solver = Callable[[LoadedSystem, SolveOptions], _Outcome]
 
 
-@dataclass(frozen=True)
-class Row:
-    library: str
-    method: str
-    restart: int
-    seconds: float
-    products: int
-    residual: float
-    basis_bytes: int
-    converged: bool
-    x_error: float | None = None
-
-    @property
-    def name(self) -> str:
-        return f"{self.library} {self.method}"
-
-
-def compare(matrix: str, rhs: Path | None, settings: Settings, plot: Path) -> Report:
+def compare(matrix: str, rhs: Path | None, settings: SolveOptions, plot: Path) -> Report:
     source, report = inputs.locate(matrix), Report()
     outputs.check([source.path, rhs], plot=plot)
     system = load_system(source, rhs, settings.ilu0, report)
@@ -72,7 +57,7 @@ def compare(matrix: str, rhs: Path | None, settings: Settings, plot: Path) -> Re
     return report
 
 
-def _contestants(system: System, restart: int) -> list[tuple[str, str, _Solver, int]]:
+def _contestants(system: LoadedSystem, restart: int) -> list[tuple[str, str, _Solver, int]]:
     """SciPy also runs with its default restart, which may suit it better than ours."""
     single = np.complex64 if np.result_type(system.A.dtype, system.b).kind == "c" else np.float32
     solvers = {method: partial(_randgs, method=method) for method in _METHODS}
@@ -86,12 +71,12 @@ def _contestants(system: System, restart: int) -> list[tuple[str, str, _Solver, 
     return contestants
 
 
-def _randgs(system: System, settings: Settings, **options: Any) -> _Outcome:
+def _randgs(system: LoadedSystem, settings: SolveOptions, **options: Any) -> _Outcome:
     solution = system.solve(settings, **options)
     return _Outcome(solution.x, solution.products, solution.basis_bytes)
 
 
-def _scipy(system: System, settings: Settings) -> _Outcome:
+def _scipy(system: LoadedSystem, settings: SolveOptions) -> _Outcome:
     products, residuals = 0, list[float]()
 
     def multiply(x: np.ndarray) -> np.ndarray:
@@ -116,7 +101,9 @@ def _scipy(system: System, settings: Settings) -> _Outcome:
     return _Outcome(x, products, int(vectors * x.nbytes))
 
 
-def _measure(library: str, method: str, solver: _Solver, system: System, settings: Settings) -> Row:
+def _measure(
+    library: str, method: str, solver: _Solver, system: LoadedSystem, settings: SolveOptions
+) -> Timing:
     """The best of a few runs, after a short one that leaves compiling out of the time."""
     solver(system, replace(settings, max_iterations=3))
     times: list[float] = []
@@ -125,7 +112,7 @@ def _measure(library: str, method: str, solver: _Solver, system: System, setting
         outcome = solver(system, settings)
         times.append(time.perf_counter() - start)
     residual = system.residual(outcome.x)
-    return Row(
+    return Timing(
         library,
         method,
         restart=settings.restart or 0,
@@ -138,7 +125,7 @@ def _measure(library: str, method: str, solver: _Solver, system: System, setting
     )
 
 
-def _tabulate(rows: list[Row], report: Report) -> None:
+def _tabulate(rows: list[Timing], report: Report) -> None:
     error = [] if rows[0].x_error is None else ["error of x"]
     table = [["solver", "restart", "time", "products", "residual", *error, "basis", "solved"]]
     for row in rows:
@@ -151,7 +138,7 @@ def _tabulate(rows: list[Row], report: Report) -> None:
     report.add("result", verdict(rows), converged=report.solved)
 
 
-def _mention_hidden_errors(rows: list[Row], known: Known | None, report: Report) -> None:
+def _mention_hidden_errors(rows: list[Timing], known: Known | None, report: Report) -> None:
     misled = [row for row in rows if row.converged and is_hidden(row.x_error, row.residual)]
     report.fields["x_error_hidden"] = bool(misled)
     if known and misled:
@@ -162,7 +149,7 @@ def _mention_hidden_errors(rows: list[Row], known: Known | None, report: Report)
         )
 
 
-def verdict(rows: list[Row]) -> str:
+def verdict(rows: list[Timing]) -> str:
     """Our default method against the faster of SciPy's runs that converged."""
     ours = rows[0]
     theirs = [row.seconds for row in rows if row.library == "SciPy" and row.converged]

@@ -1,7 +1,7 @@
 """The command's plots."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,11 +10,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from randgs.cli.terminal import Report, format_seconds
+from randgs.cli.timing import Timing
 from randgs.io.atomic import atomic_output
 from randgs.io.limit import format_bytes
-
-if TYPE_CHECKING:
-    from randgs.cli.comparing import Row
 
 _COLOURS = {"randgs": "#0072B2", "SciPy": "#E69F00"}  # safe for colour-blind readers
 _SMALLEST_RESIDUAL = 1e-17  # where an exact zero is drawn on a logarithmic axis
@@ -45,7 +43,7 @@ def residuals(name: str, solution: Any, rtol: float) -> Figure:
     return figure
 
 
-def comparison(name: str, rows: "list[Row]", rtol: float) -> Figure:
+def comparison(name: str, rows: list[Timing], rtol: float) -> Figure:
     figure = Figure(figsize=(12, 4.4), layout="constrained")
     seconds, products, residual, memory = figure.subplots(1, 4, sharey=True)
     _bars(seconds, rows, "time", [row.seconds for row in rows], format_seconds)
@@ -64,21 +62,21 @@ def comparison(name: str, rows: "list[Row]", rtol: float) -> Figure:
     return figure
 
 
-def _style(rows: "list[Row]") -> dict[str, Any]:
+def _style(rows: list[Timing]) -> dict[str, Any]:
     return {
         "edgecolor": [_COLOURS[row.library] for row in rows],
         "facecolor": [_COLOURS[row.library] if row.converged else "white" for row in rows],
     }
 
 
-def _bars(axes: Axes, rows: "list[Row]", title: str, values: list[float], label: Any) -> None:
+def _bars(axes: Axes, rows: list[Timing], title: str, values: list[float], label: Any) -> None:
     bars = axes.barh(range(len(rows)), values, height=0.7, **_style(rows))
     axes.bar_label(bars, [label(value) for value in values], padding=3, fontsize=9)
     axes.set(title=title, xticks=[], xlim=(0, 1.35 * max(values) or 1))
     axes.spines[["top", "right", "bottom"]].set_visible(False)
 
 
-def _dots(axes: Axes, rows: "list[Row]", rtol: float) -> None:
+def _dots(axes: Axes, rows: list[Timing], rtol: float) -> None:
     values = np.fmin(np.maximum([row.residual for row in rows], _SMALLEST_RESIDUAL), 1e10)
     axes.scatter(values, range(len(rows)), zorder=3, **_style(rows))
     if rtol:

@@ -18,7 +18,7 @@ from randgs.io.problem import Matrix
 
 
 @dataclass(frozen=True)
-class Settings:
+class SolveOptions:
     rtol: float
     restart: int | None
     max_iterations: int | None
@@ -26,13 +26,13 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class System:
+class LoadedSystem:
     A: Matrix
     b: np.ndarray
     M: Any
     known: Known | None = None
 
-    def solve(self, settings: Settings, **options: Any) -> Any:
+    def solve(self, settings: SolveOptions, **options: Any) -> Any:
         return randgs.solve(
             self.A,
             self.b,
@@ -43,7 +43,7 @@ class System:
             **options,
         )
 
-    def warm_up(self, settings: Settings) -> Any:
+    def warm_up(self, settings: SolveOptions) -> Any:
         """Take a few steps, so that no later time includes compiling or loading the kernels."""
         with working("Loading the kernels (the first run ever compiles them)"):
             return self.solve(replace(settings, max_iterations=3))
@@ -55,23 +55,25 @@ class System:
         return self.known.error(x) if self.known else None
 
 
-def load_system(source: inputs.Source, rhs: Path | None, ilu0: bool, report: Report) -> System:
+def load_system(
+    source: inputs.Source, rhs: Path | None, ilu0: bool, report: Report
+) -> LoadedSystem:
     problem = inputs.load_square(source, report)
     b, known = inputs.right_hand_side(problem, rhs, report)
     report.fields["ilu0_seconds"] = None
     if not ilu0:
-        return System(problem.matrix, b, None, known)
+        return LoadedSystem(problem.matrix, b, None, known)
     with working("Factoring ILU(0)"):
         randgs.ilu0(sparse.eye_array(2, dtype=problem.matrix.dtype, format="csr"))  # compiles
         start = time.perf_counter()
         M = randgs.ilu0(sparse.csr_array(problem.matrix))
         seconds = time.perf_counter() - start
     report.add("ILU(0)", f"factored in {format_seconds(seconds)}", ilu0_seconds=seconds)
-    return System(problem.matrix, b, M, known)
+    return LoadedSystem(problem.matrix, b, M, known)
 
 
 def solve(
-    matrix: str, rhs: Path | None, settings: Settings, out: Path | None, plot: Path | None
+    matrix: str, rhs: Path | None, settings: SolveOptions, out: Path | None, plot: Path | None
 ) -> Report:
     source, report = inputs.locate(matrix), Report()
     outputs.check([source.path, rhs], out, plot)
@@ -90,7 +92,7 @@ def solve(
     return report
 
 
-def _describe(solution: Any, seconds: float, settings: Settings, report: Report) -> None:
+def _describe(solution: Any, seconds: float, settings: SolveOptions, report: Report) -> None:
     report.solved = solution.converged
     report.add(
         "method",
@@ -116,7 +118,7 @@ def _describe(solution: Any, seconds: float, settings: Settings, report: Report)
     )
 
 
-def _describe_error(solution: Any, system: System, report: Report) -> None:
+def _describe_error(solution: Any, system: LoadedSystem, report: Report) -> None:
     report.fields.update(x_error=None, x_error_max=None)
     if known := system.known:
         error, largest = known.error(solution.x), known.largest_error(solution.x)
@@ -128,7 +130,7 @@ def _describe_error(solution: Any, system: System, report: Report) -> None:
         )
 
 
-def _conclude(solution: Any, system: System, report: Report) -> None:
+def _conclude(solution: Any, system: LoadedSystem, report: Report) -> None:
     # The library's advice for this reason names Python's arguments.
     out_of_steps = solution.reason is randgs.Reason.ITERATION_LIMIT
     why = (

@@ -13,7 +13,7 @@ import numpy as np
 from randgs.eigen.balancing import Balanced
 from randgs.eigen.deflation import Transform
 from randgs.eigen.krylov_schur import RitzPairs
-from randgs.eigen.projection import Goal
+from randgs.eigen.projection import EigenGoal
 from randgs.eigen.spectral import Pencil, times
 from randgs.krylov.operators import Operator
 
@@ -34,7 +34,7 @@ class Fault(enum.Enum):
 class _Rounding:
     """The rounding errors of a run, with slack: relative to 1, and in the operator's residuals."""
 
-    goal: Goal
+    goal: EigenGoal
     relative: float
     of_arnoldi: float
 
@@ -62,7 +62,9 @@ class Check:
         self._pencil, self._space, self._tol = pencil, pencil.space, pencil.tol
         self._probe, self._ordinary, self._balance = probe, ordinary, balance
 
-    def eigenvalues(self, ritz: RitzPairs, goal: Goal) -> tuple[np.ndarray, list[Fault | None]]:
+    def eigenvalues(
+        self, ritz: RitzPairs, goal: EigenGoal
+    ) -> tuple[np.ndarray, list[Fault | None]]:
         """The values and their faults. The vectors become the problem's own, in place."""
         steps = goal.cycle_length * ritz.locked.all_cycles
         rounding = _Rounding(goal, _SLACK * goal.roundoff * steps**0.5, _SLACK * ritz.locked.noise)

@@ -14,7 +14,7 @@ from randgs.eigen.schur import eigenpairs, separate_copies
 from randgs.kernels import tall
 from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.settings import Settings
-from randgs.orthogonalize.space import Space
+from randgs.rows.space import Space
 
 _MOST_PRODUCTS = 24  # each takes the roundoff's share off, and a double spans 20 of those
 _MOST_LEFT = 16.0  # of the dominant part of a product, over the rest

@@ -3,26 +3,37 @@
 import math
 import warnings
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any, Literal, TypedDict, Unpack, get_args, overload
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import ArrayLike
 from scipy.sparse.linalg import ArpackNoConvergence
 
 from randgs import validation
+from randgs.aliases import (
+    Communicator,
+    ComplexArray,
+    InverseLike,
+    OperatorLike,
+    SketchLike,
+)
 from randgs.eigen.balancing import balanced
 from randgs.eigen.check import Check, Fault, ordinary_size
 from randgs.eigen.krylov_schur import KrylovSchur
-from randgs.eigen.projection import Goal
+from randgs.eigen.projection import EigenGoal
 from randgs.eigen.ranking import Ranking, Which
 from randgs.eigen.spectral import Pencil
 from randgs.kernels.hashing import fill_uniform
-from randgs.krylov.gmres import solver_settings
 from randgs.krylov.operators import Operator, as_operator, check_shape, local_shape
 from randgs.krylov.system import checked_vector
-from randgs.orthogonalize.ranks import failing_together, require_same
-from randgs.orthogonalize.settings import Settings
-from randgs.orthogonalize.space import Space
+from randgs.orthogonalize.settings import Settings, solver_settings
+from randgs.orthogonalize.table import methods_that
+from randgs.rows.ranks import failing_together, require_same
+from randgs.rows.space import Space
+
+_Method = Literal["auto", "rgs", "cgs-gram"]
+_Part = Literal["r", "i"]
 
 _TIGHTENINGS = (1, 1e-3, 0)  # of the iteration's tolerance, while pairs fail their check
 
@@ -38,31 +49,64 @@ class NoConvergence(ArpackNoConvergence):
         return type(self), (self.args[0], self.eigenvalues, self.eigenvectors)
 
 
+class _Keywords(TypedDict, total=False):
+    method: _Method
+    sketch: SketchLike
+    sketch_size: int | None
+    comm: Communicator | None
+
+
+# fmt: off
+@overload
 def eigs(
-    A: Any,
+    A: OperatorLike, k: int = ..., M: OperatorLike | None = ..., sigma: complex | None = ...,
+    which: Which = ..., v0: ArrayLike | None = ..., ncv: int | None = ...,
+    maxiter: int | None = ..., tol: float = ..., return_eigenvectors: Literal[True] = ...,
+    Minv: InverseLike | None = ..., OPinv: InverseLike | None = ..., OPpart: _Part | None = ...,
+    rng: validation.Seed = ..., **keywords: Unpack[_Keywords],
+) -> tuple[ComplexArray, ComplexArray]: ...
+@overload
+def eigs(
+    A: OperatorLike, k: int = ..., M: OperatorLike | None = ..., sigma: complex | None = ...,
+    which: Which = ..., v0: ArrayLike | None = ..., ncv: int | None = ...,
+    maxiter: int | None = ..., tol: float = ..., *, return_eigenvectors: Literal[False],
+    Minv: InverseLike | None = ..., OPinv: InverseLike | None = ..., OPpart: _Part | None = ...,
+    rng: validation.Seed = ..., **keywords: Unpack[_Keywords],
+) -> ComplexArray: ...
+@overload
+def eigs(
+    A: OperatorLike, k: int = ..., M: OperatorLike | None = ..., sigma: complex | None = ...,
+    which: Which = ..., v0: ArrayLike | None = ..., ncv: int | None = ...,
+    maxiter: int | None = ..., tol: float = ..., return_eigenvectors: bool = ...,
+    Minv: InverseLike | None = ..., OPinv: InverseLike | None = ..., OPpart: _Part | None = ...,
+    rng: validation.Seed = ..., **keywords: Unpack[_Keywords],
+) -> ComplexArray | tuple[ComplexArray, ComplexArray]: ...
+# fmt: on
+def eigs(
+    A: OperatorLike,
     k: int = 6,
-    M: Any = None,
+    M: OperatorLike | None = None,
     sigma: complex | None = None,
     which: Which = "LM",
-    v0: Any = None,
+    v0: ArrayLike | None = None,
     ncv: int | None = None,
     maxiter: int | None = None,
     tol: float = 0,
     return_eigenvectors: bool = True,
-    Minv: Any = None,
-    OPinv: Any = None,
-    OPpart: str | None = None,
+    Minv: InverseLike | None = None,
+    OPinv: InverseLike | None = None,
+    OPpart: _Part | None = None,
     rng: validation.Seed = None,
     *,
-    method: str = "auto",
-    sketch: Any = "srht",
+    method: _Method = "auto",
+    sketch: SketchLike = "srht",
     sketch_size: int | None = None,
-    comm: Any = None,
-) -> Any:
+    comm: Communicator | None = None,
+) -> ComplexArray | tuple[ComplexArray, ComplexArray]:
     """k eigenpairs of A x = λ M x, like `scipy.sparse.linalg.eigs`.
 
-    Each value is accurate to `tol`, as far as its conditioning allows, and a multiple one comes with
-    all its copies. Every pair has passed a check of ‖A x - λ M x‖ by new products with A and M.
+    Each value is accurate to `tol`, as far as its conditioning allows, and a multiple one comes
+    with all its copies. Every pair has passed a check of its true residual ‖A x - λ M x‖.
 
     Parameters
     ----------
@@ -105,7 +149,7 @@ def eigs(
     Returns
     -------
     values : ndarray, shape (k,)
-        Complex, best first. Conjugates are neighbours; if k cuts a pair, one of the two is returned.
+        Complex, best first. Conjugates are neighbours, and k may cut the last pair.
     vectors : ndarray, shape (n, k)
         With unit 2-norm. Those of a multiple eigenvalue are independent, unless it is defective.
 
@@ -130,8 +174,8 @@ def eigs(
     with failing_together(comm):
         rows, start = _rows_and_start(given, v0)
         k = validation.count("k", k)
-        validation.choice("which", which, dict.fromkeys(get_args(Which)))
-        validation.choice("method", method, dict.fromkeys(("auto", "rgs", "cgs-gram")))
+        validation.one_of("which", which, get_args(Which))
+        validation.one_of("method", method, ["auto", *methods_that("measures_gram")])
         if not 0 <= tol < math.inf:
             raise ValueError(f"tol must be a non-negative number, not {tol}")
     space = Space(rows, comm)
@@ -159,7 +203,7 @@ def eigs(
         operators, ordinary = (balance.A, balance.M), ordinary_size(balance.A, probe)
         start = None if start is None else start / space.norm(start) / balance.scales
     pencil = Pencil(*operators, shift, part, inverse, float(tol))
-    goal = Goal(
+    goal = EigenGoal(
         count=k,
         ranking=Ranking(which, dtype.kind == "f"),
         cycle_length=size,
@@ -188,7 +232,7 @@ def _start(v0: np.ndarray | None, space: Space, dtype: np.dtype) -> np.ndarray |
 
 
 def _eigenpairs(
-    pencil: Pencil, goal: Goal, check: Check, settings: Settings, start: np.ndarray | None
+    pencil: Pencil, goal: EigenGoal, check: Check, settings: Settings, start: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
     for pencil.tol in dict.fromkeys([pencil.tol * share for share in _TIGHTENINGS]):
         ritz = KrylovSchur(pencil, goal, pencil.space, pencil.dtype, settings).run(start)

@@ -8,8 +8,8 @@ import scipy.linalg
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, splu
 
-from randgs.krylov.solve import solve
-from randgs.orthogonalize.space import Space
+from randgs.linear.solve import solve
+from randgs.rows.space import Space
 
 Solve = Callable[[np.ndarray], np.ndarray]
 Matrix: TypeAlias = np.ndarray | scipy.sparse.csr_array

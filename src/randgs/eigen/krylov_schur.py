@@ -8,12 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from randgs.eigen.deflation import Deflated, Transform
-from randgs.eigen.projection import Goal, Locked, Next, Projection
+from randgs.eigen.projection import EigenGoal, Locked, Next, Projection
 from randgs.kernels import tall
 from randgs.krylov.arnoldi import Arnoldi
-from randgs.orthogonalize.measured import Measured
 from randgs.orthogonalize.settings import Settings
-from randgs.orthogonalize.space import Space
+from randgs.rows.space import Space
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,12 @@ class KrylovSchur:
     """One search for the goal's eigenpairs."""
 
     def __init__(
-        self, transform: Transform, goal: Goal, space: Space, dtype: np.dtype, settings: Settings
+        self,
+        transform: Transform,
+        goal: EigenGoal,
+        space: Space,
+        dtype: np.dtype,
+        settings: Settings,
     ) -> None:
         self._transform, self._goal, self._space = transform, goal, space
         self._arnoldi = Arnoldi(
@@ -38,7 +42,6 @@ class KrylovSchur:
             *(space, dtype, dtype, settings, goal.cycle_length),
             lagged=space.comm is not None,
         )
-        assert isinstance(self._arnoldi.process, Measured)
         self._process = self._arnoldi.process
         self._tiers: list[Deflated] = []  # of the values set aside, largest first
         self._aside = np.empty(0, complex)
@@ -73,8 +76,7 @@ class KrylovSchur:
         """The new columns of H, and the Cholesky factor of QᴴQ."""
         process = self._process
         columns = [self._arnoldi.step(last=j + 1 == size) for j in range(process.count - 1, size)]
-        process.catch_up()
-        return columns, np.triu(process.cholesky[: process.count, : process.count].T)
+        return columns, process.gram_factor()
 
     def _set_aside(self) -> Projection:
         """Take the newest columns out of the operator, and begin anew without them."""

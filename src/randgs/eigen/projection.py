@@ -28,7 +28,7 @@ _LOOKS_PER_DOUBLING = 16  # a look at the search's polynomial costs more the lon
 
 
 @dataclass(frozen=True)
-class Goal:
+class EigenGoal:
     """What Krylov-Schur is asked for."""
 
     count: int
@@ -78,7 +78,7 @@ class Projection:
     """Keeps A Q[:, :-1] = Q H for the basis. `least_noise` is the error of one product with A."""
 
     def __init__(
-        self, goal: Goal, dimension: int, aside: np.ndarray, least_noise: float = 0.0
+        self, goal: EigenGoal, dimension: int, aside: np.ndarray, least_noise: float = 0.0
     ) -> None:
         self._goal, self._dimension, self._aside = goal, dimension, aside
         self._least_noise, self._noise = least_noise, 0.0
@@ -215,7 +215,7 @@ class Projection:
         return residuals <= np.maximum(allowed, floor)
 
     def _search_is_over(self, values: np.ndarray, residuals: np.ndarray) -> bool:
-        """Whether to stop looking for values better than the known ones. These are the next best."""
+        """Whether to stop looking for better values than the known. These are the next best."""
         goal, cycle = self._goal, self._cycles[-1]
         allowed = np.maximum(MISS_PROBABILITY * goal.accuracy(values), self._round_noise / 8)
         if residuals[0] <= allowed[0]:

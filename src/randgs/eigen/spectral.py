@@ -4,7 +4,7 @@ import numpy as np
 
 from randgs.eigen import inverses
 from randgs.krylov.operators import Operator, as_inverse, as_operator
-from randgs.orthogonalize.ranks import failing_together
+from randgs.rows.ranks import failing_together
 
 
 def times(operator: Operator | None, x: np.ndarray) -> np.ndarray:

@@ -52,7 +52,7 @@ def _parse_in_threads(blocks: Iterable[bytes], layout: Layout, line: int) -> Ite
         yield _parse_block(layout, *piece)
     if (second := next(numbered, None)) is None:
         return
-    from randgs.kernels.team import thread_count
+    from randgs.kernels.runtime.team import thread_count
 
     pending: deque[Future[_Entries]] = deque()
     with ThreadPoolExecutor(thread_count()) as pool:

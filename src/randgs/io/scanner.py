@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 from numba import uint64
 
-from randgs.kernels.jit import inline, kernel
+from randgs.kernels.runtime.jit import inline, kernel
 
 _LINE_FEED, _TAB, _SPACE, _PERCENT, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _D, _E = b"\n\t %+-.09de"
 _LOWER_CASE = 0x20

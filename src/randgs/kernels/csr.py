@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from randgs.kernels.jit import inline, kernel
-from randgs.kernels.tasks import run, share, task
-from randgs.kernels.team import board_for
+from randgs.kernels.runtime.jit import inline, kernel
+from randgs.kernels.runtime.tasks import run, share, task
+from randgs.kernels.runtime.team import board_for
 
 _ONE, _TWO, _THREE, _FOUR = (np.uint64(i) for i in range(1, 5))
 

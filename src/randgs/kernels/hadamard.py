@@ -14,9 +14,9 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from randgs.kernels.hashing import sign_bits
-from randgs.kernels.jit import helper, inline, kernel
-from randgs.kernels.memory import LINE_BYTES
-from randgs.kernels.simd import (
+from randgs.kernels.runtime.jit import helper, inline, kernel
+from randgs.kernels.runtime.memory import LINE_BYTES
+from randgs.kernels.runtime.simd import (
     PACK_BYTES,
     address_of,
     flip_signs,
@@ -29,9 +29,9 @@ from randgs.kernels.simd import (
     scratch,
     store,
 )
+from randgs.kernels.runtime.tasks import run, share, task
+from randgs.kernels.runtime.team import board_for
 from randgs.kernels.sweeps import add_up_parts
-from randgs.kernels.tasks import run, share, task
-from randgs.kernels.team import board_for
 
 _BLOCK = 512  # packs: 16 KiB
 _TILE = 8 * _BLOCK

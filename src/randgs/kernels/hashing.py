@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from randgs.kernels.jit import inline, kernel
+from randgs.kernels.runtime.jit import inline, kernel
 
 
 @inline

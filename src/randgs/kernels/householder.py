@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from randgs.kernels.jit import helper, kernel
 from randgs.kernels.portable import dot, scale, subtract_multiple
+from randgs.kernels.runtime.jit import helper, kernel
 
 
 @helper

@@ -3,8 +3,8 @@
 import numpy as np
 
 from randgs.kernels.csr import row_product
-from randgs.kernels.jit import helper, kernel
-from randgs.kernels.simd import lanes, load, scratch, splat, store
+from randgs.kernels.runtime.jit import helper, kernel
+from randgs.kernels.runtime.simd import lanes, load, scratch, splat, store
 
 _two_packs = scratch(2)
 

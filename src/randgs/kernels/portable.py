@@ -7,7 +7,7 @@ loops do neither. Where a function takes `portable`, False gives the faster pack
 import numpy as np
 
 from randgs.kernels import vectors
-from randgs.kernels.jit import helper, kernel
+from randgs.kernels.runtime.jit import helper, kernel
 
 
 @helper

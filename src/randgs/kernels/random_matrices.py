@@ -3,11 +3,11 @@
 import numpy as np
 
 from randgs.kernels.hashing import random_word, sign_bits
-from randgs.kernels.jit import helper, kernel
-from randgs.kernels.simd import flip_signs, lanes, negate_if_odd, scratch, splat, store
+from randgs.kernels.runtime.jit import helper, kernel
+from randgs.kernels.runtime.simd import flip_signs, lanes, negate_if_odd, scratch, splat, store
+from randgs.kernels.runtime.tasks import MAX_PARTS, run, share, task
+from randgs.kernels.runtime.team import board_for
 from randgs.kernels.sweeps import add_up_parts
-from randgs.kernels.tasks import MAX_PARTS, run, share, task
-from randgs.kernels.team import board_for
 from randgs.kernels.vectors import dot
 
 _CHUNK = 512  # entries of a row made at once, a multiple of 64

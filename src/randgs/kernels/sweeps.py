@@ -5,8 +5,8 @@ A pass is bound by memory, so the products of Q with one more vector come almost
 
 import numpy as np
 
-from randgs.kernels.jit import helper, inline, kernel
-from randgs.kernels.simd import (
+from randgs.kernels.runtime.jit import helper, inline, kernel
+from randgs.kernels.runtime.simd import (
     address_of,
     conj_times,
     lanes,
@@ -18,8 +18,8 @@ from randgs.kernels.simd import (
     total,
     touch,
 )
-from randgs.kernels.tasks import run, share, task
-from randgs.kernels.team import board_for
+from randgs.kernels.runtime.tasks import run, share, task
+from randgs.kernels.runtime.team import board_for
 from randgs.kernels.vectors import (
     ROW_UNIT,
     SUM_TYPE,

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from randgs.kernels import blas, panel_mixing, panel_pass
-from randgs.kernels.blas_limit import single_threaded_blas
-from randgs.kernels.team import thread_count
+from randgs.kernels import blas
+from randgs.kernels.panel import mixing, triangular_pass
+from randgs.kernels.runtime.blas_limit import single_threaded_blas
+from randgs.kernels.runtime.team import thread_count
 
 _TILE_ROWS = 4096  # more for a narrow array, so that Python's share stays small
 _TILE_ENTRIES = 1 << 18
@@ -57,8 +58,13 @@ def multiply(tall: np.ndarray, small: np.ndarray, target: np.ndarray) -> None:
     """target = tall small, where `target` may be columns of `tall`."""
     small = np.asfortranarray(small, tall.dtype)
     is_real = tall.dtype.kind == "f"
-    if is_real and target.size and target.dtype == tall.dtype and panel_pass.suits(tall, target):
-        panel_mixing.multiply(tall, small, target)
+    if (
+        is_real
+        and target.size
+        and target.dtype == tall.dtype
+        and triangular_pass.suits(tall, target)
+    ):
+        mixing.multiply(tall, small, target)
         return
 
     def work(rows: slice) -> None:
@@ -88,12 +94,12 @@ def transform(
     triangle = np.asfortranarray(np.empty((0, 0)) if upper is None else upper, dtype)
 
     if (
-        panel_pass.suits(source, minus, out)
+        triangular_pass.suits(source, minus, out)
         and source.dtype.kind == dtype.kind
         and (minus is None or minus.dtype == source.dtype)
         and not (solve and triangle.diagonal().imag.any())
     ):
-        half = panel_pass.transform(source, triangle, solve, minus, out, gram)
+        half = triangular_pass.transform(source, triangle, solve, minus, out, gram)
         return _hermitian(half) if gram else None
 
     def work(rows: slice) -> np.ndarray | None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from randgs.kernels.jit import helper, kernel
 from randgs.kernels.portable import dot, subtract_multiple
+from randgs.kernels.runtime.jit import helper, kernel
 
 
 @helper

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from randgs.kernels.jit import helper, kernel
-from randgs.kernels.simd import conj_times, lanes, load, scratch, splat, store, total
-from randgs.kernels.tasks import MAX_PARTS, run, share, task
-from randgs.kernels.team import board_for
+from randgs.kernels.runtime.jit import helper, kernel
+from randgs.kernels.runtime.simd import conj_times, lanes, load, scratch, splat, store, total
+from randgs.kernels.runtime.tasks import MAX_PARTS, run, share, task
+from randgs.kernels.runtime.team import board_for
 
 ROW_UNIT = 64  # parts start at multiples of this, so that no cache line has two writers
 TILE_ROWS = 4096  # also the longest sum that is kept in the vectors' own precision

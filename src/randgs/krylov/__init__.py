@@ -1,1 +1,1 @@
-"""Krylov methods on a Gram-Schmidt basis."""
+"""Operators and Arnoldi: what linear solvers and eigensolvers share."""

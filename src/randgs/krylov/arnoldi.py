@@ -5,15 +5,24 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from randgs import validation
-from randgs.kernels import vectors
+from randgs.aliases import (
+    Array,
+    Communicator,
+    LeastSquares,
+    OperatorLike,
+    Precision,
+    SketchLike,
+)
 from randgs.krylov.operators import Apply
 from randgs.krylov.system import make_system
-from randgs.orthogonalize.basis import PROCESSES, start_process
-from randgs.orthogonalize.ranks import failing_together, require_same
+from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.settings import Settings
-from randgs.orthogonalize.space import Space
+from randgs.orthogonalize.table import PROCESSES, Method
+from randgs.rows.ranks import failing_together, require_same
+from randgs.rows.space import Space
 from randgs.sketches import practical_size
 
 
@@ -52,7 +61,7 @@ class Arnoldi:
         lagged: bool,
     ) -> None:
         require_same(space.comm, steps=steps, lagged=lagged, **settings.comparable())
-        validation.choice("method", settings.method, dict.fromkeys(("auto", *PROCESSES)))
+        validation.one_of("method", settings.method, ["auto", *PROCESSES])
         if settings.method == "auto":
             settings = replace(
                 settings, method=_fastest_method(space, basis_dtype, settings, steps)
@@ -74,11 +83,8 @@ class Arnoldi:
         process = self.process
         lag = self._lagged and not last and process.count + 1 < process.space.dimension
         process.slot(int(lag))  # views taken below must outlive any move of the storage
-        ahead = process.lookahead
-        if ahead:  # the product was taken before its q was normalized
-            vectors.scale(ahead.vector, 1 / ahead.norm)
-            ahead.sketch = ahead.sketch / ahead.norm
-        w = ahead.vector if ahead else self._product(process.vectors[process.count - 1], 0)
+        if (w := process.lookahead.normalized_product()) is None:
+            w = self._product(process.vectors[process.count - 1], 0)
         if process.count == process.space.dimension:
             h = process.project(w)
             h[-1] = 0
@@ -103,21 +109,21 @@ class Arnoldi:
 
 
 def arnoldi(
-    A: Any,
-    b: Any,
+    A: OperatorLike,
+    b: ArrayLike,
     m: int,
     *,
-    method: str = "rgs",
-    basis_dtype: Any = None,
-    sketch: Any = "srht",
+    method: Method = "rgs",
+    basis_dtype: DTypeLike | None = None,
+    sketch: SketchLike = "srht",
     sketch_size: int | None = None,
-    precision: str = "mixed",
-    least_squares: str = "householder",
+    precision: Precision = "mixed",
+    least_squares: LeastSquares = "householder",
     safeguard: bool = True,
     rng: validation.Seed = None,
-    comm: Any = None,
+    comm: Communicator | None = None,
     lagged: bool | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[Array, Array]:
     """m steps of Arnoldi from b: an n × (m + 1) Q and an (m + 1) × m H with A Q[:, :m] = Q H.
 
     If an invariant subspace of j ≤ m dimensions turns up, Q has j columns and H is square. Products
@@ -136,7 +142,13 @@ def arnoldi(
     if norm == 0:
         raise ValueError("b is zero, so it spans no Krylov space")
     settings = Settings(
-        method, None, sketch, sketch_size, precision, least_squares, bool(safeguard), rng
+        method=method,
+        sketch=sketch,
+        sketch_size=sketch_size,
+        precision=precision,
+        least_squares=least_squares,
+        safeguard=bool(safeguard),
+        rng=rng,
     )
     lagged = comm is not None if lagged is None else bool(lagged)
     builder = Arnoldi(system.A.apply, space, dtype, stored, settings, steps, lagged)

@@ -10,7 +10,7 @@ import scipy.sparse
 
 from randgs import validation
 from randgs.kernels import csr, vectors
-from randgs.orthogonalize.space import Space
+from randgs.rows.space import Space
 from randgs.sparse import checked_csr
 
 Apply = Callable[[np.ndarray, np.ndarray, float], None]

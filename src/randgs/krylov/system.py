@@ -8,8 +8,8 @@ import scipy.sparse
 
 from randgs import validation
 from randgs.krylov.operators import Operator, as_inverse, as_operator, check_shape
-from randgs.orthogonalize.ranks import failing_together, require_same
-from randgs.orthogonalize.space import Space
+from randgs.rows.ranks import failing_together, require_same
+from randgs.rows.space import Space
 from randgs.sparse import checked_csr
 
 

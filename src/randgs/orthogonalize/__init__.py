@@ -1,1 +1,1 @@
-"""Gram-Schmidt processes, and the factorizations built on them."""
+"""`Basis`, the Gram-Schmidt processes, and the parts that they have."""

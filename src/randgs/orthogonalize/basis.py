@@ -1,43 +1,38 @@
 """The one basis that every factorization and solver drives."""
 
-from typing import Any
+import pkgutil
+from typing import Any, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from randgs import validation
-from randgs.orthogonalize.block_rgs import BlockRandomized
-from randgs.orthogonalize.cgs import Classical
-from randgs.orthogonalize.cgs2 import ClassicalTwice
-from randgs.orthogonalize.cgs_gram import ClassicalWithGram
+from randgs.aliases import (
+    Array,
+    Communicator,
+    LeastSquares,
+    Precision,
+    SketchLike,
+    SupportsMatmul,
+)
 from randgs.orthogonalize.least_squares import LEAST_SQUARES
-from randgs.orthogonalize.mgs import Modified
 from randgs.orthogonalize.process import Process
-from randgs.orthogonalize.ranks import failing_together, require_same
-from randgs.orthogonalize.rgs import Randomized
 from randgs.orthogonalize.settings import Settings
-from randgs.orthogonalize.sketched import Sketched
-from randgs.orthogonalize.space import Space
-from randgs.sketches import SKETCHES, Foreign
-
-PROCESSES: dict[str, type[Process]] = {
-    "cgs": Classical,
-    "mgs": Modified,
-    "cgs2": ClassicalTwice,
-    "cgs-gram": ClassicalWithGram,
-    "rgs": Randomized,
-    "block-rgs": BlockRandomized,
-}
+from randgs.orthogonalize.table import PROCESSES, Method
+from randgs.rows.ranks import failing_together, require_same
+from randgs.rows.space import Space
+from randgs.sketches import SKETCHES
 
 
 def start_process(space: Space, dtype: np.dtype, settings: Settings) -> Process:
     """The process behind a `Basis`. The library's own drivers call it without the checks of w."""
     require_same(space.comm, dtype=dtype, **settings.comparable())
     kind = validation.choice("method", settings.method, PROCESSES)
-    validation.choice("precision", settings.precision, dict.fromkeys(("mixed", "uniform")))
-    validation.choice("least_squares", settings.least_squares, LEAST_SQUARES)
+    validation.one_of("precision", settings.precision, get_args(Precision))
+    validation.one_of("least_squares", settings.least_squares, LEAST_SQUARES)
     if isinstance(settings.sketch, str):
-        validation.choice("sketch", settings.sketch, SKETCHES)
-    return kind(space, dtype, settings)
+        validation.one_of("sketch", settings.sketch, SKETCHES)
+    return pkgutil.resolve_name(kind.location)(space, dtype, settings)
 
 
 class Basis:
@@ -69,31 +64,38 @@ class Basis:
     def __init__(
         self,
         n: int,
-        dtype: Any = np.float64,
+        dtype: DTypeLike = np.float64,
         *,
-        method: str = "rgs",
+        method: Method = "rgs",
         capacity: int | None = None,
-        sketch: Any = "srht",
+        sketch: SketchLike = "srht",
         sketch_size: int | None = None,
-        precision: str = "mixed",
-        least_squares: str = "householder",
+        precision: Precision = "mixed",
+        least_squares: LeastSquares = "householder",
         safeguard: bool = True,
         rng: validation.Seed = None,
-        comm: Any = None,
+        comm: Communicator | None = None,
     ) -> None:
         with failing_together(comm):
             n = validation.count("n", n, least=int(comm is None))
             dtype = validation.floating_type("dtype", dtype)
             capacity = None if capacity is None else validation.count("capacity", capacity)
         settings = Settings(
-            method, capacity, sketch, sketch_size, precision, least_squares, bool(safeguard), rng
+            method=method,
+            capacity=capacity,
+            sketch=sketch,
+            sketch_size=sketch_size,
+            precision=precision,
+            least_squares=least_squares,
+            safeguard=bool(safeguard),
+            rng=rng,
         )
         self._process = start_process(Space(n, comm), dtype, settings)
 
     def __len__(self) -> int:
         return self._process.count
 
-    def append(self, w: Any) -> np.ndarray:
+    def append(self, w: ArrayLike) -> Array:
         """Add w's direction, and return the new column r of R, for which w = Q r.
 
         If w depends on the earlier columns, r may end in zero; then a random direction is added.
@@ -120,7 +122,7 @@ class Basis:
     @property
     def Q(self) -> np.ndarray:
         """The columns so far, as a read-only view."""
-        view = self._process.vectors[: len(self)].T
+        view = self._process.basis
         view.flags.writeable = False
         return view
 
@@ -132,14 +134,10 @@ class Basis:
     @property
     def S(self) -> np.ndarray | None:
         """ΘQ, or None for a classical process."""
-        return self._process.sketches.copy() if isinstance(self._process, Sketched) else None
+        sketched = self._process.sketched
+        return sketched.columns(len(self)).copy() if sketched else None
 
     @property
-    def sketch(self) -> Any:
+    def sketch(self) -> SupportsMatmul | None:
         """Θ, or None for a classical process."""
-        return public_sketch(self._process)
-
-
-def public_sketch(process: Process) -> Any:
-    """The process's sketch as the caller knows it."""
-    return process.sketch.operator if isinstance(process.sketch, Foreign) else process.sketch
+        return self._process.sketched.public_theta if self._process.sketched else None

@@ -3,8 +3,9 @@
 import numpy as np
 
 from randgs.kernels import tall, vectors
+from randgs.orthogonalize.blindness import MOST_SHRINKAGE
 from randgs.orthogonalize.rgs import Randomized
-from randgs.orthogonalize.sketched import MOST_SHRINKAGE, positive_triangle
+from randgs.orthogonalize.sketched_basis import positive_triangle
 
 _WIDTH = 64
 _MOST_DEFECT = 0.2  # of a block's sketch from orthonormality, beyond what chance gives
@@ -24,8 +25,7 @@ class BlockRandomized(Randomized):
         in_place = np.may_share_memory(columns, self.vectors)
         # In place, a block needs a copy to be redone from; that stays under a fifth of the whole.
         width = min(_WIDTH, max(1, columns.shape[1] // 5)) if in_place else _WIDTH
-        if self.space.comm is not None:  # a rank without rows shares no memory
-            width = min(self.space.comm.allgather(width))
+        width = self.space.least(width)  # a rank without rows shares no memory
         with tall.single_threaded_blas():
             for first in range(0, columns.shape[1], width):
                 block = columns[:, first : first + width]
@@ -37,17 +37,17 @@ class BlockRandomized(Randomized):
     def _append_block(self, columns: np.ndarray) -> bool:
         i, width = self.count, columns.shape[1]
         self.require_rows(i + width)
-        block = self.stage(columns)
-        inputs = self.space.sum(self.own_share(block))  # 1. P = ΘW
+        block, solver = self.stage(columns), self.sketched.solver
+        inputs = self.sketched.sketch(block)  # 1. P = ΘW
         gains = self._rescale(block, inputs)
-        sketches = inputs * gains.astype(self.fine)
+        sketches = inputs * gains.astype(self.sketched.dtype)
         r = np.zeros((i + width, width), self.double)
         r[i:] = np.diag(1 / gains)
         for _ in range(_PASSES):
-            y = self.solver.solve_block(sketches, i).astype(self.dtype)  # 2. argmin ‖S Y - P‖
+            y = solver.solve_block(sketches, i).astype(self.dtype)  # 2. argmin ‖S Y - P‖
             if i:
                 tall.subtract_product(block, self.vectors[:i].T, y)  # 3. Q' = W - Q Y
-            remainders = self.space.sum(self.own_share(block))  # 4. S' = ΘQ'
+            remainders = self.sketched.sketch(block)  # 4. S' = ΘQ'
             triangle = self.space.agreed(self._triangle, remainders, sketches)  # 5. S' = S T
             if triangle is None:
                 return False
@@ -58,9 +58,9 @@ class BlockRandomized(Randomized):
             if not (norms <= MOST_SHRINKAGE).all():
                 return False
             spread = self.space.agreed(_spread, sketches)
-            leak = self.solver.place_block(sketches, i) - (self.chance_leak(i + width) if i else 0)
+            leak = solver.place_block(sketches, i) - (self.chance_leak(i + width) if i else 0)
             if max(leak, spread) <= _MOST_DEFECT:
-                self.sketched_inputs[i:] = inputs.T
+                self.sketched.inputs[i:] = inputs.T
                 r = self.space.shared(r)
                 self.coefficients += [r[: i + j + 1, j] for j in range(width)]
                 self.count += width
@@ -79,7 +79,7 @@ class BlockRandomized(Randomized):
         for j, column in enumerate(block.T):
             norm = self.space.small_norm(sketches[:, j])
             self.require_finite(norm, j)
-            gain = self.unit_gain(norm)
+            gain = self.scaling.unit_gain(norm)
             if not 1 / _HARMLESS_GAIN < gain < _HARMLESS_GAIN:
                 gains[j] = gain
                 vectors.scale(column, gain)
@@ -88,7 +88,7 @@ class BlockRandomized(Randomized):
     def _sketch_with_norms(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         shares, squares = [], []
         for column in block.T:  # both while the column is in cache
-            shares.append(self.own_share(column))
+            shares.append(self.sketched.own_share(column))
             norm = self.space.local_norm(column)
             squares.append(norm * norm)
         sketches, summed = self.space.sum_each(np.array(shares), np.array(squares))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from randgs.orthogonalize.textbook import Textbook
+from randgs.orthogonalize.projector import ProjectorProcess
 
 
-class Classical(Textbook):
+class Classical(ProjectorProcess):
     def remove_span(self, q: np.ndarray) -> np.ndarray:
         return self.remove_columns(q)

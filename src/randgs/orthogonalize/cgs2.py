@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from randgs.orthogonalize.textbook import Textbook
+from randgs.orthogonalize.projector import ProjectorProcess
 
 
-class ClassicalTwice(Textbook):
+class ClassicalTwice(ProjectorProcess):
     def remove_span(self, q: np.ndarray) -> np.ndarray:
         first = self.remove_columns(q)
         return first + self.remove_columns(q)

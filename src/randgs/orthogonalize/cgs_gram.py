@@ -8,16 +8,28 @@ one step loses is the roundoff times its cancellation, and a step that cancels m
 import numpy as np
 
 from randgs.kernels import sweeps, triangular
-from randgs.orthogonalize.measured import Measured
+from randgs.orthogonalize.gram import MeasuredGram
+from randgs.orthogonalize.lookahead import NextVector
+from randgs.orthogonalize.process import Process
+from randgs.orthogonalize.settings import Settings
+from randgs.rows.space import Space
 
 
-class ClassicalWithGram(Measured):
-    def step(self, w: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, bool]:
+class ClassicalWithGram(Process):
+    gram: MeasuredGram
+
+    def __init__(self, space: Space, dtype: np.dtype, settings: Settings) -> None:
+        super().__init__(space, dtype, settings)
+        self.gram = MeasuredGram(space, self.double)
+
+    def step(
+        self, w: np.ndarray, q: np.ndarray, next_vector: NextVector | None = None
+    ) -> tuple[np.ndarray, bool]:
         r = np.zeros(self.count + 1, self.double)
         inside = r[:-1]
         if self.count:
-            inside[:] = self.products(self.space.weigh(w))
-            triangular.solve_normal(self.cholesky, inside, self.space.portable)
+            inside[:] = self.gram.products(self.vectors, self.count, self.space.weigh(w))
+            triangular.solve_normal(self.gram.cholesky, inside, self.space.portable)
         taken = self.space.small_norm(r)
         self.require_finite(taken)
         square = sweeps.subtract(self.vectors, w, inside.astype(self.dtype, copy=False), 1.0, q)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs, solve_triangular
 
 from randgs.kernels import householder
+from randgs.kernels.runtime.memory import enlarged
 from randgs.kernels.tall import single_threaded_blas
-from randgs.orthogonalize.process import enlarged
-from randgs.orthogonalize.space import Space
+from randgs.rows.space import Space
 
 _MOST_SWEEPS = 12
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg.blas import get_blas_funcs
 
-from randgs.orthogonalize.textbook import Textbook
+from randgs.orthogonalize.projector import ProjectorProcess
 
 
-class Modified(Textbook):
+class Modified(ProjectorProcess):
     def remove_span(self, q: np.ndarray) -> np.ndarray:
         dot, axpy = get_blas_funcs(("dotc", "axpy"), dtype=self.dtype)
         r = np.zeros(self.count, self.dtype)

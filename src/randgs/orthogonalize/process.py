@@ -2,41 +2,24 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from randgs import validation
-from randgs.kernels import tall, vectors
+from randgs.kernels import tall
 from randgs.kernels.hashing import fill_uniform
-from randgs.kernels.memory import aligned_empty
+from randgs.kernels.runtime.memory import aligned_empty
+from randgs.orthogonalize.gram import MeasuredGram
+from randgs.orthogonalize.lookahead import Lookahead, NextVector
+from randgs.orthogonalize.scaling import Scaling
 from randgs.orthogonalize.settings import Settings
-from randgs.orthogonalize.space import Space
-from randgs.sketches import Sketch
+from randgs.orthogonalize.sketched_basis import SketchedBasis
+from randgs.rows.space import Space
 
 _FIRST_ROOM = 32
 _GROWTH = 8  # untouched room takes no memory, and few moves keep the copying cheap
 _MOST_PASSES = 6
 _MOST_REFILLS = 8
-
-Following = Callable[[np.ndarray], np.ndarray]
-
-
-@dataclass
-class Lookahead:
-    """The next vector and its sketch, made from this step's q before q was divided by `norm`."""
-
-    vector: np.ndarray
-    sketch: np.ndarray
-    norm: float
-
-
-def enlarged(array: np.ndarray, *shape: int) -> np.ndarray:
-    """A larger array that starts with this one's entries, and has zeros elsewhere."""
-    larger = np.zeros(shape, array.dtype)
-    larger[tuple(map(slice, array.shape))] = array
-    return larger
 
 
 def chained(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -47,36 +30,48 @@ def chained(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 class Process(ABC):
-    """`vectors[j]` is column j of Q, and `coefficients[j]` column j of R down to its diagonal."""
+    """`vectors[j]` is column j of Q, and `coefficients[j]` column j of R down to its diagonal.
 
-    sketch: Sketch | None = None
-    lookahead: Lookahead | None = None
+    Every process has the parts `scaling` and `lookahead`. One that measures QᴴQ also has `gram`,
+    and a randomized one has `sketched`.
+    """
+
+    is_orthonormal = True  # Q, in exact arithmetic
+    gram: MeasuredGram | None = None
+    sketched: SketchedBasis | None = None
 
     def __init__(self, space: Space, dtype: np.dtype, settings: Settings) -> None:
         self.space, self.dtype, self.settings = space, dtype, settings
         self.double = validation.double_type(dtype)
         self.roundoff = float(np.finfo(dtype).eps)
-        self.smallest = float(np.finfo(dtype).tiny)
-        self._real = np.finfo(dtype).dtype.type
+        self.scaling, self.lookahead = Scaling(dtype), Lookahead()
         self.rng = space.generator(settings.rng)
         self.vectors = np.empty((0, space.rows), dtype)
         self.coefficients: list[np.ndarray] = []
         self.count = 0
 
+    @property
+    def basis(self) -> np.ndarray:
+        """Q."""
+        return self.vectors[: self.count].T
+
     @abstractmethod
-    def step(self, w: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, bool]:
+    def step(
+        self, w: np.ndarray, q: np.ndarray, next_vector: NextVector | None = None
+    ) -> tuple[np.ndarray, bool]:
         """One pass: write q, and return r with w = [Q q] r, and whether q can be trusted.
 
-        q may be w itself. If r's last entry is zero, q is not used.
+        q may be w itself. If r's last entry is zero, q is not used. A process that can lag its
+        normalization leaves `next_vector(q)` in its lookahead.
         """
 
     def repeat(self, q: np.ndarray) -> tuple[np.ndarray, bool]:
         """`step` on a q that was not trusted."""
         return self.step(q, q)
 
-    def append(self, w: np.ndarray, following: Following | None = None) -> np.ndarray:
-        """Add a column. A process that can lag its normalization calls `following(q)` early."""
-        r = self.project(w)
+    def append(self, w: np.ndarray, next_vector: NextVector | None = None) -> np.ndarray:
+        """Add a column, and return its r."""
+        r = self.project(w, next_vector)
         if r[-1] == 0:
             self._draw_column()
         self.coefficients.append(r)
@@ -92,6 +87,9 @@ class Process(ABC):
         for j, w in enumerate(listed):
             self.append(w, (lambda _, j=j: listed[j + 1]) if lagged and j + 1 < width else None)  # type: ignore[misc]
 
+    def finish(self) -> None:  # noqa: B027
+        """No more columns will come, so those that are there may change."""
+
     def stage(self, columns: np.ndarray) -> np.ndarray:
         """Copy columns to where their q's will be."""
         self.reserve(self.count + columns.shape[1])
@@ -99,10 +97,10 @@ class Process(ABC):
         tall.copy(columns, staged)
         return staged
 
-    def project(self, w: np.ndarray) -> np.ndarray:
+    def project(self, w: np.ndarray, next_vector: NextVector | None = None) -> np.ndarray:
         """Put the next q in its place without counting it, in as many passes as that takes."""
         q = self.slot()
-        r, trusted = self.step(w, q)
+        r, trusted = self.step(w, q, next_vector)
         for _ in range(_MOST_PASSES):
             if trusted or r[-1] == 0:
                 break
@@ -125,19 +123,10 @@ class Process(ABC):
         fill_uniform(w, int(self.rng.integers(2**63)), self.space.first_row)
         return w
 
-    def exact_divisor(self, norm: float) -> float:
-        """Nearly `norm`, with a reciprocal that Q's type holds: q and Θq must be scaled alike."""
-        return 1 / float(self._real(1 / norm))
-
     def normalize(self, q: np.ndarray, norm: float) -> float:
-        """Divide q by its norm, and return the entry for R's diagonal."""
+        """Divide q by its norm, and return that."""
         self.require_finite(norm)
-        if norm == 0:
-            return 0.0
-        if norm < self.smallest:  # the reciprocal would overflow
-            vectors.scale(q, 1 / self.smallest)
-            return self.normalize(q, norm / self.smallest) * self.smallest
-        vectors.scale(q, 1 / norm)
+        self.scaling.divide(q, norm)
         return norm
 
     def require_finite(self, norm: float, offset: int = 0) -> None:
@@ -168,19 +157,41 @@ class Process(ABC):
         self.adopt(larger)
 
     def adopt(self, storage: np.ndarray) -> None:
-        """Keep the columns in `storage`. Subclasses make as much room in their small arrays."""
+        """Keep the columns in `storage`."""
         self.vectors = storage
+        if self.gram:
+            self.gram.make_room(len(storage))
+        if self.sketched:
+            self.sketched.solver.make_room(len(storage))
 
     def clear(self) -> None:
         """Forget the columns, and keep their room."""
-        self.count, self.coefficients, self.lookahead = 0, [], None
+        self._keep_orthonormal(0)
 
     def compress(self, mixing: np.ndarray) -> None:
         """Replace Q by Q `mixing`, which must be orthonormal. R starts anew as the identity."""
-        kept = mixing.shape[1]
-        tall.multiply(self.vectors[: self.count].T, mixing, self.vectors[:kept].T)
-        self.count, self.lookahead = kept, None
-        self.coefficients = [row[: j + 1] for j, row in enumerate(np.eye(kept, dtype=self.double))]
+        if self.sketched:
+            with tall.single_threaded_blas():
+                mixed = self.space.agreed(np.matmul, self.sketched.columns(self.count), mixing)
+            self.sketched.factor_anew(mixed)
+        tall.multiply(self.basis, mixing, self.vectors[: mixing.shape[1]].T)
+        self._keep_orthonormal(mixing.shape[1])
+
+    def _keep_orthonormal(self, count: int) -> None:
+        self.count = count
+        self.coefficients = [row[: j + 1] for j, row in enumerate(np.eye(count, dtype=self.double))]
+        self.lookahead.discard()
+        if self.gram:
+            self.gram.reset(count)
+        if self.sketched:
+            self.sketched.inputs = []
+
+    def gram_factor(self) -> np.ndarray:
+        """The upper triangular C with QᴴQ = CᴴC: measured, if the process does that."""
+        if self.gram is None:
+            return np.eye(self.count, dtype=self.double)
+        self.gram.catch_up(self.vectors, self.count)
+        return np.triu(self.gram.cholesky[: self.count, : self.count].T)
 
     def triangle(self) -> np.ndarray:
         """R, in double precision."""

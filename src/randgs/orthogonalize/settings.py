@@ -6,7 +6,7 @@ from typing import Any
 from randgs.validation import Seed
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """See `Basis` for the first eight."""
 
@@ -28,3 +28,16 @@ class Settings:
         if not isinstance(sketch, str):
             sketch = type(sketch).__name__, getattr(sketch, "shape", 0), getattr(sketch, "seed", 0)
         return vars(self) | {"sketch": sketch, "rng": None}
+
+
+def solver_settings(method: str, sketch: Any, sketch_size: int | None, rng: Seed) -> Settings:
+    """The basis of a solver: it may end early, is measured, and never keeps a sketch that fails."""
+    return Settings(
+        method=method,
+        sketch=sketch,
+        sketch_size=sketch_size,
+        rng=rng,
+        may_stop_early=True,
+        replace_any_sketch=True,
+        track_gram=True,
+    )

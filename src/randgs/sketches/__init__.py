@@ -8,7 +8,7 @@ from randgs.sketches.dense import Gaussian, Rademacher
 from randgs.sketches.sizes import certifying_size, practical_size, rademacher_size, srht_size
 from randgs.sketches.sparse_sign import SparseSign
 from randgs.sketches.srht import SRHT
-from randgs.sketches.wrapped import Foreign
+from randgs.sketches.wrapped import UserSketch
 
 SKETCHES: dict[str, type[Sketch]] = {
     "srht": SRHT,
@@ -24,7 +24,7 @@ def make_sketch(sketch: Any, size: int | None, n: int, wanted: int, rng: validat
         kind = validation.choice("sketch", sketch, SKETCHES)
         k = kind.usable_size(wanted, n) if size is None else validation.count("sketch_size", size)
         return kind(k, n, rng)
-    operator = sketch if isinstance(sketch, Sketch) else Foreign(sketch)
+    operator = sketch if isinstance(sketch, Sketch) else UserSketch(sketch)
     if operator.shape[1] != n:
         raise ValueError(
             f"the sketch has {operator.shape[1]} columns, but the vectors have {n} rows"

@@ -1,9 +1,9 @@
 """What every sketch has in common."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from randgs import validation
 
@@ -20,14 +20,16 @@ class Sketch(ABC):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} sketch, {self.shape[0]} × {self.shape[1]}>"
 
-    def __matmul__(self, x: Any) -> np.ndarray:
+    def __matmul__(self, x: ArrayLike) -> np.ndarray:
         """Θx for a vector or a matrix, summed in double precision."""
         x = np.asarray(x)
         if x.ndim not in (1, 2) or len(x) != self.shape[1]:
             raise ValueError(f"a sketch of shape {self.shape} cannot multiply shape {x.shape}")
         return self.apply(x)
 
-    def apply(self, x: np.ndarray, first_row: int = 0, dtype: Any = None) -> np.ndarray:
+    def apply(
+        self, x: np.ndarray, first_row: int = 0, dtype: DTypeLike | None = None
+    ) -> np.ndarray:
         """`Θ[:, first_row : first_row + len(x)] @ x`: the share of a range of rows.
 
         The sum is kept in the precision of `dtype`, which is double unless given.

@@ -9,7 +9,7 @@ from randgs.sketches.base import Sketch
 from randgs.sparse import checked_csr
 
 
-class Foreign(Sketch):
+class UserSketch(Sketch):
     """A user's own operator: anything with `shape` and `@`."""
 
     def __init__(self, operator: Any) -> None:

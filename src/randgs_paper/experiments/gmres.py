@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 import randgs
-from randgs.krylov.hessenberg import iterate_coefficients
+from randgs.linear.hessenberg import iterate_coefficients
 from randgs_paper.experiments import common
 from randgs_paper.experiments.run import PAPER_EPSILON, Outcome, Run
 from randgs_paper.measures import leading, tall

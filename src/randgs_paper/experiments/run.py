@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-RANDOMIZED_METHODS = ("rgs", "block-rgs")
+from randgs.orthogonalize.table import methods_that
+
+RANDOMIZED_METHODS = methods_that("sketches")
 #: The paper's ε*, the accuracy asked of the bound ω̄.
 PAPER_EPSILON = 0.05
 

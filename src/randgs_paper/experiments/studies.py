@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import randgs
-from randgs.orthogonalize.certification import omega
+from randgs.factorize.certification import omega
 from randgs.sketches import SKETCHES
 from randgs_paper.experiments import common
 from randgs_paper.experiments.run import Run, data_label
@@ -57,8 +58,9 @@ def _factorizations(n: int, m: int, k: int, kinds: list[str]) -> pd.DataFrame:
     )
 
 
-def _measure(W: np.ndarray, w_factor: np.ndarray, run: Run) -> dict[str, float]:
-    f = randgs.gram_schmidt(W, **common.library_options(run, len(W)))
+def _measure(W: np.ndarray, w_factor: np.ndarray, run: Run) -> dict[str, Any]:
+    options = common.library_options(run, len(W))
+    f, theta = randgs.gram_schmidt(W, **options), options["sketch"]
     q_factor = tall.triangular_factor(f.Q)
     largest, smallest = np.linalg.svdvals(q_factor)[[0, -1]]
     return {
@@ -68,6 +70,6 @@ def _measure(W: np.ndarray, w_factor: np.ndarray, run: Run) -> dict[str, float]:
         "frobenius_error": np.linalg.norm(W - f.Q.astype(float) @ f.R) / np.linalg.norm(w_factor),
         "delta": f.delta,
         "delta_tilde": f.delta_tilde,
-        "omega_q": omega(tall.triangular_factor(f.sketch @ f.Q), q_factor),
-        "omega_w": omega(tall.triangular_factor(f.sketch @ W), w_factor),
+        "omega_q": omega(tall.triangular_factor(theta @ f.Q), q_factor),
+        "omega_w": omega(tall.triangular_factor(theta @ W), w_factor),
     }

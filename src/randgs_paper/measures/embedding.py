@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from randgs.orthogonalize.certification import distortion
+from randgs.factorize.certification import distortion
 from randgs_paper.measures import leading
 
 

@@ -4,12 +4,14 @@ import ast
 import hashlib
 import importlib.metadata
 import importlib.util
+import re
 from functools import cache
 from pathlib import Path
 
 _OWN_PACKAGES = ("randgs", "randgs_paper")
 # The dependencies whose version can change a number or a picture.
 _VERSIONED = ("matplotlib", "numba", "numpy", "scipy")
+_LOCATION = re.compile(r"(randgs[\w.]+):(\w+)")  # of a class that is loaded when it is needed
 
 
 @cache
@@ -80,4 +82,6 @@ def _imported_by(node: ast.AST, package: str) -> list[tuple[str, str]]:
             return [(a.name, "*") for a in names if a.asname or a.name not in _OWN_PACKAGES]
         case ast.Attribute(ast.Name(base), name) if base in _OWN_PACKAGES:
             return [(base, name)]
+        case ast.Constant(str(text)) if location := _LOCATION.fullmatch(text):
+            return [(location[1], location[2])]
     return []

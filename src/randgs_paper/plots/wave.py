@@ -16,7 +16,7 @@ _PIXELS = 800
 
 
 @style.journal_style()
-def cloak_figure(field: cloak.Field) -> Figure:
+def cloak_figure(field: cloak.PressureField) -> Figure:
     """The real part of the pressure around the bare cylinder and around the cloaked one."""
     figure = Figure(figsize=(style.PAGE_WIDTH, 3.9))
     bare, cloaked = figure.subplots(1, 2, sharey=True)
@@ -35,7 +35,7 @@ def cloak_figure(field: cloak.Field) -> Figure:
     return figure
 
 
-def _draw_pressure(axes: Axes, field: cloak.Field, pressure: np.ndarray) -> AxesImage:
+def _draw_pressure(axes: Axes, field: cloak.PressureField, pressure: np.ndarray) -> AxesImage:
     radius = field.radii[-1]
     x, y = np.meshgrid(*[np.linspace(-radius, radius, _PIXELS)] * 2)
     at = RegularGridInterpolator((field.radii, field.angles), pressure.real, bounds_error=False)

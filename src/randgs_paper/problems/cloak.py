@@ -63,7 +63,7 @@ class Materials(NamedTuple):
     modulus: np.ndarray
 
 
-class Field(NamedTuple):
+class PressureField(NamedTuple):
     """The pressure at (radii[i], angles[j]), with the cloak and without it."""
 
     radii: np.ndarray
@@ -152,11 +152,13 @@ def snapshots(mesh: Mesh, m: int, seed: int = 0) -> np.ndarray:
     return W
 
 
-def field(mesh: Mesh) -> Field:
+def field(mesh: Mesh) -> PressureField:
     """The wave at the centre of the parameter set, and the same wave without a cloak."""
     solver = Solver(mesh)
     cloaked, bare = (solver.solve(each, NOMINAL_FREQUENCY) for each in (layered_cloak(), water()))
-    return Field(solver.radial.nodes, solver.angular.nodes, NOMINAL_FREQUENCY, cloaked, bare)
+    return PressureField(
+        solver.radial.nodes, solver.angular.nodes, NOMINAL_FREQUENCY, cloaked, bare
+    )
 
 
 def mass_matrix(mesh: Mesh) -> sparse.csr_array:

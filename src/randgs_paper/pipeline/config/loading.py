@@ -5,10 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from randgs_paper.pipeline.config.reading import read_config
-from randgs_paper.pipeline.config.schema import checked, defaults
+from randgs_paper.pipeline.config.schema import checked, defaults, load_schema
 from randgs_paper.pipeline.errors import PipelineError
 
 Config = dict[str, Any]
@@ -16,7 +14,7 @@ Config = dict[str, Any]
 
 def load_config(schema_file: Path, files: Iterable[Path], overrides: Mapping[str, Any]) -> Config:
     """The whole config. Each file changes only its own keys; `overrides` come last."""
-    schema = yaml.safe_load(schema_file.read_bytes())
+    schema = load_schema(schema_file)
     config = defaults(schema)
     for path in files:
         with _blamed_on(path.name):

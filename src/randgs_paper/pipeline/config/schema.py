@@ -3,10 +3,13 @@
 import difflib
 from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
+from pathlib import Path
 from typing import Any
 
 import jsonschema
+import yaml
 
+from randgs.orthogonalize.table import methods_that
 from randgs_paper.pipeline.errors import PipelineError
 
 Schema = Mapping[str, Any]
@@ -26,6 +29,19 @@ _LIMITS = {
     "exclusiveMaximum": "below",
 }
 _LARGEST_EXPONENT = 18
+
+
+def load_schema(path: Path) -> Schema:
+    """The schema, with the names from the library's table of processes filled in."""
+    return _with_processes(yaml.safe_load(path.read_bytes()))
+
+
+def _with_processes(part: Any) -> Any:
+    if not isinstance(part, dict):
+        return part
+    if "processes" in part:
+        return part | {"enum": methods_that(*part["processes"])}
+    return {key: _with_processes(value) for key, value in part.items()}
 
 
 def defaults(schema: Schema) -> Any:

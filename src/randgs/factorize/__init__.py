@@ -1,0 +1,1 @@
+"""Whole matrices: `gram_schmidt`, `qr`, and certificates."""

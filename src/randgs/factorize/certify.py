@@ -1,0 +1,60 @@
+"""`certify`: the certificate of a finished factorization."""
+
+from typing import Any
+
+import numpy as np
+
+from randgs import validation
+from randgs.aliases import (
+    SketchLike,
+)
+from randgs.factorize.certification import Certificate, certificate_from, independent_stream
+from randgs.factorize.factorization import Factorization
+from randgs.orthogonalize.sketched_basis import embedding
+from randgs.rows.ranks import require_same
+from randgs.sketches import SKETCHES, Sketch, certifying_size, make_sketch
+from randgs.sketches.wrapped import Weighted
+
+
+def certify(
+    factorization: Factorization,
+    *,
+    failure_probability: float = 1e-3,
+    epsilon: float = 0.1,
+    sketch: SketchLike = "srht",
+    sketch_size: int | None = None,
+    rng: validation.Seed = None,
+) -> Certificate:
+    """Bound ω and cond(Q) of a randomized factorization with a second, independent sketch Φ.
+
+    Φ gets the rows it provably needs to keep one vector's squared norm within 1 ± `epsilon`, except
+    with `failure_probability`. With `sketch_size` or an operator, the certificate states the
+    probability that this Φ gives. The paper's figures take Φ like Θ, and epsilon = 0.05.
+    """
+    if getattr(factorization, "S", None) is None:
+        raise ValueError("certify needs the result of gram_schmidt with a randomized method")
+    sketches, space = np.asarray(factorization.S), factorization._space
+    (k, columns), n = sketches.shape, space.dimension
+    drawn = repr(sketch), getattr(sketch, "seed", None)
+    require_same(space.comm, sketch=drawn, options=(failure_probability, epsilon, sketch_size))
+    if not 0 < epsilon < 1:
+        raise ValueError(f"epsilon must lie between 0 and 1, not {epsilon}")
+    wanted = k
+    if isinstance(sketch, str) and sketch_size is None:
+        kind = validation.choice("sketch", sketch, SKETCHES)
+        if kind.tail_bound(k, n, epsilon) is not None:
+            wanted = max(k, certifying_size(kind, n, epsilon, failure_probability))
+    phi = make_sketch(sketch, sketch_size, n, wanted, independent_stream(rng, space))
+    if phi.shape[0] < columns:
+        raise ValueError(f"the sketch has {phi.shape[0]} rows, fewer than Q's {columns} columns")
+    if _is_same_draw(sketch, factorization.sketch):
+        raise ValueError("the certifying sketch must be independent of the one that built Q")
+    witnesses = space.sum(embedding(phi, space).apply(factorization.Q, space.first_row))
+    probability = phi.distortion_probability(epsilon)
+    return space.agreed(certificate_from, sketches, witnesses, epsilon, probability)
+
+
+def _is_same_draw(phi: Any, theta: Any) -> bool:
+    theta = theta.plain if isinstance(theta, Weighted) else theta
+    both_ours = isinstance(phi, Sketch) and isinstance(theta, Sketch)
+    return phi is theta or (both_ours and phi.seed == theta.seed)

@@ -1,0 +1,77 @@
+"""A real tall matrix times a small full one, on the tiles of `tiles.py`."""
+
+import numpy as np
+
+from randgs.kernels.panel.real_products import STRIP, combine_columns, cut_strips
+from randgs.kernels.panel.tiles import (
+    as_reals,
+    empty_tiles,
+    fetch_lines,
+    read_tile,
+    store_line,
+    upcoming,
+    write_tile,
+)
+from randgs.kernels.runtime.jit import kernel
+from randgs.kernels.runtime.memory import LINE_BYTES
+from randgs.kernels.runtime.simd import lanes
+from randgs.kernels.runtime.tasks import run, share, task
+from randgs.kernels.runtime.team import board_for
+
+_TILE_BYTES = 200_000  # a tile, its product and the next tile stay in the second-level cache
+_MOST_PANELS = 32
+_MOST_PARTS = 32
+
+
+@task
+def _mix_part(
+    part: int,
+    source: tuple,
+    strips: np.ndarray,
+    target: tuple,
+    tiles: np.ndarray,
+    products: np.ndarray,
+) -> None:
+    own, product = tiles[part], products[part]
+    height, count = 2 * lanes(tiles), strips.shape[1] // STRIP
+    lines = 1 + count // len(strips)  # enough for the whole next tile
+    first, last = share(part, len(tiles), source[1], height)
+    own[:] = 0
+    for start in range(first, last, height * len(own)):
+        stop = min(last, start + height * len(own))
+        tile = own[: (stop - start + height - 1) // height]
+        read_tile(source, start, stop, (tile, tile, tile), False)
+        cursor = upcoming(source, stop, 2 * stop - start)
+        for s in range(len(strips)):
+            for p in range(len(tile)):
+                cursor = fetch_lines(cursor, lines)
+                sums = combine_columns(tile[p], strips[s], count, False)
+                for c in range(STRIP):
+                    store_line(product[p], STRIP * s + c, sums[c])
+        write_tile((product, product, product), target, start, stop)
+
+
+@kernel
+def _mix(
+    board: np.ndarray,
+    source: tuple,
+    strips: np.ndarray,
+    target: tuple,
+    tiles: np.ndarray,
+    products: np.ndarray,
+) -> None:
+    run(board, len(tiles), _mix_part(source, strips, target, tiles, products))
+
+
+def multiply(source: np.ndarray, small: np.ndarray, target: np.ndarray) -> None:
+    """`tall.multiply` for real Fortran-ordered matrices of one type."""
+    count, width = len(small) + len(small) % 2, -(-small.shape[1] // STRIP) * STRIP
+    padded = np.zeros((1, count, width), small.dtype)
+    padded[0, : len(small), : small.shape[1]] = small
+    panels = max(1, min(_MOST_PANELS, _TILE_BYTES // ((count + width) * LINE_BYTES)))
+    parts = min(_MOST_PARTS, 2 * max(1, source.nbytes // (20 * _TILE_BYTES)))
+    tiles, products = (
+        empty_tiles((parts, panels), columns, small.dtype) for columns in (count, width)
+    )
+    reals = as_reals(source), as_reals(target, writeable=True)
+    _mix(board_for(source.nbytes), reals[0], cut_strips(padded)[0], reals[1], tiles, products)

@@ -1,0 +1,163 @@
+"""One pass over a tall matrix: a triangular product or solve, then the result's Gram matrix.
+
+A tile is copied once and stays in cache for both, where BLAS would repack it for each.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+from numba.core import codegen, config
+
+from randgs.kernels.panel.complex_products import (
+    add_grams,
+    multiply_planes,
+    solve_planes,
+    upper_gram,
+)
+from randgs.kernels.panel.real_products import (
+    GRAM_STRIP,
+    STRIP,
+    add_gram,
+    cut_strips,
+    multiply_tile,
+    solve_tile,
+)
+from randgs.kernels.panel.tiles import as_reals, empty_tiles, read_tile, upcoming, write_tile
+from randgs.kernels.runtime.jit import kernel
+from randgs.kernels.runtime.memory import LINE_BYTES, aligned_empty
+from randgs.kernels.runtime.simd import lanes
+from randgs.kernels.runtime.tasks import run, share, task
+from randgs.kernels.runtime.team import board_for
+
+_TILE_BYTES = 320_000  # stays in the second-level cache
+_MOST_PANELS = 32  # a lane then adds 64 terms before the sum goes on in double precision
+_MOST_PARTS = 32
+_FEWEST_PANELS = 6  # on wider matrices BLAS is as fast
+_SMALLEST_BYTES = 16_000_000  # below, the gain is not worth the wait for the compiler
+
+
+@functools.cache
+def _packs_are_widest() -> bool:
+    """With wider registers, or other ones, the products here would lose to BLAS."""
+    chosen = config.CPU_FEATURES
+    features = set((codegen.get_host_cpu_features() if chosen is None else chosen).split(","))
+    return {"+avx2", "+fma"} <= features and "+avx512f" not in features
+
+
+def _panels(source: np.ndarray) -> int:
+    """How many panels make a tile."""
+    lines = (source.shape[1] + GRAM_STRIP) * (2 if source.dtype.kind == "c" else 1)
+    return min(_MOST_PANELS, _TILE_BYTES // (lines * LINE_BYTES))
+
+
+def suits(source: np.ndarray, *others: np.ndarray | None) -> bool:
+    """Whether the panel kernels can take these tall matrices, and beat BLAS on them."""
+    given = [source, *(each for each in others if each is not None)]
+    return (
+        _packs_are_widest()
+        and source.nbytes >= _SMALLEST_BYTES
+        and _panels(source) >= _FEWEST_PANELS
+        and source.dtype in map(np.dtype, "fdFD")
+        and all(each.flags.f_contiguous and each.flags.aligned for each in given)
+    )
+
+
+@task
+def _pass_part(
+    part: int,
+    matrices: tuple,
+    strips: np.ndarray,
+    solve: bool,
+    tiles: np.ndarray,
+    grams: np.ndarray,
+    is_complex: bool | None,
+) -> None:
+    """A step whose array is empty does nothing. With None, no complex step is even compiled."""
+    source, minus, target = matrices
+    own, rows, height = tiles[part], source[1], 2 * lanes(tiles)
+    columns = source[0].size // (rows * source[2])
+    first, last = share(part, len(tiles), rows, height)
+    own[:], grams[part] = 0, 0
+    for start in range(first, last, height * own.shape[1]):
+        stop = min(last, start + height * own.shape[1])
+        panels = (stop - start + height - 1) // height
+        planes = own[0][:panels], own[len(own) // 2][:panels], own[-1][:panels]
+        read_tile(source, start, stop, planes, False)
+        soon = following = upcoming(source, stop, 2 * stop - start)
+        if minus[0].size:
+            soon = upcoming(minus, start, stop)
+        elif grams.size:
+            soon = upcoming(target, start, stop)
+        if is_complex is not None:
+            if solve:
+                solve_planes(planes, strips, soon)
+            elif strips.size:
+                multiply_planes(planes, strips, soon)
+        elif solve:
+            solve_tile(planes[0], strips[0], soon)
+        else:
+            multiply_tile(planes[0], strips[0], soon)
+        read_tile(minus, start, stop, planes, True)
+        write_tile(planes, target, start, stop)
+        if is_complex is not None:
+            add_grams(planes, columns, grams[part], following)
+        else:
+            add_gram(planes[0], planes[0], columns, grams[part, 0], following)
+
+
+@kernel
+def _pass(
+    board: np.ndarray,
+    matrices: tuple,
+    strips: np.ndarray,
+    solve: bool,
+    tiles: np.ndarray,
+    grams: np.ndarray,
+    is_complex: bool | None,
+) -> None:
+    run(board, len(tiles), _pass_part(matrices, strips, solve, tiles, grams, is_complex))
+
+
+def _strips(upper: np.ndarray, solve: bool) -> np.ndarray:
+    """The strips of each plane of U, which is filled up with the identity."""
+    count = -(-len(upper) // STRIP)
+    padded = np.eye(count * STRIP, dtype=upper.dtype)
+    padded[: len(upper), : len(upper)] = upper
+    if solve:
+        reciprocals = 1 / padded.diagonal().real
+        padded *= -1
+        np.fill_diagonal(padded, reciprocals)
+    a, b = padded.real, padded.imag
+    return cut_strips(np.array([a, b, a + b] if upper.dtype.kind == "c" else [a]))
+
+
+def transform(
+    source: np.ndarray,
+    upper: np.ndarray,
+    solve: bool,
+    minus: np.ndarray | None,
+    out: np.ndarray | None,
+    gram: bool,
+) -> Any:
+    """`tall.transform` in the type of `upper`, which may be empty. Returns an upper half."""
+    strips, (rows, columns) = _strips(upper, solve), source.shape
+    planes, count = len(strips), -(-columns // GRAM_STRIP)
+    padded = count * GRAM_STRIP
+    panels = _panels(source)
+    # The parts' tiles and sums take at most a tenth of the source's memory.
+    pairs = source.nbytes // (20 * planes * padded * (panels * LINE_BYTES + 8 * padded))
+    parts = min(_MOST_PARTS, 2 * max(1, pairs))
+    tiles = empty_tiles((parts, planes, panels), padded, strips.dtype)
+    grams = aligned_empty((parts, planes, count * gram, padded * GRAM_STRIP), np.dtype(float))
+    matrices = (
+        as_reals(source),
+        as_reals(source[:, :0] if minus is None else minus),
+        as_reals(np.empty((rows, 0), upper.dtype) if out is None else out, writeable=True),
+    )
+    _pass(board_for(source.nbytes), matrices, strips, solve, tiles, grams, planes > 1 or None)
+    if not gram:
+        return None
+    sums = grams.sum(axis=0).reshape(planes, count, padded, GRAM_STRIP).swapaxes(1, 2)
+    halves = np.triu(sums.reshape(planes, padded, padded)[:, :columns, :columns])
+    return upper_gram(*halves) if planes > 1 else halves[0]

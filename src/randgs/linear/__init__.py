@@ -1,0 +1,1 @@
+"""Linear systems: `gmres`, `solve`, their cycles and restarts, and preconditioners."""

@@ -1,0 +1,77 @@
+"""GMRES's small problem, min ‖e₁ - H y‖, by Givens rotations in double precision."""
+
+import numpy as np
+
+from randgs import validation
+from randgs.kernels import triangular
+from randgs.kernels.runtime.memory import enlarged
+
+
+class HessenbergLeastSquares:
+    """`residuals[j]` is the least residual with j columns."""
+
+    def __init__(self, dtype: np.dtype, portable: bool = False) -> None:
+        dtype, self._portable = validation.double_type(dtype), portable
+        self._factor = np.zeros((0, 0), dtype)
+        self._cosines, self._sines, self._rhs = (np.zeros(1, dtype) for _ in range(3))
+        self.clear()
+
+    def clear(self) -> None:
+        self.columns, self.residuals, self._rhs[0] = 0, [1.0], 1
+
+    def add(self, h: np.ndarray, cholesky: np.ndarray | None = None) -> bool:
+        """Take in H's next column, unless that makes H singular.
+
+        With the Cholesky factor C of QᴴQ the column is C h, so that the residual is the true one.
+        """
+        j = self.columns
+        if j == len(self._factor):
+            room = max(32, 2 * j)
+            self._factor = enlarged(self._factor, room, room + 1)
+            self._cosines, self._sines, self._rhs = (
+                enlarged(each, room + 1) for each in (self._cosines, self._sines, self._rhs)
+            )
+        self._factor[j, : j + 2] = h
+        if cholesky is not None:  # a full basis has no column for h's last entry, which is zero
+            column = self._factor[j, : j + 1 + (h[-1] != 0)]
+            triangular.multiply_upper(cholesky, column, self._portable)
+        diagonal, residual = triangular.rotate_column(
+            self._factor, j, self._cosines, self._sines, self._rhs
+        )
+        if diagonal == 0:
+            return False
+        self.columns += 1
+        self.residuals.append(residual)
+        return True
+
+    def solution(self, columns: int) -> np.ndarray:
+        """The minimizer over the first so many columns."""
+        y = self._rhs[:columns].copy()
+        triangular.solve_upper(self._factor, y, self._portable)
+        return y
+
+    def safest_columns(self, roundoff: float) -> int:
+        """How many columns give the least residual once the rounding errors in H y are counted."""
+        size = abs(np.tril(self._factor[: self.columns, : self.columns])).max(initial=0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            bounds = [
+                residual + roundoff * np.sum(abs(size * self.solution(j)))
+                for j, residual in enumerate(self.residuals)
+            ]
+        return int(np.nanargmin(bounds))
+
+
+def iterate_coefficients(hessenberg: np.ndarray, beta: complex) -> np.ndarray:
+    """Column j - 1 is the y that minimizes ‖β e₁ - H y‖ over H's first j columns.
+
+    For a randomized basis that minimizes the sketched residual, as in the paper.
+    """
+    steps = hessenberg.shape[1]
+    problem = HessenbergLeastSquares(hessenberg.dtype)
+    padded = enlarged(hessenberg, steps + 1, steps)
+    coefficients = np.zeros((steps, steps), validation.double_type(hessenberg.dtype))
+    for j in range(steps):
+        if problem.columns == j:
+            problem.add(padded[: j + 2, j])
+        coefficients[: problem.columns, j] = problem.solution(problem.columns)
+    return beta * coefficients

@@ -1,0 +1,112 @@
+"""`ilu0`: the incomplete LU factorization on A's own pattern, without pivoting."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator
+
+from randgs import validation
+from randgs.aliases import (
+    MatrixLike,
+)
+from randgs.kernels import csr, ilu
+from randgs.kernels.runtime.simd import PACK_BYTES
+from randgs.sparse import checked_csr
+
+_ADVICE = (
+    "ILU(0) does not pivot: permute large entries to the diagonal, add a small multiple of the "
+    "identity to A, or use scipy.sparse.linalg.spilu"
+)
+
+
+def _triangle(entries: int, like: tuple) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    starts, columns, values = like
+    return np.empty_like(starts), np.empty(entries, columns.dtype), np.empty(entries, values.dtype)
+
+
+def _diagonal_positions(arrays: tuple) -> np.ndarray:
+    diagonal = np.empty(len(arrays[0]) - 1, np.int64)
+    if (row := ilu.find_diagonal(arrays, diagonal)) >= 0:
+        raise ValueError(f"row {row} of A (counted from 0) has a zero on the diagonal. {_ADVICE}")
+    return diagonal
+
+
+class IncompleteLU(LinearOperator):
+    """The operator (LU)⁻¹, from `factors` = L - I + U in CSR form with sorted columns."""
+
+    def __init__(self, factors: Any) -> None:
+        factors = checked_csr("factors", factors)
+        super().__init__(factors.dtype, factors.shape)
+        arrays = csr.arrays(factors)
+        diagonal = _diagonal_positions(arrays)
+        below = int((diagonal - factors.indptr[:-1]).sum())
+        self._lower = _triangle(below, arrays)
+        self._upper = _triangle(factors.nnz - len(diagonal) - below, arrays)
+        ilu.split(arrays, diagonal, self._lower, self._upper)
+        self._pivots = factors.data[diagonal]
+        with np.errstate(over="ignore"):
+            self._reciprocals = 1 / self._pivots
+        if not (np.isfinite(factors.data).all() and np.isfinite(self._reciprocals).all()):
+            raise ValueError(f"the factors overflow. {_ADVICE}")
+
+    def _vector(self, x: np.ndarray) -> np.ndarray:
+        dtype = np.result_type(self.dtype, validation.floating_type("x", x.dtype))
+        return np.ascontiguousarray(np.asarray(x).reshape(-1), dtype)
+
+    def _matvec(self, x: np.ndarray) -> np.ndarray:
+        b = self._vector(x)
+        solution = np.empty_like(b)
+        ilu.solve(self._lower, self._upper, self._reciprocals, b, solution, b.dtype.type(0))
+        return solution
+
+    def _rmatvec(self, x: np.ndarray) -> np.ndarray:
+        solution = self._vector(x).copy()
+        ilu.solve_adjoint(self._lower, self._upper, self._reciprocals, solution)
+        return solution
+
+    def _strict(self, triangle: tuple) -> Any:
+        starts, columns, values = triangle
+        arrays = values.copy(), *(each.astype(f"i{each.itemsize}") for each in (columns, starts))
+        return scipy.sparse.csr_array(arrays, self.shape)
+
+    @property
+    def L(self) -> Any:
+        """The unit lower triangular factor."""
+        return self._strict(self._lower) + scipy.sparse.eye_array(self.shape[0], dtype=self.dtype)
+
+    @property
+    def U(self) -> Any:
+        """The upper triangular factor."""
+        return self._strict(self._upper)[::-1] + scipy.sparse.diags_array(self._pivots)
+
+    @property
+    def factors(self) -> Any:
+        """L - I + U, which can be saved and given to the constructor."""
+        combined = (self._strict(self._lower) + self.U).tocsr()
+        combined.sort_indices()
+        return combined
+
+
+def ilu0(A: MatrixLike) -> IncompleteLU:
+    """A preconditioner for this library's solvers and SciPy's: (LU)⁻¹, where LU = A on A's pattern.
+
+    Stored zeros belong to the pattern. A zero pivot raises a ValueError that names its row, from 0.
+    """
+    given = checked_csr("A", A) if scipy.sparse.issparse(A) else np.asarray(A)
+    if given.dtype == object:
+        raise TypeError("ilu0 needs the entries of A: pass a sparse or dense matrix")
+    if given.ndim != 2 or given.shape[0] != given.shape[1]:
+        raise ValueError(f"A must be square, but its shape is {given.shape}")
+    dtype = validation.floating_type("A", given.dtype)
+    matrix = scipy.sparse.csr_array(given.astype(dtype, copy=False), copy=True)
+    matrix.sum_duplicates()
+    if not np.isfinite(matrix.data).all():
+        raise validation.NonFiniteError("A holds NaN or inf")
+    arrays = csr.arrays(matrix)
+    diagonal = _diagonal_positions(arrays)
+    work = np.zeros(len(diagonal) * PACK_BYTES // dtype.itemsize, dtype)
+    if (row := ilu.factor(arrays, diagonal, work)) >= 0:
+        fault = "zero" if arrays[2][diagonal[row]] == 0 else "not finite"
+        raise ValueError(f"the pivot in row {row} (counted from 0) is {fault}. {_ADVICE}")
+    return IncompleteLU(matrix)

@@ -1,0 +1,166 @@
+"""Restarted GMRES: the loop behind `gmres` and `solve`."""
+
+import enum
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from randgs.krylov.system import System
+from randgs.linear.cycle import Cycle
+from randgs.validation import NonFiniteError
+
+# Where the residual is rounding noise it rises and falls, and a later cycle may well converge.
+_MOST_RISE = 1e12  # over the first residual; beyond it the iterates would go on to overflow
+_NO_GAIN = 0.999
+
+
+class Reason(enum.StrEnum):
+    """Why a solve ended."""
+
+    CONVERGED = "converged"
+    ITERATION_LIMIT = "iteration-limit"
+    STAGNATION = "stagnation"
+    BREAKDOWN = "breakdown"
+    NON_FINITE = "non-finite"
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Stop at ‖b - A x‖ ≤ `tolerance`, or when `patience` cycles gain under `least_gain`."""
+
+    tolerance: float
+    restart: int
+    cycles: float = math.inf
+    steps: float = math.inf
+    patience: float = math.inf
+    least_gain: float = 0.0
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """x with its true residual's norm, and with the residual that GMRES minimizes."""
+
+    x: np.ndarray
+    true_norm: float
+    residual: np.ndarray
+    norm: float
+
+
+@dataclass
+class Restarts:
+    """`best` never gets worse. `on_step` is given the minimized norm, and `on_cycle` the best x."""
+
+    system: System
+    cycle: Cycle
+    limits: Limits
+    left: bool
+    on_step: Callable[[float], None] | None = None
+    on_cycle: Callable[[np.ndarray], None] | None = None
+    basis_bytes: int = 0
+    norms: list[float] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        system = self.system
+        zero = system.x0 is None or system.space.norm(system.x0) == 0
+        self.best = self._measure(None if zero else system.x0)
+        self.norms.append(self.best.norm)
+
+    @property
+    def steps(self) -> int:
+        return len(self.norms) - 1
+
+    def _measure(self, x: np.ndarray | None) -> Iterate:
+        system = self.system
+        if x is None:
+            x, residual = np.zeros_like(system.b), system.b
+        else:
+            residual = system.A(x)
+            np.subtract(system.b, residual, out=residual)
+        norm = true_norm = system.space.norm(residual)
+        if self.left and system.M and true_norm > 0:
+            residual = system.M(residual)
+            norm = system.space.norm(residual)
+        if not math.isfinite(norm + true_norm):
+            raise NonFiniteError("the residual holds NaN or inf")
+        return Iterate(x, true_norm, residual, norm)
+
+    def run(self) -> Reason:
+        """Restart until there is a reason to stop. After a NonFiniteError, `best` still holds."""
+        limits, current = self.limits, self.best
+        cycles = idle = 0
+        milestone, least_shrink, expected = current.norm, 1.0, current.norm
+        while self.best.true_norm > limits.tolerance:
+            if cycles >= limits.cycles or self.steps >= limits.steps:
+                return Reason.ITERATION_LIMIT
+            if idle >= limits.patience:
+                return self._failure()
+            if current.norm == 0:  # M maps the residual to zero
+                return Reason.BREAKDOWN
+            # As in SciPy, aim from the last estimate, which rounding may have left behind.
+            target = min(least_shrink, limits.tolerance / current.true_norm)
+            target *= min(1.0, expected / current.norm)
+            previous, current = current, self._advance(current, target)
+            cycles, expected = cycles + 1, self.norms[-1]
+            if current.norm < self.best.norm or current.true_norm <= limits.tolerance:
+                self.best = current
+            if self.on_cycle:
+                self.on_cycle(self.best.x.copy())
+            if self.best.true_norm > limits.tolerance and self._is_stuck(previous, current):
+                return self._failure()
+            gained = current.norm < milestone * (1 - limits.least_gain)
+            milestone, idle = (current.norm, 0) if gained else (milestone, idle + 1)
+            # If the estimate met its target and the true residual did not, aim lower next time.
+            misled = self.cycle.problem.residuals[-1] <= target
+            least_shrink = max(least_shrink / 4, 1e-16) if misled else min(1.0, 1.5 * least_shrink)
+        return Reason.CONVERGED
+
+    def _is_stuck(self, previous: Iterate, current: Iterate) -> bool:
+        """The next cycle would repeat this one, or no x is better even in exact arithmetic."""
+        cycle = self.cycle
+        if (current.norm, current.true_norm) == (previous.norm, previous.true_norm):
+            return not cycle.ended_early  # else the next one aims lower
+        return cycle.broke_down and cycle.problem.residuals[-1] >= _NO_GAIN
+
+    def _failure(self) -> Reason:
+        return Reason.BREAKDOWN if self.cycle.broke_down else Reason.STAGNATION
+
+    def _advance(self, start: Iterate, target: float) -> Iterate:
+        cycle, problem = self.cycle, self.cycle.problem
+
+        def report(shrink: float) -> None:
+            self.norms.append(shrink * start.norm)
+            if self.on_step:
+                self.on_step(shrink * start.norm)
+
+        steps = int(min(self.limits.restart, self.limits.steps - self.steps))
+        cycle.run(start.residual, start.norm, target, steps, report)
+        self.basis_bytes = max(self.basis_bytes, cycle.basis_bytes)
+        result = self._corrected(start, problem.columns)
+        if result.norm >= start.norm and result.true_norm > self.limits.tolerance:
+            # A nearly singular H gives a huge y, whose rounding errors undo the earlier steps.
+            fewer = self.system.space.agreed(problem.safest_columns, cycle.arnoldi.process.roundoff)
+            if 0 < fewer < problem.columns:
+                result = min(result, self._corrected(start, fewer), key=lambda each: each.norm)
+        return (
+            result
+            if result.norm <= _MOST_RISE * self.norms[0]
+            or result.true_norm <= self.limits.tolerance
+            else start
+        )
+
+    def _corrected(self, start: Iterate, columns: int) -> Iterate:
+        x = self.cycle.correction(columns)
+        x += start.x
+        return self._measure(x)
+
+
+def tolerance_for(rtol: float, atol: float, b_norm: float) -> float:
+    """max(rtol ‖b‖, atol)."""
+    for name, value in (("rtol", rtol), ("atol", atol)):
+        if value is None or isinstance(value, str) or not value >= 0:
+            raise ValueError(f"{name} must be a real, non-negative number, not {value!r}")
+    if not math.isfinite(b_norm):
+        raise NonFiniteError("the norm of b overflows")
+    return max(float(atol), float(rtol) * b_norm)

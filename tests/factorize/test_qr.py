@@ -1,0 +1,271 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.sparse
+from library_cases import (
+    DTYPES,
+    eps,
+    factorization_error,
+    gaussian,
+    loss_of_orthogonality,
+    synthetic,
+    widened,
+    with_condition,
+)
+from numpy.testing import assert_allclose, assert_array_equal
+
+import randgs
+from randgs.factorize import one_block
+from randgs.rows.space import Space
+
+N, M = 12_000, 70
+SKETCHED_BY_DEFAULT = 60_000  # rows
+
+
+def few_rows(dtype, rows, floor=0.0):
+    W = gaussian((N, M), dtype)
+    W[rows:] *= floor
+    return W
+
+
+def with_column(dtype, make):
+    W = gaussian((N, M), dtype)
+    W[:, 40] = make(W)
+    return W
+
+
+def kahan(dtype):
+    triangle = np.diag(0.7 ** np.arange(M)) @ (np.eye(M) - 0.7 * np.triu(np.ones((M, M)), 1))
+    return with_condition(N, M, 1, dtype) @ triangle
+
+
+HARD = {
+    "random": lambda t: gaussian((N, M), t),
+    "cond 1e5": lambda t: with_condition(N, M, 1e5, t),
+    "cond 1e30": lambda t: with_condition(N, M, 1e30, t),
+    "figure 1": lambda t: synthetic(N, 200),
+    "vandermonde": lambda t: np.vander(np.linspace(0, 1, N), M, increasing=True),
+    "kahan": kahan,
+    "rank 3": lambda t: gaussian((N, 3), t) @ gaussian((3, M), t),
+    "zero column": lambda t: with_column(t, lambda W: 0),
+    "repeated column": lambda t: with_column(t, lambda W: W[:, 35]),
+    "zeros": lambda t: np.zeros((N, M)),
+    "ones": lambda t: np.ones((N, M)),
+    "steps": lambda t: 0.1 * (np.arange(N)[:, None] < np.linspace(100, N, M)),
+    "indicators": lambda t: 0.3 * (np.arange(N)[:, None] * M // N == np.arange(M)),
+    "identity": lambda t: np.eye(N, M),
+    "as many rows as columns": lambda t: few_rows(t, M),
+    "fewer rows than columns": lambda t: few_rows(t, 9),
+    "heavy rows": lambda t: few_rows(t, 20, 1e-9),
+    "singular in few rows": lambda t: np.pad(
+        with_condition(200, M, 1e20, t), [(0, N - 200), (0, 0)]
+    ),
+    "singular and periodic": lambda t: np.tile(with_condition(256, M, 1e20, t), (50, 1)),
+    "singular in runs": lambda t: np.repeat(with_condition(100, M, 1e20, t), 128, axis=0),
+    "graded rows": lambda t: gaussian((N, M), t) * np.logspace(0, -25, N)[:, None],
+    "graded columns": lambda t: gaussian((N, M), t) * np.logspace(-30, 30, M),
+    "huge": lambda t: gaussian((N, M), t) * (np.finfo(t).max / 1e4),
+    "tiny": lambda t: gaussian((N, M), t) * (np.finfo(t).tiny * 1e4),
+}
+
+
+def assert_as_good_as_lapack(W, Q, R):
+    reference = scipy.linalg.qr(W, mode="economic")
+    floor = 25 * eps(W.dtype)  # 50 roundoffs
+    assert Q.dtype == R.dtype == W.dtype
+    assert_array_equal(R, np.triu(R))
+    assert loss_of_orthogonality(Q) <= max(floor, 10 * loss_of_orthogonality(reference[0]))
+    assert factorization_error(W, Q, R) <= max(floor, 10 * factorization_error(W, *reference))
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("name", HARD)
+def test_hard_matrices(name, dtype):
+    W = HARD[name](dtype).astype(dtype)
+    assert_as_good_as_lapack(W, *randgs.qr(W, sketch_size=10 * W.shape[1]))
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("name", HARD)
+def test_hard_matrices_on_panels(name, dtype, on_panels):
+    W = HARD[name](dtype).astype(dtype)
+    Q, R = randgs.qr(W, sketch_size=10 * W.shape[1])
+    assert_as_good_as_lapack(W, Q, R)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex128])
+@pytest.mark.parametrize("route", ["small blocks", "in place"])
+@pytest.mark.parametrize("name", HARD)
+def test_hard_matrices_on_the_other_routes(name, route, dtype, monkeypatch, on_panels):
+    if route == "small blocks":
+        monkeypatch.setattr(one_block, "factor", lambda *_: None)
+    W = HARD[name](dtype).astype(dtype)
+    factors = randgs.qr(W.copy(order="F"), route == "in place", sketch_size=10 * W.shape[1])
+    assert_as_good_as_lapack(W, *factors)
+
+
+def test_an_unaligned_matrix(on_panels):
+    W = np.ndarray((N, M), np.float32, bytearray(4 * N * M + 1), offset=1, order="F")
+    W[:] = with_condition(N, M, 1e9)
+    assert_as_good_as_lapack(W, *randgs.qr(W, sketch_size=10 * M))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_rank_scaling_and_concentration(seed, on_panels):
+    rng, dtype = np.random.default_rng(seed), DTYPES[seed % 4]
+    m = rng.integers(25, 90)
+    W = with_condition(N, m, 10 ** rng.uniform(4, 40), dtype, seed)
+    W = W * np.logspace(0, -rng.uniform(0, 30), N)[:, None] * 10 ** rng.uniform(-5, 5, m)
+    W = W.astype(dtype)
+    assert_as_good_as_lapack(W, *randgs.qr(W, sketch_size=9 * m, rng=seed))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_block_conditions_the_singular_matrix_of_figure_1(seed):
+    W = np.asfortranarray(synthetic(30_000, 300))
+    Q, sketch = np.empty_like(W), randgs.SRHT(2800, len(W), rng=seed)
+    R, gram = one_block.factor(W, Q, sketch, Space(len(W)), rehearse=False)
+    unit = widened(Q) / np.linalg.norm(widened(Q), axis=0)
+    assert_allclose([gram.greatest, gram.least], np.linalg.svdvals(unit)[[0, -1]] ** 2, rtol=1e-3)
+    assert gram.cond_is_within(20)
+    assert factorization_error(W, Q, R) < 10 * eps(W.dtype)
+
+
+@pytest.mark.parametrize("name", ["zeros", "ones", "repeated column", "identity"])
+@pytest.mark.parametrize("rows", [M, 500, SKETCHED_BY_DEFAULT])
+def test_default_path_at_every_height(name, rows):
+    W = np.tile(HARD[name](float), (5, 1))[:rows]
+    assert_as_good_as_lapack(W, *randgs.qr(W))
+
+
+@pytest.mark.parametrize("options", [{}, {"sketch_size": 4}])
+def test_complex_columns_by_hand(options):
+    Q, R = randgs.qr([[1, 1j], [1j, 0], [0, -1j]], **options)
+    assert_allclose(R, [[2**0.5, 1j / 2**0.5], [0, 1.5**0.5]], atol=1e-15)
+    assert_allclose(Q.conj().T @ Q, np.eye(2), atol=1e-15)
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+@pytest.mark.parametrize(
+    "sketch",
+    [
+        np.zeros((M, N)),
+        np.eye(2 * M, N),
+        randgs.SRHT(M, N),
+        1e9 * gaussian((300, N)),
+        gaussian((300, N)) * np.logspace(0, -9, 300)[:, None],
+    ],
+    ids=["zero", "first rows", "square", "huge", "graded"],
+)
+def test_recovers_from_a_bad_sketch(sketch, overwrite):
+    W = np.asfortranarray(with_condition(N, M, 1e10))
+    W[:200] = 0
+    assert_as_good_as_lapack(W, *randgs.qr(W.copy(order="F"), overwrite, sketch=sketch))
+
+
+@pytest.mark.parametrize("rows", [300, SKETCHED_BY_DEFAULT])
+def test_layouts_give_one_result_and_stay_unchanged(rows, tmp_path):
+    W = gaussian((rows, M))
+    np.save(tmp_path / "w.npy", np.asfortranarray(W))
+    Q, R = randgs.qr(np.asfortranarray(W))
+    assert (R.diagonal() > 0).all()
+    mapped = np.load(tmp_path / "w.npy", "r")
+    for given_as, overwrite in [(W, False), (np.repeat(W, 2, 1)[:, ::2], False), (mapped, True)]:
+        assert_allclose(randgs.qr(given_as, overwrite)[0], Q, atol=1e-14)
+        assert_array_equal(given_as, gaussian((rows, M)))
+
+
+@pytest.mark.parametrize(("overwrite", "most"), [(False, 1.3), (True, 0.3)])
+@pytest.mark.parametrize("order", "CF")
+def test_memory(overwrite, most, order):
+    W = np.asarray(gaussian((200_003, 60), np.float32), order=order)
+    original = W.copy(order="F")
+    randgs.qr(original[:70_000])
+    tracemalloc.start()
+    Q, R = randgs.qr(W, overwrite_a=overwrite)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < most * W.nbytes
+    assert np.shares_memory(Q, W) == overwrite
+    assert factorization_error(original, Q, R) < 1e-6
+
+
+@pytest.mark.parametrize("rows", [300, SKETCHED_BY_DEFAULT])
+def test_nan_is_refused_before_anything_is_overwritten(rows):
+    W = np.asfortranarray(gaussian((rows, M)))
+    W[5, 66] = np.nan
+    before = W.copy()
+    with pytest.raises(ValueError, match="column 66 holds NaN"):
+        randgs.qr(W, overwrite_a=True)
+    assert_array_equal(W, before)
+
+
+def test_scipy_style_calls():
+    assert randgs.qr(np.eye(4, 2, dtype=int), mode="economic", check_finite=False)[0].dtype == float
+    assert [each.shape for each in randgs.qr(np.empty((4, 0)))] == [(4, 0), (0, 0)]
+    with pytest.raises(ValueError, match="mode must be 'economic'"):
+        randgs.qr(np.eye(3), mode="full")
+
+
+def weights(n):
+    line = lambda *values: scipy.sparse.diags_array(values, offsets=[-1, 0, 1], shape=(n, n))  # noqa: E731
+    grading = scipy.sparse.diags_array(np.logspace(-3, 1, n))
+    return {
+        "diagonal": grading @ grading,
+        "mass": grading @ line(1 / 6, 4 / 6, 1 / 6) @ grading,
+        "stiffness": line(-1.0, 2.0, -1.0),
+        "hermitian": line(-1j, 2.5, 1j),
+    }
+
+
+def smooth_columns(n, dtype):
+    x = np.linspace(0, 1, n)[:, None]
+    return (np.sin(np.pi * x * np.arange(1, 41)) @ gaussian((40, 40), dtype)).astype(dtype)
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("name", ["diagonal", "mass", "stiffness", "hermitian"])
+def test_weighted_qr(name, dtype):
+    B, W = weights(3000)[name], smooth_columns(3000, dtype)
+    W[:, 7] = W[:, 3]
+    Q, R = randgs.qr(W, inner_product=B)
+    slack = 1e4 if name == "stiffness" else 50  # B Q cancels, so QᴴBQ cannot be formed any better
+    assert np.linalg.norm(Q.conj().T @ (B @ widened(Q)) - np.eye(40), 2) < slack * eps(dtype)
+    assert factorization_error(W, Q, R) < 1000 * eps(dtype)
+
+
+@pytest.mark.parametrize("method", ["cgs", "mgs", "cgs2", "cgs-gram", "rgs", "block-rgs"])
+@pytest.mark.parametrize("name", ["diagonal", "mass", "stiffness", "hermitian"])
+def test_weighted_gram_schmidt(name, method):
+    B, W = (
+        weights(3000)[name],
+        gaussian((3000, 20)) if name != "stiffness" else smooth_columns(3000, float),
+    )
+    f = randgs.gram_schmidt(W, method, inner_product=B)
+    energies = np.linalg.eigvalsh(f.Q.conj().T @ (B @ f.Q))
+    assert factorization_error(W, f.Q, f.R) < 1e-13
+    if f.S is None:
+        assert_allclose(energies, 1, atol=1e-8)
+    else:
+        assert_allclose(f.sketch @ f.Q, f.S, atol=1e-11)
+        assert 0.4 < energies[0] < energies[-1] < 3.2
+        assert (energies[-1] / energies[0]) ** 0.5 <= randgs.certify(f).cond_bound < 3
+
+
+@pytest.mark.parametrize("factor", [randgs.qr, randgs.gram_schmidt])
+@pytest.mark.parametrize(
+    ("B", "message"),
+    [
+        (np.eye(3), "must have shape"),
+        (np.diag([1.0, -1]), "not positive definite"),
+        (np.array([[1.0, 2], [2, 1]]), "not positive definite"),
+        (np.array([[1.0, 0.5], [0, 1]]), "not symmetric"),
+        (np.diag([1, np.nan]), "NaN"),
+        ("mass", "must be a sparse matrix"),
+    ],
+)
+def test_bad_inner_products(factor, B, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        factor(np.eye(2), inner_product=B)

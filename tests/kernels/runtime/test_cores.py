@@ -1,0 +1,166 @@
+"""The default number of threads, on made-up machines of 128 cores."""
+
+import itertools
+import os
+
+import pytest
+
+from randgs.kernels.runtime import team
+from randgs.kernels.runtime.cores import usable_cores
+
+HOST = range(128)
+
+
+@pytest.fixture
+def cores(tmp_path, monkeypatch):
+    for name in list(os.environ):
+        if name.startswith(("SLURM_", "MPI_", "OMPI_", "MV2_", "PALS_", "HYDRA_", "OMP_")):
+            monkeypatch.delenv(name)
+
+    def count(settings="", files=None, allowed=HOST, parent=None):
+        for setting in settings.split():
+            monkeypatch.setenv(*setting.split("="))
+        for name, text in (files or {}).items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text)
+
+        def affinity(process):
+            return set(parent if process and parent else allowed)
+
+        monkeypatch.setattr(os, "cpu_count", lambda: len(HOST))
+        monkeypatch.setattr(os, "sched_getaffinity", affinity, raising=False)
+        return usable_cores(tmp_path)
+
+    return count
+
+
+@pytest.mark.parametrize(
+    "name", ["MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE", "MV2_COMM_WORLD_LOCAL_SIZE"]
+)
+def test_ranks_divide_what_the_launcher_was_allowed(cores, name):
+    assert cores(allowed=range(6)) == 6
+    assert cores(f"{name}=2") == 64
+    assert cores(allowed=range(2)) == 1
+    assert cores(allowed=range(4), parent=range(8)) == 4
+    assert cores(f"{name}=300") == 1
+
+
+@pytest.mark.parametrize("sign", ["HYDRA_USER_PROVIDED_BINDING", "OMPI_MCA_orte_bound_at_launch"])
+def test_a_bound_rank_that_sees_no_other_process_keeps_its_cores(cores, sign):
+    assert cores(f"MPI_LOCALNRANKS=4 {sign}=1", allowed=range(8)) == 8
+
+
+def launched(masks, wrappers):
+    """The files of /proc for a launcher, its ranks and a bystander. The first rank is ours."""
+    files = {}
+
+    def start(process, parent, name, allowed):
+        mask = f"{sum(1 << core for core in allowed):032x}"
+        words = ",".join(mask[i : i + 8] for i in range(0, 32, 8))
+        files[f"proc/{process}/status"] = (
+            f"Name:\t{name}\nPPid:\t{parent}\nCpus_allowed:\t{words}\n"
+        )
+        children = f"proc/{parent}/task/{parent}/children"
+        files[children] = files.get(children, "") + f"{process} "
+
+    start(10, 1, "launcher", HOST)
+    start(11, 10, "monitor", HOST)
+    for rank, allowed in enumerate(masks, 1):
+        line = [10, *range(100 * rank + wrappers, 100 * rank, -1)]
+        for parent, process in itertools.pairwise(line):
+            start(process, parent, "sh", HOST)
+        start(100 * rank, line[-1], "python", allowed)
+    return files | {"proc/self/status": files["proc/100/status"]}
+
+
+@pytest.mark.parametrize("wrappers", [0, 2])
+@pytest.mark.parametrize(
+    ("masks", "expected"),
+    [
+        ([range(2), range(2)], 1),
+        ([range(2), range(2, 4)], 2),
+        ([range(64, 80), range(16), range(64, 80), range(16)], 8),
+        ([range(100), range(100, 128)], 100),
+    ],
+)
+def test_a_rank_shares_only_with_those_on_its_cores(cores, masks, expected, wrappers):
+    files = launched(masks, wrappers)
+    assert cores(f"MPI_LOCALNRANKS={len(masks)}", files, masks[0], HOST) == expected
+
+
+@pytest.mark.parametrize(
+    ("settings", "allowed", "expected"),
+    [
+        ("CPUS_PER_TASK=4 CPUS_ON_NODE=16", 128, 4),
+        ("CPUS_PER_TASK=4", 2, 2),
+        ("CPUS_ON_NODE=12 TASKS_PER_NODE=4 PROCID=0 NODEID=0", 128, 12),  # a batch script
+        ("CPUS_ON_NODE=12 TASKS_PER_NODE=4 STEP_ID=4294967290", 128, 12),  # salloc's shell
+        ("CPUS_ON_NODE=12 TASKS_PER_NODE=4 STEP_ID=0", 128, 3),
+        ("CPUS_ON_NODE=12 TASKS_PER_NODE=4 STEP_ID=0 STEP_TASKS_PER_NODE=1", 128, 12),
+        ("CPUS_ON_NODE=12 STEP_TASKS_PER_NODE=2(x3),1 NODEID=2", 12, 6),
+        ("CPUS_ON_NODE=12 STEP_TASKS_PER_NODE=2(x3),1 NODEID=3", 12, 12),
+        ("CPUS_ON_NODE=12 STEP_TASKS_PER_NODE=1,3(x2),2 NODEID=1", 12, 4),
+        ("CPUS_ON_NODE=12 STEP_TASKS_PER_NODE=3", 4, 4),  # bound by srun
+        ("CPUS_PER_TASK=4 STEP_TASKS_PER_NODE=3", 4, 4),
+        ("STEP_TASKS_PER_NODE=4(x2)", 128, 32),
+        ("CPUS_PER_TASK=many CPUS_ON_NODE=0 STEP_TASKS_PER_NODE=(x NODEID=²", 8, 8),
+    ],
+)
+def test_slurm(cores, settings, allowed, expected):
+    settings = " ".join(f"SLURM_{each}" for each in settings.split())
+    assert cores(settings, allowed=range(allowed)) == expected
+
+
+def test_mpiexec_in_a_slurm_job_divides_the_allocation(cores):
+    job = "SLURM_CPUS_ON_NODE=16 SLURM_CPUS_PER_TASK=16 SLURM_STEP_TASKS_PER_NODE=1"
+    assert cores(f"{job} MPI_LOCALNRANKS=4") == 4
+
+
+def version_2(quotas, group="/pod/box"):
+    return {
+        "proc/self/cgroup": f"0::{group}\n",
+        "proc/self/mountinfo": "30 23 0:26 / /sys/fs/cgroup rw shared:4 - cgroup2 cgroup2 rw\n",
+    } | {f"sys/fs/cgroup/{folder}/cpu.max": text + "\n" for folder, text in quotas.items()}
+
+
+def version_1(quotas, top="/"):
+    files = {
+        "proc/self/cgroup": "5:cpu,cpuacct:/pod/box\n3:cpuset:/other\n0::/\n",
+        "proc/self/mountinfo": f"33 32 0:30 {top} /c\\040g rw - cgroup cgroup rw,cpu,cpuacct\n"
+        "42 32 0:39 / /unified rw - cgroup2 cgroup2 rw\n",
+    }
+    for folder, quota in quotas.items():
+        files[f"c g/{folder}/cpu.cfs_quota_us"] = f"{quota}\n"
+        files[f"c g/{folder}/cpu.cfs_period_us"] = "50000\n"
+    return files
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        (version_2({"pod/box": "max 100000", "other": "100000 100000"}), 128),
+        (version_2({"pod/box": "400000 100000", "pod": "800000 100000"}), 4),
+        (version_2({"pod/box": "max 100000", "pod": "30000 10000"}), 3),
+        (version_2({".": "250000 100000"}, group="/"), 2),
+        (version_2({"pod": "10000 100000"}), 1),
+        (version_2({"pod/box": "", "pod": "1 0", ".": "what is this"}), 128),
+        (version_2({".": "100000 100000"}, group="/../elsewhere"), 128),
+        (version_1({"pod/box": -1, "other": 50_000}), 128),
+        (version_1({"pod/box": -1, "pod": 175_000}), 3),
+        (version_1({".": 100_000}, top="/pod/box"), 2),
+        (version_1({".": 400_000, "box": 250_000}, top="/pod"), 5),
+    ],
+)
+def test_quotas(cores, files, expected):
+    assert cores(files=files) == expected
+
+
+def test_bound_ranks_share_a_quota(cores):
+    files = version_2({"pod": "600000 100000"}) | launched([range(8), range(8, 16)], 0)
+    assert cores("MPI_LOCALNRANKS=2", files, range(8)) == 3
+
+
+@pytest.mark.parametrize(("value", "expected"), [("5", 5), ("3,2", 3), ("0", 1), ("", 1)])
+def test_omp_num_threads_decides(cores, value, expected):
+    cores(f"OMP_NUM_THREADS={value} SLURM_CPUS_PER_TASK=1")
+    assert team.thread_count.__wrapped__() == expected

@@ -1,0 +1,46 @@
+"""What an editor sees of the library."""
+
+import ast
+import collections
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+PROGRAM = """\
+import numpy as np
+import scipy.sparse.linalg
+import randgs
+
+A, b = np.eye(9), np.ones(9)
+values, vectors = randgs.eigs(A, 2, which="SR", method="rgs")
+randgs.eigs(A, 2, return_eigenvectors=False).real
+randgs.solve(lambda x: 2 * x, [1.0, 2.0], M=scipy.sparse.linalg.splu(A)).x.real
+randgs.gram_schmidt(A, "cgs2", randgs.SRHT(4, 9), "adaptive").Q.T
+randgs.eigs(A, 2, which="XX")  # wrong
+randgs.eigs(A, 2).real  # wrong
+randgs.eigs(A, 2, metod="rgs")  # wrong
+randgs.gmres(A, b, side="middle")  # wrong
+randgs.gmres(None, b)  # wrong
+randgs.solve(A, b, method="gs")  # wrong
+randgs.qr(A, sketch="shrt")  # wrong
+randgs.Basis(9, precision="double")  # wrong
+randgs.arnoldi(A, b, 2, comm="world")  # wrong
+"""
+
+
+def test_a_type_checker_catches_wrong_options_and_nothing_else(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM)
+    command = [sys.executable, "-m", "mypy", tmp_path / "program.py"]
+    output = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    caught = {int(line) for line in re.findall(r"program\.py:(\d+): error", output)}
+    wrong = {i for i, line in enumerate(PROGRAM.splitlines(), 1) if line.endswith("# wrong")}
+    assert caught == wrong, output
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_bytes()) for path in (ROOT / "src").rglob("*.py"))
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert [name for name, count in collections.Counter(names).items() if count > 1] == []
