@@ -96,7 +96,7 @@ def test_a_name_stays_text(load, name):
         ("figure2: {seed: -1}", "figure2.seed must be at least 0"),
         ("figure1: {method: []}", "figure1.method has no value"),
         ("figure1: {m: }", "figure1.m has no value"),
-        ("figure3: {method: block-rgs}", "figure3.method must be one of cgs, mgs"),
+        ("figure3: {method: block-rgs}", "figure3.method must be one of rgs, cgs-gram"),
         ("figure3: {matrix: [a, b]}", "figure3.matrix must be text"),
         ("figure3: {allow_stand_in: maybe}", "figure3.allow_stand_in must be true or false"),
         ("epsilon: 1", "epsilon must be below 1"),

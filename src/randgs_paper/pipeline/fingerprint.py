@@ -4,14 +4,15 @@ import ast
 import hashlib
 import importlib.metadata
 import importlib.util
-import re
 from functools import cache
 from pathlib import Path
+
+from randgs.orthogonalize.table import PROCESSES
 
 _OWN_PACKAGES = ("randgs", "randgs_paper")
 # The dependencies whose version can change a number or a picture.
 _VERSIONED = ("matplotlib", "numba", "numpy", "scipy")
-_LOCATION = re.compile(r"(randgs[\w.]+):(\w+)")  # of a class that is loaded when it is needed
+_ALWAYS_LOADED = "randgs.moved"
 
 
 @cache
@@ -28,7 +29,7 @@ def fingerprint(module: str) -> str:
 
 def dependencies(module: str) -> set[str]:
     """Own modules and foreign packages that `module` reaches, found without importing any."""
-    found, pending = set(), [module]
+    found, pending = set(), [module, _ALWAYS_LOADED]
     while pending:
         name = pending.pop()
         if name not in found:
@@ -82,6 +83,6 @@ def _imported_by(node: ast.AST, package: str) -> list[tuple[str, str]]:
             return [(a.name, "*") for a in names if a.asname or a.name not in _OWN_PACKAGES]
         case ast.Attribute(ast.Name(base), name) if base in _OWN_PACKAGES:
             return [(base, name)]
-        case ast.Constant(str(text)) if location := _LOCATION.fullmatch(text):
-            return [(location[1], location[2])]
+        case ast.Call(ast.Attribute(ast.Name("pkgutil"), "resolve_name")):  # loads a process
+            return [(kind.location.partition(":")[0], "*") for kind in PROCESSES.values()]
     return []
