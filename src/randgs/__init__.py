@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from randgs.linear.gmres import gmres
     from randgs.linear.ilu0 import ilu0
     from randgs.linear.restarts import Reason
-    from randgs.linear.solve import Solution, solve
+    from randgs.linear.solution import Solution
+    from randgs.linear.solve import solve
     from randgs.orthogonalize.basis import Basis
     from randgs.sketches import SRHT, Gaussian, Rademacher, SparseSign
 
@@ -55,7 +56,8 @@ _MODULES = {
     "linear.gmres": ("gmres",),
     "linear.ilu0": ("ilu0",),
     "linear.restarts": ("Reason",),
-    "linear.solve": ("Solution", "solve"),
+    "linear.solution": ("Solution",),
+    "linear.solve": ("solve",),
     "orthogonalize.basis": ("Basis",),
     "factorize.certification": ("Certificate",),
     "factorize.certify": ("certify",),

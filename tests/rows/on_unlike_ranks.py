@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse
-from eigen_cases import cycle
+from eigen_cases import cycle, grid
 from library_cases import factorization_error, loss_of_orthogonality
 from rank_cases import (
     METHODS,
@@ -76,6 +76,19 @@ def test_arnoldi_and_solve(dtype, method):
     s = randgs.solve(distributed(A, ROWS), b[ROWS], 1e-13, **options)
     assert_same_everywhere(s.residuals)
     assert_close(A @ whole(s.x), b, 1e-13)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_solve_with_a_polynomial_and_deflation(dtype):
+    A = scipy.sparse.csr_array(
+        grid(N, 1) + (1e-4 + 1e-5j if dtype is complex else 1e-4) * scipy.sparse.eye_array(N)
+    )
+    x = random(N, 2, dtype=dtype)
+    options = {"memory": 40 * x.itemsize * N // WORLD.size, "cheap_products": True, "comm": WORLD}
+    s = randgs.solve(distributed(A, ROWS), (A @ x)[ROWS], 1e-12, **options)
+    assert any(stage.degree and stage.kept for stage in s.stages)
+    assert_same_everywhere(s.residuals)
+    assert_close(whole(s.x), x, 1e-7)
 
 
 @both_methods

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from randgs.eigen.schur import eigenpairs, separate_copies
+from randgs.eigen.small_pairs import eigenpairs, separate_copies
 from randgs.kernels import tall
 from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.settings import Settings

@@ -18,8 +18,9 @@ import numpy as np
 import scipy.linalg
 
 from randgs.eigen.ranking import Ranking
-from randgs.eigen.schur import Schur, condition_numbers, eigenpairs, separate_copies
 from randgs.eigen.search import MISS_PROBABILITY, Search
+from randgs.eigen.small_pairs import condition_numbers, eigenpairs, separate_copies
+from randgs.krylov.schur import Schur
 
 _FEWEST_ACTIVE = 20
 _RECENT_ROOTS = 100

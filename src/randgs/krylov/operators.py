@@ -24,6 +24,8 @@ class Operator(ABC):
 
     dtype: np.dtype | None
     matrix: Any = None
+    is_sparse = False
+    source: Any = None  # the caller's object, if that is called
 
     def bind(self, space: Space, dtype: np.dtype) -> None:
         """Fix the space and the type that products are computed in."""
@@ -41,6 +43,8 @@ class Operator(ABC):
 
 
 class _Sparse(Operator):
+    is_sparse = True
+
     def __init__(self, name: str, matrix: Any) -> None:
         self.matrix = checked_csr(name, matrix)
         self.dtype, self._arrays = self.matrix.dtype, csr.arrays(self.matrix)
@@ -198,7 +202,9 @@ def as_operator(name: str, operator: Any) -> Operator:
     if not callable(function):
         kind = type(operator).__name__
         raise TypeError(f"{name} must be a matrix, a LinearOperator or a function, not {kind}")
-    return _Function(name, function, getattr(operator, "dtype", None))
+    wrapped = _Function(name, function, getattr(operator, "dtype", None))
+    wrapped.source = operator
+    return wrapped
 
 
 def as_inverse(name: str, operator: Any) -> Operator:

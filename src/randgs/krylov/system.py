@@ -1,6 +1,7 @@
 """The checked input of a Krylov method."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -71,3 +72,27 @@ def make_system(A: Any, b: Any, x0: Any = None, M: Any = None, comm: Any = None)
     if isinstance(x0, str):
         start = inverse(b) if inverse else b
     return System(operator, inverse, b, None if start is None else np.array(start, dtype), space)
+
+
+def make_systems(A: Any, b: Any, x0: Any, M: Any, comm: Any) -> Iterator[System]:
+    """One system for each column of b. They share their operators and their space."""
+    with failing_together(comm):
+        columns = _columns("b", b)
+        starts = [x0] * len(columns) if x0 is None or isinstance(x0, str) else _columns("x0", x0)
+        if len(starts) != len(columns):
+            raise ValueError(f"x0 has {len(starts)} columns, but b has {len(columns)}")
+    require_same(comm, right_hand_sides=len(columns))
+    yield (first := make_system(A, columns[0], starts[0], M, comm))
+    for column, start in zip(columns[1:], starts[1:], strict=True):
+        b = np.array(column, first.b.dtype)
+        if isinstance(start, str):
+            start = first.M(b) if first.M else b
+        yield replace(first, b=b, x0=None if start is None else np.array(start, b.dtype))
+
+
+def _columns(name: str, given: Any) -> list[Any]:
+    if np.ndim(given) != 2 or np.shape(given)[1] < 2:
+        return [given]
+    if scipy.sparse.issparse(given):
+        given = checked_csr(name, given).toarray()
+    return [checked_vector(name, column) for column in np.asarray(given).T]

@@ -91,24 +91,23 @@ def gmres(
         stored = basis_type(basis_dtype, system.b.dtype)
     limits = Limits(
         tolerance,
-        restart,
         cycles=limit,
         steps=limit if called_with == "legacy" else math.inf,
         patience=_PATIENCE if maxiter is None else math.inf,
     )
-    require_same(comm, limits=limits, side=side, callback_type=called_with)
+    require_same(comm, limits=limits, restart=restart, side=side, callback_type=called_with)
     if b_norm == 0:
         return system.b, 0
     cycle = Cycle(system, side, stored, solver_settings(method, sketch, sketch_size, rng), restart)
     try:
-        solver = Restarts(system, cycle, limits, left=side == "left")
+        solver = Restarts(system, limits, side == "left", b_norm)
         if callback is not None:
             notify = guarded(callback, space)
             if called_with == "x":
                 solver.on_cycle = notify
             else:
                 solver.on_step = lambda norm: notify(np.float64(norm / b_norm))
-        reason = solver.run()
+        reason = solver.run(cycle)
     except validation.NonFiniteError as error:
         raise validation.NonFiniteError("a product with A or M gave NaN or inf") from error
     return solver.best.x, 0 if reason is Reason.CONVERGED else limit

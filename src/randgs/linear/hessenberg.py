@@ -3,21 +3,32 @@
 import numpy as np
 
 from randgs import validation
-from randgs.kernels import triangular
+from randgs.kernels import portable, triangular
 from randgs.kernels.runtime.memory import enlarged
 
 
 class HessenbergLeastSquares:
     """`residuals[j]` is the least residual with j columns."""
 
-    def __init__(self, dtype: np.dtype, portable: bool = False) -> None:
-        dtype, self._portable = validation.double_type(dtype), portable
+    def __init__(self, dtype: np.dtype, is_portable: bool = False) -> None:
+        dtype, self._portable = validation.double_type(dtype), is_portable
         self._factor = np.zeros((0, 0), dtype)
         self._cosines, self._sines, self._rhs = (np.zeros(1, dtype) for _ in range(3))
         self.clear()
 
     def clear(self) -> None:
         self.columns, self.residuals, self._rhs[0] = 0, [1.0], 1
+        self._rotation: np.ndarray | None = None
+
+    def resume(self, rotation: np.ndarray, triangle: np.ndarray, rhs: np.ndarray) -> None:
+        """Start anew with a few full columns, and a right-hand side of about unit norm.
+
+        `rotation` has turned them into `triangle` and `rhs`.
+        """
+        self.columns = count = triangle.shape[1]
+        self._rotation, self._factor[:count, : count + 1] = rotation, triangle.T
+        self._cosines[:count], self._sines[:count], self._rhs[: count + 1] = 1, 0, rhs
+        self.residuals = [1.0] * (count + 1)
 
     def add(self, h: np.ndarray, cholesky: np.ndarray | None = None) -> bool:
         """Take in H's next column, unless that makes H singular.
@@ -35,6 +46,9 @@ class HessenbergLeastSquares:
         if cholesky is not None:  # a full basis has no column for h's last entry, which is zero
             column = self._factor[j, : j + 1 + (h[-1] != 0)]
             triangular.multiply_upper(cholesky, column, self._portable)
+        if self._rotation is not None:
+            leading = self._factor[j, : len(self._rotation), None]
+            leading[:] = (portable.matmul if self._portable else np.matmul)(self._rotation, leading)
         diagonal, residual = triangular.rotate_column(
             self._factor, j, self._cosines, self._sines, self._rhs
         )

@@ -88,6 +88,11 @@ class IncompleteLU(LinearOperator):
         return combined
 
 
+def triangles_of(M: IncompleteLU) -> tuple[tuple, tuple, np.ndarray]:
+    """The strict L, the strict U with its rows reversed, and the reciprocals of the pivots."""
+    return M._lower, M._upper, M._reciprocals
+
+
 def ilu0(A: MatrixLike) -> IncompleteLU:
     """A preconditioner for this library's solvers and SciPy's: (LU)⁻¹, where LU = A on A's pattern.
 

@@ -31,9 +31,9 @@ class Limits:
     """Stop at ‖b - A x‖ ≤ `tolerance`, or when `patience` cycles gain under `least_gain`."""
 
     tolerance: float
-    restart: int
     cycles: float = math.inf
-    steps: float = math.inf
+    steps: float = math.inf  # one for each product of a Krylov space
+    outer_steps: float = math.inf
     patience: float = math.inf
     least_gain: float = 0.0
 
@@ -53,9 +53,9 @@ class Restarts:
     """`best` never gets worse. `on_step` is given the minimized norm, and `on_cycle` the best x."""
 
     system: System
-    cycle: Cycle
     limits: Limits
     left: bool
+    b_norm: float
     on_step: Callable[[float], None] | None = None
     on_cycle: Callable[[np.ndarray], None] | None = None
     basis_bytes: int = 0
@@ -66,10 +66,15 @@ class Restarts:
         zero = system.x0 is None or system.space.norm(system.x0) == 0
         self.best = self._measure(None if zero else system.x0)
         self.norms.append(self.best.norm)
+        self.cycles = self._outer_steps = 0
 
     @property
     def steps(self) -> int:
         return len(self.norms) - 1
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self.cycles >= self.limits.cycles or self._outer_steps >= self.limits.outer_steps
 
     def _measure(self, x: np.ndarray | None) -> Iterate:
         system = self.system
@@ -86,74 +91,90 @@ class Restarts:
             raise NonFiniteError("the residual holds NaN or inf")
         return Iterate(x, true_norm, residual, norm)
 
-    def run(self) -> Reason:
-        """Restart until there is a reason to stop. After a NonFiniteError, `best` still holds."""
-        limits, current = self.limits, self.best
-        cycles = idle = 0
+    def count_idle(self, steps: int) -> None:
+        """Count steps that left the residual as it was."""
+        self.norms += [self.norms[-1]] * steps
+
+    def run(self, cycle: Cycle, watch: Callable[[float], bool] | None = None) -> Reason:
+        """Restart until there is a reason to stop. After a NonFiniteError, `best` still holds.
+
+        `watch` is given the norm after each step, and stops the run as stagnant by returning True.
+        """
+        limits, current, idle = self.limits, self.best, 0
         milestone, least_shrink, expected = current.norm, 1.0, current.norm
         while self.best.true_norm > limits.tolerance:
-            if cycles >= limits.cycles or self.steps >= limits.steps:
+            if self.is_exhausted or self.steps + cycle.products_per_step > limits.steps:
                 return Reason.ITERATION_LIMIT
             if idle >= limits.patience:
-                return self._failure()
+                return _failure(cycle)
             if current.norm == 0:  # M maps the residual to zero
                 return Reason.BREAKDOWN
             # As in SciPy, aim from the last estimate, which rounding may have left behind.
             target = min(least_shrink, limits.tolerance / current.true_norm)
             target *= min(1.0, expected / current.norm)
-            previous, current = current, self._advance(current, target)
-            cycles, expected = cycles + 1, self.norms[-1]
+            previous = current
+            current, is_stopped = self._advance(cycle, current, target, watch)
+            self.cycles, expected = self.cycles + 1, self.norms[-1]
             if current.norm < self.best.norm or current.true_norm <= limits.tolerance:
                 self.best = current
             if self.on_cycle:
                 self.on_cycle(self.best.x.copy())
-            if self.best.true_norm > limits.tolerance and self._is_stuck(previous, current):
-                return self._failure()
+            if self.best.true_norm > limits.tolerance and (
+                is_stopped or _is_stuck(cycle, previous, current)
+            ):
+                return _failure(cycle)
             gained = current.norm < milestone * (1 - limits.least_gain)
             milestone, idle = (current.norm, 0) if gained else (milestone, idle + 1)
             # If the estimate met its target and the true residual did not, aim lower next time.
-            misled = self.cycle.problem.residuals[-1] <= target
+            misled = cycle.problem.residuals[-1] <= target
             least_shrink = max(least_shrink / 4, 1e-16) if misled else min(1.0, 1.5 * least_shrink)
         return Reason.CONVERGED
 
-    def _is_stuck(self, previous: Iterate, current: Iterate) -> bool:
-        """The next cycle would repeat this one, or no x is better even in exact arithmetic."""
-        cycle = self.cycle
-        if (current.norm, current.true_norm) == (previous.norm, previous.true_norm):
-            return not cycle.ended_early  # else the next one aims lower
-        return cycle.broke_down and cycle.problem.residuals[-1] >= _NO_GAIN
+    def _advance(
+        self, cycle: Cycle, start: Iterate, target: float, watch: Callable[[float], bool] | None
+    ) -> tuple[Iterate, bool]:
+        problem, tolerance, is_stopped = cycle.problem, self.limits.tolerance, False
 
-    def _failure(self) -> Reason:
-        return Reason.BREAKDOWN if self.cycle.broke_down else Reason.STAGNATION
-
-    def _advance(self, start: Iterate, target: float) -> Iterate:
-        cycle, problem = self.cycle, self.cycle.problem
-
-        def report(shrink: float) -> None:
-            self.norms.append(shrink * start.norm)
+        def report(shrink: float) -> bool:
+            nonlocal is_stopped
+            self._outer_steps += 1
+            if cycle.inner:
+                self.count_idle(cycle.inner.degree)
+            self.norms.append(norm := shrink * start.norm)
             if self.on_step:
-                self.on_step(shrink * start.norm)
+                self.on_step(norm)
+            is_stopped = watch is not None and shrink > target and watch(norm)
+            return is_stopped
 
-        steps = int(min(self.limits.restart, self.limits.steps - self.steps))
+        steps = (self.limits.steps - self.steps) / cycle.products_per_step
+        steps = min(steps, self.limits.outer_steps - self._outer_steps)
         cycle.run(start.residual, start.norm, target, steps, report)
         self.basis_bytes = max(self.basis_bytes, cycle.basis_bytes)
-        result = self._corrected(start, problem.columns)
-        if result.norm >= start.norm and result.true_norm > self.limits.tolerance:
+        result = self._corrected(cycle, start, problem.columns)
+        if result.norm >= start.norm and result.true_norm > tolerance:
             # A nearly singular H gives a huge y, whose rounding errors undo the earlier steps.
             fewer = self.system.space.agreed(problem.safest_columns, cycle.arnoldi.process.roundoff)
             if 0 < fewer < problem.columns:
-                result = min(result, self._corrected(start, fewer), key=lambda each: each.norm)
-        return (
-            result
-            if result.norm <= _MOST_RISE * self.norms[0]
-            or result.true_norm <= self.limits.tolerance
-            else start
-        )
+                other = self._corrected(cycle, start, fewer)
+                result = min(result, other, key=lambda each: each.norm)
+        is_sane = result.norm <= _MOST_RISE * self.norms[0] or result.true_norm <= tolerance
+        return result if is_sane else start, is_stopped
 
-    def _corrected(self, start: Iterate, columns: int) -> Iterate:
-        x = self.cycle.correction(columns)
+    def _corrected(self, cycle: Cycle, start: Iterate, columns: int) -> Iterate:
+        x = cycle.correction(columns)
         x += start.x
         return self._measure(x)
+
+
+def _is_stuck(cycle: Cycle, previous: Iterate, current: Iterate) -> bool:
+    """The next cycle would repeat this one, or no x is better even in exact arithmetic."""
+    if (current.norm, current.true_norm) == (previous.norm, previous.true_norm):
+        return not cycle.ended_early  # else the next one aims lower
+    return cycle.broke_down and cycle.problem.residuals[-1] >= _NO_GAIN
+
+
+def _failure(cycle: Cycle) -> Reason:
+    return Reason.BREAKDOWN if cycle.broke_down else Reason.STAGNATION
 
 
 def tolerance_for(rtol: float, atol: float, b_norm: float) -> float:

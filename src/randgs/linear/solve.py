@@ -1,26 +1,24 @@
-"""`solve`: GMRES with better defaults, and a result that explains itself."""
+"""`solve`: the fastest way to the answer that keeps GMRES's promise."""
 
-import contextlib
+import itertools
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import replace
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from randgs import validation
-from randgs.aliases import (
-    Array,
-    Communicator,
-    InverseLike,
-    OperatorLike,
-    SketchLike,
-)
+from randgs.aliases import Communicator, InverseLike, OperatorLike, SketchLike
 from randgs.krylov.arnoldi import basis_type
-from randgs.krylov.system import make_system
-from randgs.linear.cycle import Cycle
+from randgs.krylov.system import System, make_systems
+from randgs.linear.costs import KEPT_SHARE, is_known
+from randgs.linear.course import Choices, Course
+from randgs.linear.ladder import Ladder
+from randgs.linear.preconditioners import Preconditioner
+from randgs.linear.progress import progress_bar
 from randgs.linear.restarts import Limits, Reason, Restarts, tolerance_for
+from randgs.linear.solution import Solution, Stage, joined
 from randgs.orthogonalize.settings import solver_settings
 from randgs.orthogonalize.table import Method
 from randgs.rows.ranks import failing_together, require_same
@@ -28,53 +26,12 @@ from randgs.rows.ranks import failing_together, require_same
 _LONGEST_CYCLE = 500
 _PATIENCE, _LEAST_GAIN = 5, 1e-3
 
-_ADVICE = {
-    Reason.CONVERGED: "converged",
-    Reason.ITERATION_LIMIT: "reached max_iterations; raise it, or go on from x0=x",
-    Reason.STAGNATION: "stagnated: restarts no longer reduce the residual; try a preconditioner, "
-    "a longer restart or a larger tolerance",
-    Reason.BREAKDOWN: "broke down: the Krylov space holds no better x, so A or M is singular, "
-    "or the tolerance is below the rounding errors",
-    Reason.NON_FINITE: "stopped: a product with A or M gave NaN or inf",
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """The best x found, and how the solve went.
-
-    `residual` is the true ‖b - A x‖ / ‖b‖. `residuals` has the running estimate of it at the start
-    and after each of the `iterations` steps. `products` counts those with A, `basis_bytes` is the
-    memory that the basis filled, and `method` and `restart` are what was used.
-    """
-
-    x: Array = field(repr=False)
-    reason: Reason
-    iterations: int
-    residual: float
-    residuals: np.ndarray = field(repr=False)
-    products: int
-    basis_bytes: int
-    method: str
-    restart: int
-
-    @property
-    def converged(self) -> bool:
-        """Whether the true residual meets the tolerance."""
-        return self.reason is Reason.CONVERGED
-
-    @property
-    def message(self) -> str:
-        """The outcome in words."""
-        state = f"{self.iterations} steps, relative residual {self.residual:.2e}"
-        return f"{_ADVICE[self.reason]} ({state})"
-
 
 def solve(
     A: OperatorLike,
     b: ArrayLike,
     rtol: float = 1e-8,
-    M: InverseLike | None = None,
+    M: InverseLike | Preconditioner | None = None,
     *,
     atol: float = 0.0,
     x0: ArrayLike | Literal["Mb"] | None = None,
@@ -82,6 +39,7 @@ def solve(
     max_iterations: int | None = None,
     memory: float = 2**31,
     flexible: bool = False,
+    cheap_products: bool = False,
     progress: bool = False,
     method: Method | Literal["auto"] = "auto",
     basis_dtype: DTypeLike | None = None,
@@ -90,57 +48,146 @@ def solve(
     rng: validation.Seed = None,
     comm: Communicator | None = None,
 ) -> Solution:
-    """Solve A x = b until ‖b - A x‖ ≤ max(rtol ‖b‖, atol), with M ≈ A⁻¹ applied from the right.
+    """Solve A x = b until the true residual has ‖b - A x‖ ≤ max(rtol ‖b‖, atol).
 
-    restart, memory
-        Unless `restart` is given, a cycle is as long as `memory` bytes per rank allow, up to 500.
-    max_iterations
-        Steps in all (10 n). The solve also ends when five cycles together gain under 0.1 %.
-    flexible
-        M may change from one call to the next, as an inner solve does. That doubles the memory.
-    progress
+    It starts as plain GMRES. Where that would take long it adds deflated restarts and an inner
+    polynomial, and drops what does not help. The true residual never rises, and a call repeats.
+
+    Parameters
+    ----------
+    A : matrix, LinearOperator or function
+        Square.
+    b : array_like, shape (n,) or (n, k)
+        Several columns share the preconditioner and the polynomial.
+    rtol, atol : float
+        The tolerance, for each column.
+    M : matrix, LinearOperator, function, the result of `splu`, or str, optional
+        An approximate inverse of A, applied from the right. "auto" chooses one from A's entries,
+        and moves on if it does not help. "scaling", "ilu0", "spilu", "lu" and "none" name one.
+    x0 : array_like or "Mb", optional
+        The start, shaped like b. The default is zero.
+    restart : int, optional
+        Giving it, or `method`, asks for plain restarted GMRES. Otherwise a plain cycle has n steps
+        if that fits in `memory`, and else up to 500.
+    max_iterations : int, optional
+        The most products with A that may go into Krylov spaces, for each column. The default
+        allows 10 n outer steps. A solve also ends when five cycles together gain under 0.1 %.
+    memory : float
+        Bytes per rank for the basis, the polynomial and a chosen preconditioner.
+    flexible : bool
+        M may change from one call to the next, as an inner solve does. That doubles the basis.
+    cheap_products : bool
+        A and M cost about as much as a sparse matrix. A polynomial takes more products than plain
+        GMRES, so without this it is used only with sparse matrices and the result of `ilu0`.
+    progress : bool
         Show a bar of the digits gained.
+    method, basis_dtype, sketch, sketch_size, rng, comm
+        See `gmres`.
 
-    See `gmres` for the other options.
+    Returns
+    -------
+    Solution
+        The best x, why the solve ended, and what it did. Failing to converge raises no error.
+
+    Raises
+    ------
+    ValueError
+        For NaN or inf in the input, a shape that does not fit, or a named M that does not exist
+        for this A.
+
+    Examples
+    --------
+    >>> import numpy as np, scipy.sparse, randgs
+    >>> A = scipy.sparse.diags_array([-1.2, 2, -0.8], offsets=[-1, 0, 1], shape=(500, 500))
+    >>> s = randgs.solve(A, A @ np.ones(500), M="auto")
+    >>> s.converged, np.allclose(s.x, 1)
+    (True, True)
     """
-    system = make_system(A, b, x0, M, comm)
-    space, n = system.space, system.space.dimension
-    b_norm = space.norm(system.b)
+    named = M if isinstance(M, str) else None
     with failing_together(comm):
-        tolerance = tolerance_for(rtol, atol, b_norm)
-        stored = basis_type(basis_dtype, system.b.dtype)
-        if restart is None:
-            row_bytes = stored.itemsize + (system.b.itemsize if flexible and system.M else 0)
-            restart = _affordable_restart(memory, row_bytes * n // space.ranks)
-        restart = min(n, validation.count("restart", restart))
-        steps = (
-            10 * n
-            if max_iterations is None
-            else validation.count("max_iterations", max_iterations, 0)
+        if named is not None:
+            validation.one_of("M", named, get_args(Preconditioner))
+            if isinstance(x0, str):
+                raise ValueError(f"x0={x0!r} needs an M that is given, not {named!r}")
+    systems = make_systems(A, b, x0, None if named else M, comm)
+    first = next(systems)
+    n, is_free = first.space.dimension, restart is None and method == "auto"
+    with failing_together(comm):
+        limits = Limits(0.0, outer_steps=10 * n, patience=_PATIENCE, least_gain=_LEAST_GAIN)
+        if max_iterations is not None:
+            steps = validation.count("max_iterations", max_iterations, 0)
+            limits = replace(limits, steps=steps, outer_steps=math.inf)
+        stored = basis_type(basis_dtype, first.b.dtype)
+        row_bytes = stored.itemsize
+        if flexible and (first.M or named):  # its directions, and those that a restart keeps
+            row_bytes += int(first.b.itemsize * (1 + 2 * KEPT_SHARE * is_free))
+        column_bytes = row_bytes * n // first.space.ranks
+
+        def cycle_length(budget: float) -> int:
+            if restart is not None:
+                return min(n, validation.count("restart", restart))
+            # The small problem has two triangles of a full basis's size.
+            is_full = is_free and n * (column_bytes + 2 * n * row_bytes) <= budget
+            return n if is_full else min(n, _affordable_restart(budget, column_bytes))
+
+        length = cycle_length(memory)
+    require_same(comm, limits=limits, restart=length, memory=memory, is_free=is_free, M=named)
+    require_same(comm, flexible=flexible, cheap_products=cheap_products)
+
+    def course_for(system: System, name: str, taken_bytes: float) -> Course:
+        budget = max(memory - taken_bytes, min(memory, 8 * column_bytes))
+        is_cheap = (cheap_products or is_known(system.A)) and (
+            is_known(system.M) or (cheap_products and not flexible)
         )
-    limits = Limits(tolerance, restart, steps=steps, patience=_PATIENCE, least_gain=_LEAST_GAIN)
-    require_same(comm, limits=limits, flexible=flexible)
+        choices = Choices(
+            side="flexible" if flexible else "right",
+            stored=stored,
+            settings=solver_settings(method, sketch, sketch_size, rng),
+            length=cycle_length(budget),
+            memory=budget,
+            deflates=is_free,
+            may_escalate=is_free and bool(system.space.least(is_cheap)),
+        )
+        return Course(system, choices, name)
+
+    ladder = Ladder(first, named, memory, course_for)
+    nothing = Solution(first.b, Reason.CONVERGED, 0, 0.0, np.zeros(1), 0, 0, method, length)
+    columns = [
+        _solve_one(system, ladder, limits, (rtol, atol), progress) or replace(nothing, x=system.b)
+        for system in itertools.chain([first], systems)
+    ]
+    return columns[0] if len(columns) == 1 else joined(columns)
+
+
+def _solve_one(
+    system: System, ladder: Ladder, limits: Limits, tolerances: tuple[float, float], progress: bool
+) -> Solution | None:
+    """None if b is zero."""
+    space, b_norm, before = system.space, system.space.norm(system.b), system.A.products
+    with failing_together(space.comm):
+        tolerance = tolerance_for(*tolerances, b_norm)
+    require_same(space.comm, tolerance=tolerance)
     if b_norm == 0:
-        return Solution(system.b, Reason.CONVERGED, 0, 0.0, np.zeros(1), 0, 0, method, restart)
-    settings = solver_settings(method, sketch, sketch_size, rng)
-    cycle = Cycle(system, "flexible" if flexible else "right", stored, settings, restart)
-    solver = Restarts(system, cycle, limits, left=False)
+        return None
+    solver, stages = (
+        Restarts(system, replace(limits, tolerance=tolerance), False, b_norm),
+        list[Stage](),
+    )
     shown = progress and space.is_first_rank
-    with _progress(shown, solver.best.norm, tolerance, b_norm) as solver.on_step:
-        try:
-            reason = solver.run()
-        except validation.NonFiniteError:
-            reason = Reason.NON_FINITE
+    with progress_bar(shown, solver.norms, tolerance, b_norm) as solver.on_step:
+        reason = ladder.run(solver, stages)
     return Solution(
-        solver.best.x,
-        reason,
-        solver.steps,
-        solver.best.true_norm / b_norm,
-        np.array(solver.norms) / b_norm,
-        system.A.products,
-        solver.basis_bytes,
-        cycle.arnoldi.process.settings.method,
-        restart,
+        x=solver.best.x,
+        reason=reason,
+        iterations=solver.steps,
+        residual=solver.best.true_norm / b_norm,
+        residuals=np.array(solver.norms) / b_norm,
+        products=system.A.products - before,
+        basis_bytes=solver.basis_bytes,
+        method=stages[-1].method,
+        restart=stages[-1].restart,
+        preconditioner=stages[-1].preconditioner,
+        stages=tuple(stages),
     )
 
 
@@ -148,27 +195,3 @@ def _affordable_restart(memory: float, column_bytes: int) -> int:
     if not memory >= 2 * column_bytes:
         raise ValueError(f"memory={memory} bytes does not hold two vectors of {column_bytes} bytes")
     return int(min(_LONGEST_CYCLE, memory / max(1, column_bytes) - 1))
-
-
-@contextlib.contextmanager
-def _progress(
-    shown: bool, start: float, tolerance: float, b_norm: float
-) -> Iterator[Callable[[float], None] | None]:
-    if not shown or start <= tolerance:
-        yield None
-        return
-    from tqdm.auto import tqdm  # slow to import
-
-    goal = max(tolerance, 1e-16 * start)
-    digits, steps = math.log10(start / goal), 0
-    layout = "{percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-    with tqdm(total=digits, bar_format=layout, miniters=0) as bar:
-
-        def show(norm: float) -> None:
-            nonlocal steps
-            steps += 1
-            bar.set_postfix_str(f"step {steps}, residual {norm / b_norm:.1e}", refresh=False)
-            bar.n = min(digits, max(0.0, math.log10(start / max(norm, goal))))
-            bar.update(0)
-
-        yield show

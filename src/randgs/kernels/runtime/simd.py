@@ -126,6 +126,29 @@ def load_as(typing: Any, array: Any, index: Any, like: Any) -> Any:
 
 
 @intrinsic
+def gather(typing: Any, array: Any, indices: Any, first: Any) -> Any:
+    """`array[indices[first : first + lanes]]`, by plain loads, which are as fast as a gather."""
+    pack = Pack(array.dtype)
+    word = ir.FloatType() if array.dtype.bitwidth == 32 else ir.DoubleType()
+    words = max(1, array.dtype.bitwidth // 64)  # per number
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        index_type = context.get_value_type(indices.dtype)
+        listed = _address(context, builder, indices, values[1], values[2], index_type)
+        vector = ir.Constant(ir.VectorType(word, pack.lanes * words), ir.Undefined)
+        for lane in range(pack.lanes):
+            index = builder.load(builder.gep(listed, [_INT32(lane)]))
+            index = context.cast(builder, index, indices.dtype, types.intp)
+            number = _address(context, builder, array, values[0], index, word)
+            for part in range(words):
+                value = builder.load(builder.gep(number, [_INT32(part)]), align=4)
+                vector = builder.insert_element(vector, value, _INT32(lane * words + part))
+        return builder.bitcast(vector, pack.vector)
+
+    return pack(array, indices, types.intp), build
+
+
+@intrinsic
 def address_of(typing: Any, array: Any, index: Any) -> Any:
     """The address of `array[index]`, which may lie outside the array."""
 

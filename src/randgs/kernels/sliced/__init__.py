@@ -1,0 +1,1 @@
+"""Sparse products on slices of rows, one row per lane of a pack."""

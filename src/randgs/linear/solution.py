@@ -1,0 +1,128 @@
+"""What `solve` returns."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from randgs.aliases import Array
+from randgs.linear.restarts import Reason
+
+_ADVICE = {
+    Reason.CONVERGED: "converged",
+    Reason.ITERATION_LIMIT: "reached max_iterations; raise it, or go on from x0=x",
+    Reason.STAGNATION: "stagnated: restarts no longer reduce the residual; try a preconditioner, "
+    "a longer restart or a larger tolerance",
+    Reason.BREAKDOWN: "broke down: the Krylov space holds no better x, so A or M is singular, "
+    "or the tolerance is below the rounding errors",
+    Reason.NON_FINITE: "stopped: a product with A or M gave NaN or inf",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """A part of a solve in which nothing was changed.
+
+    Attributes
+    ----------
+    preconditioner, method : str
+        As in `Solution`.
+    degree : int
+        The products of the inner polynomial in each step, or 0 for plain GMRES.
+    inner_dtype : str or None
+        The type that the polynomial was computed in.
+    restart, kept, cycles : int
+        The length of a cycle, the vectors that the last restart kept, and the number of cycles.
+    iterations : int
+        Its share of `Solution.iterations`. Those that built its polynomial belong to no stage.
+    residual : float
+        The true relative residual at its end.
+    """
+
+    preconditioner: str
+    method: str
+    degree: int
+    inner_dtype: str | None
+    restart: int
+    kept: int
+    cycles: int
+    iterations: int
+    residual: float
+
+    def __str__(self) -> str:
+        words = [f"GMRES({self.restart})"]
+        words += [f"with {self.preconditioner}"] * (self.preconditioner not in ("none", "given"))
+        words += [f"over a {self.inner_dtype} polynomial of degree {self.degree}"] * bool(
+            self.degree
+        )
+        words += [f"keeping {self.kept}"] * bool(self.kept)
+        return f"{' '.join(words)}: {self.iterations:,} steps, to {self.residual:.1e}"
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The best x found, and how the solve went.
+
+    Attributes
+    ----------
+    x : ndarray
+        Of shape (n,), or (n, k) for several right-hand sides.
+    reason : Reason
+        Why the solve ended.
+    iterations : int
+        The products with A that built Krylov spaces. In plain GMRES each is one step.
+    residual : float
+        The true ‖b - A x‖ / ‖b‖.
+    residuals : ndarray
+        Its running estimate at the start and after each of the `iterations`.
+    products : int
+        All products with A.
+    basis_bytes : int
+        The most memory that the basis filled.
+    method, restart : str, int
+        The last stage's Gram-Schmidt process and length of a cycle.
+    preconditioner : str
+        The last one used: "none", "given", "scaling", "ilu0", "spilu" or "lu".
+    stages : tuple of Stage
+        What was done, in order.
+    columns : tuple of Solution
+        For several right-hand sides, the solution of each. The counts above are then their sums,
+        `residuals` are theirs one after another, and the rest is the worst column's.
+    """
+
+    x: Array = field(repr=False)
+    reason: Reason
+    iterations: int
+    residual: float
+    residuals: np.ndarray = field(repr=False)
+    products: int
+    basis_bytes: int
+    method: str
+    restart: int
+    preconditioner: str = "none"
+    stages: tuple[Stage, ...] = field(default=(), repr=False)
+    columns: tuple["Solution", ...] = field(default=(), repr=False)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the true residual meets the tolerance."""
+        return self.reason is Reason.CONVERGED
+
+    @property
+    def message(self) -> str:
+        """The outcome in words."""
+        state = f"{self.iterations} steps, relative residual {self.residual:.2e}"
+        return f"{_ADVICE[self.reason]} ({state})"
+
+
+def joined(columns: list[Solution]) -> Solution:
+    """The solution for all these right-hand sides."""
+    x = np.array([each.x for each in columns]).T
+    return replace(
+        max(columns, key=lambda each: (not each.converged, each.residual)),
+        x=x,
+        iterations=sum(each.iterations for each in columns),
+        residuals=np.concatenate([each.residuals for each in columns]),
+        products=sum(each.products for each in columns),
+        basis_bytes=max(each.basis_bytes for each in columns),
+        columns=tuple(replace(each, x=x[:, j]) for j, each in enumerate(columns)),
+    )
