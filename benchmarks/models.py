@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+import scipy.spatial
 
 _WAVENUMBER = 0.625  # times the grid's step: ten points per wavelength
 
@@ -55,6 +56,14 @@ def layers(side: int) -> Any:
         harmonic = abs(gradient).sum(axis=1) / (abs(gradient) @ (1 / coefficient))
         A = A + gradient.T @ scipy.sparse.diags_array(harmonic) @ gradient
     return scipy.sparse.csr_array(A)
+
+
+def mesh(points: int) -> Any:
+    """The shifted graph Laplacian of a Delaunay mesh of random points in a cube, in no order."""
+    cells = scipy.spatial.Delaunay(np.random.default_rng(0).random((points, 3))).simplices
+    ends = np.repeat(cells, 4, axis=1).ravel(), np.tile(cells, 4).ravel()
+    edges = scipy.sparse.csr_array((np.ones(len(ends[0])), ends)).sign()
+    return scipy.sparse.csr_array(scipy.sparse.diags_array(edges.sum(axis=1) + 0.01) - edges)
 
 
 MODELS: dict[str, Callable[[], Any]] = {

@@ -17,6 +17,8 @@ _HEADER = "| Work | Peer | randgs | Peer | Ratio (range) | Target | Accuracy: ra
 def _seconds(seconds: float | None) -> str:
     if seconds is None:
         return ""
+    if seconds == float("inf"):
+        return "fails"
     return f"{seconds:.3g} s" if seconds >= 0.1 else f"{1000 * seconds:.3g} ms"
 
 
@@ -27,7 +29,7 @@ def _misses(row: Row) -> bool:
 def line(row: Row) -> str:
     """One row of the table."""
     target = "" if row.target is None else f"{row.target:.2g}"
-    ratio = "absent"
+    ratio = "–"
     if row.ratios:
         ratio = (
             f"**{statistics.median(row.ratios):.2f}** ({min(row.ratios):.2f}–{max(row.ratios):.2f})"
@@ -65,7 +67,7 @@ def _plot(rows: list[Row]) -> None:
             axes.plot(
                 row.target, y, marker="D", markersize=4, color="white", markeredgecolor="black"
             )
-    labels = [f"{row.work}  vs  {row.peer}".replace("`", "") for row in rows]
+    labels = [f"{row.work}  vs  {row.peer}".replace("`", "").replace("*", "") for row in rows]
     axes.set_yticks(range(len(rows)), labels, fontsize=7.5)
     axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
     ticks = [0.5, 1, 2, 3, 5, 10, 20]

@@ -5,6 +5,7 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
+import answers
 import factorizations
 import harness
 import page
@@ -13,6 +14,10 @@ import solvers
 CASES = {
     case.__name__: case
     for case in (
+        answers.unpreconditioned,
+        answers.with_ilu0,
+        answers.automatic,
+        answers.product,
         factorizations.gram_schmidt,
         factorizations.sketch,
         factorizations.qr,
@@ -39,7 +44,7 @@ def main() -> None:
     arguments = parser.parse_args()
     harness.ROUNDS = arguments.rounds
     if arguments.matrices:
-        solvers.MATRICES += sorted(p for p in arguments.matrices.iterdir() if p.suffix in SUFFIXES)
+        solvers.MATRICES += sorted(p for p in arguments.matrices.rglob("*") if p.suffix in SUFFIXES)
     SAVED.mkdir(parents=True, exist_ok=True)
     for name in arguments.only:
         entries = []

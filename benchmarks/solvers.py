@@ -1,7 +1,6 @@
-"""Benchmarks of GMRES, ILU(0) and eigenvalues."""
+"""Benchmarks of `gmres` as a replacement of SciPy's, of ILU(0) and eigenvalues."""
 
 import os
-import shutil
 import statistics
 import subprocess
 import sys
@@ -13,10 +12,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import models
 import numpy as np
+import peers
 import scipy.sparse
 import scipy.sparse.linalg
-from harness import Row, Timed, compare, race
+from harness import Row, compare, race
 
 import randgs
 from randgs_paper.problems import stand_in
@@ -25,10 +26,7 @@ MATRICES: list[Path] = []  # real matrices, from the command line
 
 
 def convection_diffusion(rows: int, columns: int | None = None) -> Any:
-    def line(size: int) -> Any:
-        return scipy.sparse.diags_array([-1.05, 2, -0.95], offsets=[-1, 0, 1], shape=(size, size))
-
-    return scipy.sparse.csr_array(scipy.sparse.kronsum(line(rows), line(columns or rows)))
+    return models.drift(0.05, rows, columns or rows)
 
 
 def residual(A: Any, b: np.ndarray, result: Any) -> float:
@@ -36,26 +34,6 @@ def residual(A: Any, b: np.ndarray, result: Any) -> float:
         return result
     x = result[0] if isinstance(result, tuple) else result
     return float(np.linalg.norm(b - A @ x) / np.linalg.norm(b))
-
-
-def _petsc(folder: str, A: Any, b: np.ndarray) -> Callable[[str, int], Timed] | None:
-    """Debian's petsc4py, which belongs to the system's Python and Open MPI."""
-    homes = sorted(Path("/usr/lib/petscdir").glob("*/*-real"))
-    if not homes or not shutil.which("mpiexec.openmpi"):
-        return None
-    for name, array in {"indptr": A.indptr, "indices": A.indices, "data": A.data, "b": b}.items():
-        np.save(Path(folder, name), array)
-    environment = os.environ | {"PETSC_DIR": str(homes[-1]), "OMP_NUM_THREADS": "1"}
-    launch = ["mpiexec.openmpi", "--oversubscribe", "--mca", "btl", "self,vader"]
-    launch += ["--allow-run-as-root"] * (os.geteuid() == 0)
-
-    def run(task: str, ranks: int) -> Timed:
-        script = str(Path(__file__).with_name("petsc_peer.py"))
-        command = [*launch, "-n", str(ranks), "/usr/bin/python3", script, task, folder]
-        printed = subprocess.check_output(command, env=environment, text=True)
-        return Timed(*map(float, printed.split()))
-
-    return run
 
 
 def long_cycle() -> Iterator[Row | str]:
@@ -68,22 +46,14 @@ def long_cycle() -> Iterator[Row | str]:
     }
     for name in ("randgs", "narrow"):
         contestants[name](restart=5, method="rgs")
-    if find_spec("pyamg"):
-        from pyamg.krylov import gmres_mgs
-
-        contestants["PyAMG"] = partial(gmres_mgs, scipy.sparse.csr_matrix(A), b, **one_cycle)
     with tempfile.TemporaryDirectory() as folder:
-        if petsc := _petsc(folder, A, b):
+        if petsc := peers.petsc(folder, A, b):
             contestants["PETSc CGS2, two ranks"] = partial(petsc, "gmres-always", 2)
-            contestants["PETSc CGS, two ranks"] = partial(petsc, "gmres-never", 2)
-        results = race(contestants, partial(residual, A, b))
-    work = "GMRES(200), 700 × 700 grid"
-    targets = {"SciPy": 4, "PyAMG": None, "PETSc CGS2, two ranks": 2.5, "PETSc CGS, two ranks": 1.5}
-    for peer, target in targets.items():
+        results = race(contestants, partial(residual, A, b), rounds=3)
+    work = "`gmres`, one cycle of 200 steps, 700 × 700 grid"
+    for peer, target in {"SciPy": 4, "PETSc CGS2, two ranks": 2.5}.items():
         yield compare(work, results, peer, target, "residual")
-    for peer in targets:
-        target = 7 if peer == "SciPy" else None
-        yield compare(f"{work}, float32 basis", results, peer, target, "residual", "narrow")
+    yield compare("The same with a float32 basis", results, "SciPy", 7, "residual", "narrow")
 
 
 def _against_scipy(A: Any, b: np.ndarray, **options: Any) -> dict[str, Callable[[], Any]]:
@@ -97,11 +67,15 @@ def short_cycle() -> Iterator[Row | str]:
         A = convection_diffusion(*shape)
         b = np.ones(A.shape[0])
         results = race(_against_scipy(A, b, maxiter=3), partial(residual, A, b), rounds=5)
-        yield compare(f"GMRES(20), three cycles, n = {len(b):,}", results, "SciPy", 1.5, "residual")
+        yield compare(
+            f"`gmres`, three default cycles, n = {len(b):,}", results, "SciPy", 1.5, "residual"
+        )
 
 
 def _systems() -> Iterator[tuple[str, Any, Any]]:
-    named = {path.name.split(".")[0]: path for path in reversed(MATRICES)}
+    named = {
+        path.name.split(".")[0]: path for path in reversed(MATRICES) if path.parent.name != "larger"
+    }
     for name in [*sorted(named), "the SiO2 stand-in"]:
         A = randgs.read_matrix(named[name]) if name in named else stand_in.matrix()
         yield name, A, None
@@ -128,7 +102,10 @@ def real_matrices() -> Iterator[Row | str]:
         products.append(len(steps[0]) / len(steps[1]))
         rows.append(compare(name, race(contestants, partial(residual, A, b)), "SciPy"))
     rounds = zip(*(row.ratios for row in rows), strict=True)
-    work, slowest = "GMRES(100) to 1e-8", min(rows, key=lambda row: statistics.median(row.ratios))
+    work, slowest = (
+        "`gmres`, restart 100, to 1e-8",
+        min(rows, key=lambda row: statistics.median(row.ratios)),
+    )
     means = [statistics.geometric_mean(ratios) for ratios in rounds]
     yield Row(f"{work}, geometric mean of {len(rows)} systems", "SciPy", None, None, means, 3)
     yield Row(
@@ -156,7 +133,7 @@ def ilu0() -> Iterator[Row | str]:
     solves["randgs"]()
     with tempfile.TemporaryDirectory() as folder:
         # On two ranks PETSc would factor two diagonal blocks, which is another preconditioner.
-        if petsc := _petsc(folder, A, b):
+        if petsc := peers.petsc(folder, A, b):
             factors["PETSc"], solves["PETSc"] = (
                 partial(petsc, f"ilu-{t}", 1) for t in ("factor", "solve")
             )

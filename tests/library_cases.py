@@ -1,5 +1,6 @@
 """Inputs and measures that the library's tests share."""
 
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -70,3 +71,8 @@ def real_matrix(name):
     if not (MATRICES / name).exists():
         pytest.skip("the folder of real matrices is absent")
     return randgs.read_matrix(MATRICES / name)
+
+
+def wait_for_ever(*_):
+    """A solver for a worker process, which must be able to import it."""
+    threading.Event().wait()

@@ -1,13 +1,18 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
+from library_cases import wait_for_ever
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, gmres
 
-from randgs.cli import comparing, eigenvalues, factoring
+from randgs.cli import comparing, eigenvalues, factoring, timing
+from randgs.cli.contestants import Contestant, contestants
+from randgs.cli.system import LoadedSystem, SolveOptions
+from randgs.cli.terminal import Report
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8", "c16", "i8"])
@@ -44,15 +49,31 @@ def test_qr_refuses_a_wide_matrix(randgs):
 
 def test_compare_runs_every_method_and_scipy(A, fields):
     rows = fields("compare", "A.mtx", "--restart", "30")["solvers"]
-    assert {"auto", "rgs", "cgs", "cgs2", "mgs", "gmres"} <= {row["method"] for row in rows}
+    methods = {row["method"] for row in rows}
+    assert {"auto", "rgs", "cgs", "cgs2", "mgs", 'M="auto"'} <= methods
+    assert {"gmres", "bicgstab", "gcrotmk", "lgmres", "splu"} <= methods
     assert all(row["converged"] and 0 < row["residual"] <= 1e-8 for row in rows)
-    assert all(row["seconds"] > 0 and row["basis_bytes"] >= 120 * 4 * 10 for row in rows)
+    assert all(row["seconds"] > 0 and row["x_error"] < 1e-7 for row in rows)
+    assert all(row["basis_bytes"] >= 120 * 4 * 10 for row in rows if row["method"] != 'M="auto"')
     b = A @ np.ones(120)
-    scipy_rows = [row for row in rows if row["library"] == "SciPy"]
+    scipy_rows = [row for row in rows if row["method"].startswith("gmres")]
     for row, restart in zip(scipy_rows, [30, None], strict=True):
         x, _ = gmres(A, b, rtol=1e-8, restart=restart)
         assert_allclose(row["residual"], np.linalg.norm(b - A @ x) / np.linalg.norm(b), 1e-3)
     assert Path("randgs-compare.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_solver_beyond_the_time_cap_is_stopped_and_the_next_one_runs():
+    system, options = (
+        LoadedSystem(np.eye(3), np.ones(3), None),
+        SolveOptions(rtol=1e-8, restart=None, max_iterations=None),
+    )
+    *_, splu = contestants(system, options, 10)
+    endless = Contestant("SciPy", "endless", wait_for_ever, options)
+    stopped, finished = rows = list(timing.timings(system, [endless, splu], 1))
+    assert (stopped.timed_out, stopped.converged, finished.converged) == (True, False, True)
+    comparing._tabulate([replace(finished, method="auto"), *rows], report := Report())
+    assert "> 1.00 s" in "".join(report.lines)
 
 
 def test_compare_says_when_nothing_converges(A, randgs):
@@ -73,7 +94,8 @@ def test_compare_says_when_nothing_converges(A, randgs):
 )
 def test_the_verdict_does_not_flatter(ours, theirs, verdict):
     runs = [("randgs", "auto", *ours), *(("SciPy", "gmres", *run) for run in theirs)]
-    rows = [comparing.Timing(*run[:2], 20, run[2], 1, 0.1, 1, run[3]) for run in runs]
+    keys = ("library", "method", "seconds", "converged")
+    rows = [timing.Timing(**dict(zip(keys, run, strict=True))) for run in runs]
     assert verdict in comparing.verdict(rows)
 
 

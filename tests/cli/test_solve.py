@@ -24,7 +24,7 @@ def test_the_solution_is_lapacks_in_every_format(A, fields, name, unit):
     x = read_matrix(name).ravel()
     assert_allclose(x, np.linalg.solve(A.toarray(), b), atol=1e-8)
     assert answer["residual"] == pytest.approx(
-        np.linalg.norm(b - A @ x) / np.linalg.norm(b), 1e-2, 0
+        np.linalg.norm(b - A @ x) / np.linalg.norm(b), 1e-2, 1e-16
     )
     assert (answer["converged"], answer["rhs"], answer["out"]) == (True, "file", name)
 
@@ -44,7 +44,7 @@ def test_dense_matrices_of_any_type_reach_double_precision(fields, dtype):
 
 
 def test_the_error_is_given_where_b_is_a_times_ones(A, randgs, fields):
-    answer = fields("solve", "A.mtx", "--rtol", "1e-4", "--out", "x.npy")
+    answer = fields("solve", "A.mtx", "--rtol", "1e-4", "--restart", "50", "--out", "x.npy")
     error = np.load("x.npy") - 1
     assert answer["x_error"] == pytest.approx(np.linalg.norm(error) / np.sqrt(120))
     assert answer["x_error_max"] == pytest.approx(abs(error).max())
@@ -88,9 +88,9 @@ def test_a_stored_x_that_solves_nothing_is_not_used(A, randgs, fields):
 @pytest.mark.parametrize("command", ["solve", "compare"])
 def test_a_small_residual_that_hides_a_large_error(randgs, fields, command):
     np.save("A.npy", np.diag([1, 2, 3, 1e-12]))
-    output = randgs(command, "A.npy").stdout
+    output = randgs(command, "A.npy", "--restart", "4").stdout
     assert "the small residual hides a large error: x is off by 0.5 times" in output
-    answer = fields(command, "A.npy")
+    answer = fields(command, "A.npy", "--restart", "4")
     assert answer["converged"]
     assert answer["x_error_hidden"]
     assert answer.get("solvers", [answer])[0]["x_error"] == pytest.approx(0.5)
@@ -105,14 +105,47 @@ def test_a_doubtful_column_is_shown_before_the_error_that_it_causes(randgs):
 
 
 def test_options_reach_the_solver(A, fields):
-    plain = fields("solve", "A.mtx")
+    plain = fields("solve", "A.mtx", "--preconditioner", "none")
     assert fields("solve", "A.mtx", "--ilu0")["iterations"] < plain["iterations"] / 2
-    assert fields("solve", "A.mtx", "--rtol", "1e-2")["iterations"] < plain["iterations"] / 2
+    assert (
+        fields("solve", "A.mtx", "--rtol", "1e-2", "--preconditioner", "none")["iterations"]
+        < plain["iterations"] / 2
+    )
     assert fields("solve", "A.mtx", "--restart", "3")["restart"] == 3
 
 
+@pytest.mark.parametrize(
+    ("options", "chosen"),
+    [
+        ("", "lu"),
+        ("--ilu0", "ilu0"),
+        ("--restart 30", "none"),
+        ("--restart 30 --preconditioner auto", "lu"),
+        *((f"--preconditioner {name}", name.lower()) for name in ("scaling", "ILU0", "spilu")),
+    ],
+)
+def test_it_names_its_preconditioner(A, fields, options, chosen):
+    answer = fields("solve", "A.mtx", *options.split())
+    assert answer["preconditioner"] == answer["stages"][-1]["preconditioner"] == chosen
+    assert answer["x_error"] < 1e-7
+
+
+@pytest.mark.parametrize("options", ["--preconditioner amg", "--ilu0 --preconditioner lu"])
+def test_a_wrong_preconditioner(A, randgs, options):
+    assert "--preconditioner" in randgs("solve", "A.mtx", *options.split(), status=2).stderr
+
+
 def test_not_converged_is_status_1_and_still_writes(A, randgs):
-    options = ["--max-iterations", "2", "--out", "x.npy", "--plot", "r.svg"]
+    options = [
+        "--preconditioner",
+        "none",
+        "--max-iterations",
+        "2",
+        "--out",
+        "x.npy",
+        "--plot",
+        "r.svg",
+    ]
     assert "NOT CONVERGED" in randgs("solve", "A.mtx", *options, status=1).stdout
     assert np.load("x.npy").shape == (120,)
     assert "<svg" in Path("r.svg").read_text()

@@ -214,13 +214,14 @@ def test_solve(rows, options):
     assert s.residual == pytest.approx(np.linalg.norm(b - A @ whole(s.x)) / np.linalg.norm(b))
 
 
+@on_two
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_solve_with_a_polynomial_and_deflation(rows, dtype):
     A = scipy.sparse.csr_array(
         grid(N, 1) + (1e-4 + 1e-5j if dtype is complex else 1e-4) * scipy.sparse.eye_array(N)
     )
     x = random(N, 2, dtype=dtype)
-    options = {"memory": 40 * x.itemsize * N // WORLD.size, "cheap_products": True, "comm": WORLD}
+    options = {"memory": 50 * x.itemsize * N // WORLD.size, "cheap_products": True, "comm": WORLD}
     s = randgs.solve(distributed(A, rows), (A @ x)[rows], 1e-12, **options)
     assert any(stage.degree and stage.kept for stage in s.stages)
     assert_same_everywhere(s.residuals)

@@ -3,7 +3,7 @@
 import shlex
 import shutil
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 
@@ -80,7 +80,7 @@ def _common(
     """Holds the options that come before a command."""
 
 
-@app.command(epilog="Example: randgs solve A.mtx --rhs b.csv --ilu0 --out x.npy")
+@app.command(epilog="Example: randgs solve A.mtx --rhs b.csv --out x.npy")
 def solve(
     matrix: MatrixArgument,
     rhs: Rhs = None,
@@ -88,6 +88,13 @@ def solve(
     restart: Restart = None,
     max_iterations: Annotated[int | None, _count_option("Give up after this many steps.")] = None,
     ilu0: Ilu0 = False,
+    preconditioner: Annotated[
+        str | None,
+        typer.Option(
+            metavar="auto|none|scaling|ilu0|spilu|lu",
+            help="Default: auto, which chooses among the others; none with --restart.",
+        ),
+    ] = None,
     out: Annotated[
         Path | None, _file_option("Write x: .npy, .mtx, .csv, .txt, .npz, .mat.")
     ] = None,
@@ -96,29 +103,49 @@ def solve(
 ) -> None:
     """Solve Ax = b by GMRES, and check the true residual."""
     from randgs.cli import solving
+    from randgs.cli.system import SolveOptions
+    from randgs.linear.preconditioners import Preconditioner
 
-    settings = solving.SolveOptions(rtol, restart, max_iterations, ilu0)
-    run(lambda: solving.solve(matrix, rhs, settings, out, plot), json)
+    name = (preconditioner or ("ilu0" if ilu0 else "none" if restart else "auto")).lower()
+    if name not in (["ilu0"] if ilu0 else get_args(Preconditioner)):
+        cause = (
+            "--ilu0 names another" if ilu0 else f"take one of {', '.join(get_args(Preconditioner))}"
+        )
+        raise typer.BadParameter(cause, param_hint="--preconditioner")
+    options = SolveOptions(rtol=rtol, restart=restart, max_iterations=max_iterations)
+    run(lambda: solving.solve(matrix, rhs, options, name, out, plot), json)
 
 
 @app.command(epilog="Example: randgs compare HB/sherman5 --ilu0")
 def compare(
+    context: typer.Context,
     matrix: MatrixArgument,
     rhs: Rhs = None,
     rtol: Rtol = 1e-8,
     restart: Restart = None,
     max_iterations: Annotated[
-        int, _count_option("Give each solver about this many steps at most.")
+        int, _count_option("Steps for plain GMRES. If given, it bounds every solver.")
     ] = 5000,
+    seconds: Annotated[
+        float, typer.Option(min=1, max=1e6, help="The time cap for each solver.")
+    ] = 10,
     ilu0: Ilu0 = False,
     plot: Annotated[Path, _file_option("The plot: .png, .pdf, .svg.")] = Path("randgs-compare.png"),
     json: Json = False,
 ) -> None:
-    """Time each method and SciPy on Ax = b, in a table and a plot."""
-    from randgs.cli import comparing, solving
+    """Race our methods and SciPy's on Ax = b, in a table and a plot."""
+    from randgs.cli import comparing
+    from randgs.cli.system import SolveOptions
 
-    settings = solving.SolveOptions(rtol, restart, max_iterations, ilu0)
-    run(lambda: comparing.compare(matrix, rhs, settings, plot), json)
+    is_given = getattr(context.get_parameter_source("max_iterations"), "name", "") != "DEFAULT"
+    limit = max_iterations if is_given else None
+    options = SolveOptions(rtol=rtol, restart=restart, max_iterations=limit)
+    run(
+        lambda: comparing.compare(
+            matrix, rhs, options, ilu0=ilu0, usual_steps=max_iterations, seconds=seconds, plot=plot
+        ),
+        json,
+    )
 
 
 @app.command(epilog="Example: randgs qr snapshots.npy --out factors.npz")

@@ -37,23 +37,25 @@ def residuals(name: str, solution: Any, rtol: float) -> Figure:
     axes.set(xlabel="step", ylabel="‖b − Ax‖ / ‖b‖")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.3)
-    title = f"{Path(name).name}: {solution.method}, restart {solution.restart}"
+    title = f"{Path(name).name}, with preconditioner {solution.preconditioner}"
     axes.set_title(title, parse_math=False)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
 def comparison(name: str, rows: list[Timing], rtol: float) -> Figure:
-    figure = Figure(figsize=(12, 4.4), layout="constrained")
+    figure = Figure(figsize=(12, 1.6 + 0.28 * len(rows)), layout="constrained")
     seconds, products, residual, memory = figure.subplots(1, 4, sharey=True)
     _bars(seconds, rows, "time", [row.seconds for row in rows], format_seconds)
     _bars(products, rows, "products with A", [row.products for row in rows], "{:,}".format)
-    _bars(memory, rows, "basis memory", [row.basis_bytes for row in rows], format_bytes)
+    _bars(memory, rows, "memory", [row.basis_bytes for row in rows], format_bytes)
     _dots(residual, rows, rtol)
-    seconds.set_yticks(range(len(rows)), [f"{row.name} ({row.restart})" for row in rows])
+    seconds.set_yticks(
+        range(len(rows)), [row.name + f" ({row.restart})" * bool(row.restart) for row in rows]
+    )
     seconds.set_ylabel("solver (restart)")
     seconds.invert_yaxis()
-    figure.suptitle(f"GMRES on {Path(name).name}", parse_math=False)
+    figure.suptitle(f"Solving {Path(name).name}", parse_math=False)
     keys: list[Any] = [Patch(color=colour, label=label) for label, colour in _COLOURS.items()]
     if not all(row.converged for row in rows):
         keys.append(Patch(facecolor="white", edgecolor="0.3", label="hollow: not converged"))
@@ -71,17 +73,17 @@ def _style(rows: list[Timing]) -> dict[str, Any]:
 
 def _bars(axes: Axes, rows: list[Timing], title: str, values: list[float], label: Any) -> None:
     bars = axes.barh(range(len(rows)), values, height=0.7, **_style(rows))
-    axes.bar_label(bars, [label(value) for value in values], padding=3, fontsize=9)
+    axes.bar_label(bars, [label(value) if value else "" for value in values], padding=3, fontsize=9)
     axes.set(title=title, xticks=[], xlim=(0, 1.35 * max(values) or 1))
     axes.spines[["top", "right", "bottom"]].set_visible(False)
 
 
 def _dots(axes: Axes, rows: list[Timing], rtol: float) -> None:
-    values = np.fmin(np.maximum([row.residual for row in rows], _SMALLEST_RESIDUAL), 1e10)
+    values = np.clip([row.residual for row in rows], _SMALLEST_RESIDUAL, 1e10)
     axes.scatter(values, range(len(rows)), zorder=3, **_style(rows))
     if rtol:
         axes.axvline(rtol, label="goal", **_GOAL)
     axes.set(title="true residual ‖b − Ax‖ / ‖b‖", xscale="log")
-    axes.set_xlim(min(values.min(), rtol or 1) / 10, 10 * max(values.max(), 0.1))
+    axes.set_xlim(np.nanmin([*values, rtol or 1]) / 10, 10 * np.nanmax([*values, 0.1]))
     axes.grid(alpha=0.3)
     axes.spines[["top", "right"]].set_visible(False)

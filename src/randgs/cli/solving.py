@@ -2,98 +2,53 @@
 
 import sys
 import time
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
 import randgs
 from randgs.cli import inputs, outputs
-from randgs.cli.known import Known, is_hidden, relative_residual
+from randgs.cli.known import is_hidden
+from randgs.cli.system import LoadedSystem, SolveOptions, load_system
 from randgs.cli.terminal import Report, format_seconds, working
 from randgs.io.limit import format_bytes
-from randgs.io.problem import Matrix
-
-
-@dataclass(frozen=True)
-class SolveOptions:
-    rtol: float
-    restart: int | None
-    max_iterations: int | None
-    ilu0: bool
-
-
-@dataclass(frozen=True)
-class LoadedSystem:
-    A: Matrix
-    b: np.ndarray
-    M: Any
-    known: Known | None = None
-
-    def solve(self, settings: SolveOptions, **options: Any) -> Any:
-        return randgs.solve(
-            self.A,
-            self.b,
-            M=self.M,
-            rtol=settings.rtol,
-            restart=settings.restart,
-            max_iterations=settings.max_iterations,
-            **options,
-        )
-
-    def warm_up(self, settings: SolveOptions) -> Any:
-        """Take a few steps, so that no later time includes compiling or loading the kernels."""
-        with working("Loading the kernels (the first run ever compiles them)"):
-            return self.solve(replace(settings, max_iterations=3))
-
-    def residual(self, x: np.ndarray) -> float:
-        return relative_residual(self.A, x, self.b)
-
-    def error(self, x: np.ndarray) -> float | None:
-        return self.known.error(x) if self.known else None
-
-
-def load_system(
-    source: inputs.Source, rhs: Path | None, ilu0: bool, report: Report
-) -> LoadedSystem:
-    problem = inputs.load_square(source, report)
-    b, known = inputs.right_hand_side(problem, rhs, report)
-    report.fields["ilu0_seconds"] = None
-    if not ilu0:
-        return LoadedSystem(problem.matrix, b, None, known)
-    with working("Factoring ILU(0)"):
-        randgs.ilu0(sparse.eye_array(2, dtype=problem.matrix.dtype, format="csr"))  # compiles
-        start = time.perf_counter()
-        M = randgs.ilu0(sparse.csr_array(problem.matrix))
-        seconds = time.perf_counter() - start
-    report.add("ILU(0)", f"factored in {format_seconds(seconds)}", ilu0_seconds=seconds)
-    return LoadedSystem(problem.matrix, b, M, known)
 
 
 def solve(
-    matrix: str, rhs: Path | None, settings: SolveOptions, out: Path | None, plot: Path | None
+    matrix: str,
+    rhs: Path | None,
+    options: SolveOptions,
+    preconditioner: str,
+    out: Path | None,
+    plot: Path | None,
 ) -> Report:
     source, report = inputs.locate(matrix), Report()
     outputs.check([source.path, rhs], out, plot)
-    system = load_system(source, rhs, settings.ilu0, report)
-    system.warm_up(settings)
+    system = load_system(source, rhs, preconditioner, report)
+    with working("Loading the kernels (the first run ever compiles them)"):
+        system.load_kernels()
     start = time.perf_counter()
-    solution = system.solve(settings, progress=sys.stderr.isatty())
-    _describe(solution, time.perf_counter() - start, settings, report)
+    solution = system.solve(options, progress=sys.stderr.isatty())
+    _describe(solution, time.perf_counter() - start, options, report)
     _describe_error(solution, system, report)
     _conclude(solution, system, report)
     outputs.write_arrays(out, report, x=solution.x)
     if plot:
         from randgs.cli import plots
 
-        plots.save(plots.residuals(source.name, solution, settings.rtol), plot, report)
+        plots.save(plots.residuals(source.name, solution, options.rtol), plot, report)
     return report
 
 
 def _describe(solution: Any, seconds: float, settings: SolveOptions, report: Report) -> None:
     report.solved = solution.converged
+    chosen = "ilu0" if solution.preconditioner == "given" else solution.preconditioner
+    stages = [
+        vars(stage) | {"preconditioner": stage.preconditioner.replace("given", "ilu0")}
+        for stage in solution.stages
+    ]
+    report.add("preconditioner", chosen, preconditioner=chosen, stages=stages)
+    for number, stage in enumerate(solution.stages, start=1):
+        report.add(f"stage {number}", str(stage))
     report.add(
         "method",
         f"{solution.method}, restart {solution.restart}, "
@@ -134,7 +89,7 @@ def _conclude(solution: Any, system: LoadedSystem, report: Report) -> None:
     # The library's advice for this reason names Python's arguments.
     out_of_steps = solution.reason is randgs.Reason.ITERATION_LIMIT
     why = (
-        "out of steps; try --ilu0 or a larger --max-iterations"
+        "out of steps; try a --preconditioner or a larger --max-iterations"
         if out_of_steps
         else solution.message.rpartition(" (")[0]
     )

@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 SOLVED, NOT_CONVERGED, BAD_INPUT, DEFECT = range(4)
-_LABEL_WIDTH = 15
+_LABEL_WIDTH = 16
 
 
 class Report:

@@ -17,7 +17,8 @@ from randgs.linear.ilu0 import ilu0
 Preconditioner = Literal["auto", "none", "scaling", "ilu0", "spilu", "lu"]
 
 _SMALL_DIAGONAL = 1e-3  # of the column's largest entry
-_USUAL_FILL, _USUAL_DROP, _FINE_DROP = 10, 1e-4, 1e-10
+_USUAL_FILL, _USUAL_DROP = 10, 1e-4
+_FINE_FILL, _FINE_DROP = 1000, 1e-10
 _PER_FILL, _PER_FRONT_CUBE = 50, 15  # nanoseconds; see `costs.py`
 
 
@@ -54,13 +55,11 @@ class Preconditioners:
 
     def spilu(self, is_fine: bool = False) -> Made:
         """A fine one drops next to nothing, until its fill takes the memory."""
-        affordable = max(
-            1.0, min(self._memory / self._entry_bytes, self._A.shape[0] ** 2) / max(1, self._A.size)
-        )
-        drop, fill = (
-            (_FINE_DROP, affordable) if is_fine else (_USUAL_DROP, min(_USUAL_FILL, affordable))
-        )
-        return self._superlu(functools.partial(spilu, drop_tol=drop, fill_factor=min(fill, 1000)))
+        A = scipy.sparse.csr_array(self._A)
+        entries = min(self._memory / self._entry_bytes, A.shape[0] ** 2)
+        fill = min(max(1.0, entries / max(1, A.nnz)), _FINE_FILL if is_fine else _USUAL_FILL)
+        drop = _FINE_DROP if is_fine else _USUAL_DROP
+        return self._superlu(functools.partial(spilu, drop_tol=drop, fill_factor=fill))
 
     def lu(self) -> Made:
         if not isinstance(A := self._A, np.ndarray):

@@ -79,7 +79,7 @@ class Solution:
     basis_bytes : int
         The most memory that the basis filled.
     method, restart : str, int
-        The last stage's Gram-Schmidt process and length of a cycle.
+        The last stage's Gram-Schmidt process, and the longest cycle that a stage allowed.
     preconditioner : str
         The last one used: "none", "given", "scaling", "ilu0", "spilu" or "lu".
     stages : tuple of Stage

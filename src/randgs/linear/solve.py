@@ -131,8 +131,8 @@ def solve(
             return n if is_full else min(n, _affordable_restart(budget, column_bytes))
 
         length = cycle_length(memory)
-    require_same(comm, limits=limits, restart=length, memory=memory, is_free=is_free, M=named)
-    require_same(comm, flexible=flexible, cheap_products=cheap_products)
+    require_same(comm, method=method, restart=restart, limits=limits, memory=memory, M=named)
+    require_same(comm, length=length, flexible=flexible, cheap_products=cheap_products)
 
     def course_for(system: System, name: str, taken_bytes: float) -> Course:
         budget = max(memory - taken_bytes, min(memory, 8 * column_bytes))
@@ -185,7 +185,7 @@ def _solve_one(
         products=system.A.products - before,
         basis_bytes=solver.basis_bytes,
         method=stages[-1].method,
-        restart=stages[-1].restart,
+        restart=max(stage.restart for stage in stages),
         preconditioner=stages[-1].preconditioner,
         stages=tuple(stages),
     )

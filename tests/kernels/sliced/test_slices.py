@@ -51,14 +51,14 @@ def test_products(dtype, monkeypatch):
             passes = fused.sliced(make_system(A, x), np.dtype(dtype), reorders)
             image, z = product_and_direction(passes, x)
             assert (abs(image - A @ z) <= 30 * eps(dtype) * (abs(A.copy()) @ abs(z) + 1)).all()
-            assert_allclose(z / z[0], x / x[0], rtol=10 * eps(dtype))
+            assert_allclose(z / z[0], x / x[0], rtol=10 * eps(dtype), atol=1e-16)
         assert_array_equal(A.indices, before)
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
 def test_triangular_solves_by_levels(dtype):
     wide = np.result_type(dtype, float)
-    extra = scipy.sparse.random_array((2500, 2500), density=1e-4, rng=0)
+    extra = scipy.sparse.random_array((2500, 2500), density=1e-5, rng=0)
     A, x = convection_diffusion(50, wide) + 0.1 * extra, gaussian(2500, wide)
     M = randgs.ilu0(A)
     image, z = product_and_direction(

@@ -1,0 +1,167 @@
+"""Time to a true residual of 1e-8, set-up included, against the best peer for each system."""
+
+import math
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.util import find_spec
+from typing import Any
+
+import models
+import numpy as np
+import peers
+import scipy.sparse
+from harness import Row, Timed, compare, race
+from solvers import MATRICES
+
+import randgs
+from randgs.kernels import csr
+from randgs.krylov.system import make_system
+from randgs.linear import fused
+
+REAL = ("epb3", "memplus", "stommel2", "Si10H16", "Si5H12", "sherman5")
+_CAP_SECONDS, _ROUNDS = 15, 3
+_PETSC = {"BiCGStab": "bcgs", "BiCGStab(2)": "bcgsl", "GMRES": "gmres"}
+
+
+def _systems() -> Iterator[tuple[str, Any, np.ndarray]]:
+    paths = {path.name.split(".")[0]: path for path in MATRICES}
+    readers = {name: partial(randgs.read_matrix, paths[name]) for name in REAL if name in paths}
+    for name, make in (models.MODELS | readers).items():
+        A = make()
+        yield name, A, models.right_hand_side(A).astype(A.dtype)
+
+
+def _ours(A: Any, b: np.ndarray, make_m: Callable[[Any], Any]) -> Callable[[], Timed]:
+    def run() -> Timed:
+        start = time.perf_counter()
+        x = randgs.solve(A, b, peers.RTOL, make_m(A)).x
+        seconds, reached = time.perf_counter() - start, peers.residual(A, b, x)
+        return Timed(seconds if reached <= peers.RTOL else math.inf, reached)
+
+    run()  # compiles
+    return run
+
+
+def _against_best(work: str, ours: Callable[[], Timed], field: dict[str, peers.Peer]) -> Row:
+    """Each peer runs once, for as long as the best before it took. The winner is then raced."""
+    cap, winner = _CAP_SECONDS, None
+    for name, peer in field.items():
+        if (seconds := peer(cap).seconds) < cap:
+            cap, winner = seconds, name
+    contestants = {"randgs": ours} | (
+        {winner: partial(field[winner], 3 * cap + 1)} if winner else {}
+    )
+    results = race(contestants, lambda reached: reached, _ROUNDS)
+    return compare(work, results, winner or f"none within {_CAP_SECONDS} s", None, "residual")
+
+
+def _mean(work: str, peer: str, rows: list[Row], target: float) -> Row:
+    """Over the systems that a peer solves. One that only the peer solves makes it zero."""
+    rounds = zip(*(row.ratios for row in rows if row.ratios), strict=True)
+    means = [statistics.geometric_mean(ratios) if min(ratios) else 0.0 for ratios in rounds]
+    return Row(f"**{work}, geometric mean**", peer, None, None, means, target)
+
+
+def _krylov(A: Any, b: np.ndarray, make_m: Any = None) -> dict[str, peers.Peer]:
+    return {f"SciPy `{name}`": peers.iterative(name, A, b, make_m) for name in peers.KRYLOV}
+
+
+def unpreconditioned() -> Iterator[Row | str]:
+    rows, petsc_rows = [], []
+    for name, A, b in _systems():
+        ours = _ours(A, b, lambda _: None)
+        rows.append(_against_best(f"`solve`, {name}", ours, _krylov(A, b)))
+        yield rows[-1]
+        with tempfile.TemporaryDirectory() as folder:
+            if name in models.MODELS and A.dtype == float and (run := peers.petsc(folder, A, b)):
+                field = {f"PETSc {k}": partial(run, f"solve-{v}", 2) for k, v in _PETSC.items()}
+                petsc_rows.append(_against_best(f"`solve`, {name}", ours, field))
+    yield _mean("`solve`", "the best of SciPy's", rows, 4)
+    yield from petsc_rows
+    yield _mean("`solve`", "the best of PETSc's, two ranks", petsc_rows, 1.5)
+
+
+def with_ilu0() -> Iterator[Row | str]:
+    rows = []
+    for name, A, b in _systems():
+        ours = _ours(A, b, randgs.ilu0)
+        rows.append(_against_best(f"With `ilu0`, {name}", ours, _krylov(A, b, randgs.ilu0)))
+        yield rows[-1]
+    yield _mean("With `ilu0`", "the best of SciPy's", rows, 2.5)
+
+
+def _multigrid(A: Any) -> Any:
+    import pyamg
+
+    return pyamg.ruge_stuben_solver(scipy.sparse.csr_matrix(A)).aspreconditioner()
+
+
+def automatic() -> Iterator[Row | str]:
+    rows, multigrid_rows = [], []
+    for name, A, b in _systems():
+        ours = _ours(A, b, lambda _: "auto")
+        field = {
+            "`ilu0` with `bicgstab`": peers.iterative("bicgstab", A, b, randgs.ilu0),
+            "`splu`": peers.killable(peers.direct(A, b)),
+            "`spilu` with `gmres`": peers.killable(
+                peers.iterative("gmres(100)", A, b, peers.spilu)
+            ),
+        }
+        rows.append(_against_best(f'`M="auto"`, {name}', ours, field))
+        yield rows[-1]
+        if name in ("drift2d", "layers3d") and find_spec("pyamg"):
+            field = {"PyAMG with `bicgstab`": peers.iterative("bicgstab", A, b, _multigrid)}
+            multigrid_rows.append(_against_best(rows[-1].work, ours, field))
+    yield _mean('`M="auto"`', "the best of those", rows, 1)
+    yield from multigrid_rows
+
+
+def _seconds(work: Callable[[], Any]) -> float:
+    work()
+    return race({"": work}, rounds=5)[""].median
+
+
+def _profile(name: str, A: Any) -> str:
+    """One fused pass, beside a product in compressed rows and a copy of the bytes that it moves."""
+    x = models.right_hand_side(A)
+    passes = fused.sliced(make_system(A, x), np.dtype("f"), may_reorder=True)
+    factors, operands = (
+        np.array([[-0.1, 1, 0.1, 0]] * 40, "f"),
+        np.array([[1, 1, 2], [2, 2, 1]] * 20),
+    )
+
+    def run() -> None:
+        passes.load(x, passes.work[1])
+        passes.run(factors, operands)
+
+    moved = sum(array.nbytes for array in passes._slices) + 4 * passes.work[0].nbytes
+    halves = np.ones((2, moved // 16))
+    floor = _seconds(partial(np.copyto, *halves))
+    plain = _seconds(partial(csr.multiply, csr.arrays(A), x, 1.0, x.copy(), 0.0))
+    one = _seconds(run) / len(factors)
+    return f"{name} {1e6 * one:.0f} µs ({1e6 * plain:.0f}; {1e6 * floor:.0f})"
+
+
+def product() -> Iterator[Row | str]:
+    matrices = {
+        "drift2d": models.MODELS["drift2d"](),
+        "the same with ten times the rows": models.drift(0.05, 1581, 1581),
+        "a shuffled mesh of 100,000 points in space": models.mesh(100_000),
+    }
+    yield (
+        "One pass of the polynomial takes, with a plain float64 product and one core's copy of as "
+        f"many bytes in parentheses: {', '.join(_profile(*each) for each in matrices.items())}."
+    )
+    for small, large in (((500, 500), (1581, 1581)), ((46,) * 3, (100,) * 3)):
+        each = []
+        for A in (models.drift(0.05, *sides) for sides in (small, large)):
+            solve = partial(randgs.solve, A, models.right_hand_side(A))
+            result = race({"": solve}, lambda solution: solution.products, rounds=2)[""]
+            each.append((A.shape[0], min(result.seconds) / result.accuracy))
+        yield (
+            f"From {each[0][0]:,} to {each[1][0]:,} rows in {len(small)} dimensions, a solve's "
+            f"time per product grows {each[1][1] / each[0][1]:.1f} times (target: 12)."
+        )
