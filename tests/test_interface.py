@@ -1,11 +1,19 @@
-"""What an editor sees of the library."""
+"""What holds for the library as a whole."""
 
 import ast
 import collections
+import gc
 import re
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
+
+import numpy as np
+import pytest
+from library_cases import convection_diffusion
+
+import randgs
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -44,3 +52,28 @@ def test_no_two_classes_share_a_name():
     trees = (ast.parse(path.read_bytes()) for path in (ROOT / "src").rglob("*.py"))
     names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
     assert [name for name, count in collections.Counter(names).items() if count > 1] == []
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda A, b: randgs.solve(A, b),
+        lambda A, b: randgs.solve(A, b, M="auto"),
+        lambda A, b: randgs.solve(A, b, M="lu"),
+        lambda A, b: randgs.gmres(A, b, M=randgs.ilu0(A), method="rgs"),
+        lambda A, b: randgs.eigs(A, 2, tol=1e-2),
+        lambda A, b: randgs.eigs(A, 2, sigma=0),
+    ],
+)
+def test_memory_is_free_when_a_call_returns(call):
+    """The garbage collector does not know how large an array is, and may wait for long."""
+    A, b = convection_diffusion(120), np.ones(14_400)
+    call(A, b)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        call(A, b)
+        assert tracemalloc.get_traced_memory()[0] < b.nbytes
+    finally:
+        tracemalloc.stop()
+        gc.enable()

@@ -36,9 +36,10 @@ class KrylovSchur:
         dtype: np.dtype,
         settings: Settings,
     ) -> None:
-        self._transform, self._goal, self._space = transform, goal, space
+        self._goal, self._space = goal, space
+        self._transforms = transforms = [transform]  # the last one is in use
         self._arnoldi = Arnoldi(
-            lambda x, out, factor: self._transform.apply(x, out, factor),
+            lambda x, out, factor: transforms[-1].apply(x, out, factor),
             *(space, dtype, dtype, settings, goal.cycle_length),
             lagged=space.comm is not None,
         )
@@ -82,7 +83,7 @@ class KrylovSchur:
         """Take the newest columns out of the operator, and begin anew without them."""
         process = self._process
         rough = process.vectors[len(self._aside) : process.count]
-        self._transform = tier = Deflated(self._transform, rough, self._space)
+        self._transforms.append(tier := Deflated(self._transforms[-1], rough, self._space))
         self._tiers.append(tier)
         self._aside = np.concatenate([self._aside, tier.values])
         process.clear()
@@ -96,7 +97,7 @@ class KrylovSchur:
         process, first = self._process, len(self._aside)
         basis = process.vectors[first : first + len(locked.values)]
         groups = [(tier.inner, tier.basis, tier.coordinates) for tier in self._tiers]
-        groups.append((self._transform, basis, locked.coordinates))
+        groups.append((self._transforms[-1], basis, locked.coordinates))
         values = np.concatenate([self._aside, locked.values])
         best = self._space.agreed(self._goal.ranking.order, values)
         best = best[: self._goal.count - locked.missing]

@@ -63,20 +63,23 @@ class Course:
 
     def run(self, restarts: Restarts, stages: list[Stage], rival: Rival | None = None) -> Reason:
         """Solve, and append to `stages` what is done. Giving up to a rival counts as stagnation."""
-        self._restarts, self._rival, self._limits, self.spent = (
-            restarts,
-            rival,
-            restarts.limits,
-            0.0,
-        )
-        self._is_watched = self._choices.may_escalate or rival is not None
+        self._restarts, self._limits, self.spent = restarts, restarts.limits, 0.0
+        try:
+            return self._run(stages, rival)
+        finally:
+            self._turn: _Turn | None = (
+                None  # it refers to this object, which would outlive the call
+            )
+
+    def _run(self, stages: list[Stage], rival: Rival | None) -> Reason:
+        restarts = self._restarts
         for each in filter(None, (self._plain, self._polynomial)):
             each.reopen()
         track = self._first if self._has_products() else self._plain
         while True:
-            self._turn: _Turn | None = None
+            self._turn = None
             try:
-                reason = self._follow(track, stages)
+                reason = self._follow(track, stages, rival)
             except NonFiniteError:
                 if not track.inner:
                     return Reason.NON_FINITE
@@ -91,7 +94,7 @@ class Course:
                 return reason
             track = following
 
-    def _follow(self, track: Track, stages: list[Stage]) -> Reason:
+    def _follow(self, track: Track, stages: list[Stage], rival: Rival | None) -> Reason:
         choices, restarts, inner = self._choices, self._restarts, track.inner
         settings = replace(choices.settings, may_stop_early=not inner)
         cycle = Cycle(self._system, choices.side, choices.stored, settings, track.length, inner)
@@ -101,8 +104,9 @@ class Course:
             restarts.limits = replace(self._limits, patience=_INNER_PATIENCE)
         forecast = Forecast(track, restarts.best.norm, self._limits.tolerance)
         first, cycles = restarts.steps, restarts.cycles
+        watch = partial(self._watch, forecast, rival) if choices.may_escalate or rival else None
         try:
-            return restarts.run(cycle, partial(self._watch, forecast) if self._is_watched else None)
+            return restarts.run(cycle, watch)
         finally:
             restarts.limits = self._limits
             track.spent += forecast.spent
@@ -120,7 +124,7 @@ class Course:
             )
             stages.append(stage)
 
-    def _watch(self, forecast: Forecast, norm: float) -> bool:
+    def _watch(self, forecast: Forecast, rival: Rival | None, norm: float) -> bool:
         """Whether to leave the track."""
         track = forecast.track
         is_short = track.inner is not None and not self._has_products()
@@ -132,7 +136,7 @@ class Course:
             self._plain.step_products = costs.product
         forecast.update(self._inner.costs, self._system.space)
         cost, turn = min(self._turns(forecast), key=lambda each: each[0], default=(math.inf, None))
-        if self._rival and self._rival(self.spent + forecast.spent, min(forecast.rest, cost)):
+        if rival and rival(self.spent + forecast.spent, min(forecast.rest, cost)):
             self._turn = lambda: None
         elif is_short and forecast.products > self._products_left():
             self._turn = lambda: self._plain
@@ -156,9 +160,8 @@ class Course:
         turns: list[tuple[float, _Turn]] = []
         if track is (polynomial or plain) and self._has_products():
             products = forecast.products + forecast.products_so_far / 2  # a restart loses some
-            turns.append(
-                (inner.next_cost(products, spent), partial(self._escalate, track, products))
-            )
+            escalate = partial(self._escalate, track, products, forecast.rest / _CLEARLY)
+            turns.append((inner.next_cost(products, spent), escalate))
         other = plain if track is polynomial else polynomial
         if other is None or not other.is_open or (other.inner and not self._has_products()):
             return turns
@@ -176,10 +179,10 @@ class Course:
                 turns.append((guess, lambda: plain))
         return turns
 
-    def _escalate(self, fallback: Track, products: float) -> Track:
+    def _escalate(self, fallback: Track, products: float, most_cost: float) -> Track:
         assert self._inner
         before = self._system.A.products
-        track, cost = self._inner.build_next(products)
+        track, cost = self._inner.build_next(products, most_cost)
         self._restarts.count_idle(self._system.A.products - before)
         self.spent += cost
         self._polynomial = track or self._polynomial
@@ -190,5 +193,5 @@ class Course:
         if not self._has_products():
             return self._plain if self._plain.is_open else None
         if stagnant.inner and self._inner and self._inner.widen():
-            return self._escalate(self._plain, self._restarts.steps)
+            return self._escalate(self._plain, self._restarts.steps, math.inf)
         return next((t for t in (self._plain, self._polynomial) if t and t.is_open), None)

@@ -52,13 +52,13 @@ class InnerStages:
         cost, degree = self._best(products)
         return cost if degree and spent >= _TRIAL_SHARE * self._building_cost(degree) else math.inf
 
-    def build_next(self, products: float) -> tuple[Track | None, float]:
-        """The polynomial for that, unless it is unstable in every type; and what that cost."""
+    def build_next(self, products: float, most_cost: float) -> tuple[Track | None, float]:
+        """The polynomial for that, unless it is unstable or would cost more; and what was spent."""
         spent = 0.0
         while self._types:
             self._fused = self._fused or self._make_fused(products)
-            if not (degree := self._best(products)[1]):
-                self._least_degree = _DEGREES[-1] + 1
+            cost, degree = self._best(products)  # now with the true cost of a pass
+            if cost >= most_cost:
                 break
             spent += self._building_cost(degree)
             if polynomial := self._polynomial(self._fused, degree):

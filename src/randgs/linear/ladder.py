@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from randgs.kernels.hashing import fill_uniform
-from randgs.krylov.operators import as_inverse
+from randgs.krylov.operators import Operator, as_inverse
 from randgs.krylov.system import System
 from randgs.linear.course import Course
 from randgs.linear.preconditioners import Made, Preconditioners
@@ -29,6 +29,32 @@ class _Rung:
     name: str
     make: Callable[[], Made]
     is_last: bool = False  # it has no rival
+
+
+def _automatic(
+    A: Operator, makers: Preconditioners, gains: list[tuple[float, _Rung]]
+) -> Iterator[_Rung]:
+    """`gains` grows as rungs are given up."""
+
+    def named(name: str) -> _Rung:
+        return _Rung(name, makers.maker(name))
+
+    n = A.matrix.shape[0]
+    is_direct = (not A.is_sparse or n <= _SMALL_ROWS) and makers.lu_cost < math.inf
+    if is_direct:
+        yield named("lu")
+    if A.is_sparse:
+        for name in ["scaling", "ilu0"] if A.matrix.nnz > _LONG_ROWS * n else ["ilu0", "scaling"]:
+            yield named(name)
+            if gains and makers.lu_cost < math.inf:  # which it has lost to
+                break
+        if makers.lu_cost == math.inf:
+            yield named("spilu")
+            yield _Rung("spilu", functools.partial(makers.spilu, is_fine=True))
+        elif not is_direct:
+            yield named("lu")
+    yield named("none")
+    yield replace(max(gains, key=lambda each: each[0])[1], is_last=True)
 
 
 class Ladder:
@@ -53,35 +79,19 @@ class Ladder:
             raise ValueError(f"under MPI, M={name!r} is not available: pass the operator")
         if system.A.matrix is None and name not in (None, "none", "auto"):
             raise ValueError(f"M={name!r} needs the entries of A: pass a sparse or dense matrix")
-        if name in (None, "none") or system.A.matrix is None or system.space.comm is not None:
+        if (
+            name is None
+            or name == "none"
+            or system.A.matrix is None
+            or system.space.comm is not None
+        ):
             self._rung = _Rung("given" if system.M else "none", lambda: Made(None, 0), True)
             self._course = course_for(system, self._rung.name, 0)
             return
         self._makers = Preconditioners(system.A.matrix, memory)
-        self._rungs = self._automatic() if self._is_automatic else iter([self._named(name, True)])
-
-    def _named(self, name: str, is_last: bool = False) -> _Rung:
-        return _Rung(name, self._makers.maker(name), is_last)
-
-    def _automatic(self) -> Iterator[_Rung]:
-        A, makers = self._system.A, self._makers
-        n = len(self._system.b)
-        is_direct = (not A.is_sparse or n <= _SMALL_ROWS) and makers.lu_cost < math.inf
-        if is_direct:
-            yield self._named("lu")
-        if A.is_sparse:
-            cheap = ["scaling", "ilu0"] if A.matrix.nnz > _LONG_ROWS * n else ["ilu0", "scaling"]
-            for name in cheap:
-                yield self._named(name)
-                if self._gains and makers.lu_cost < math.inf:  # which it has lost to
-                    break
-            if makers.lu_cost == math.inf:
-                yield self._named("spilu")
-                yield _Rung("spilu", functools.partial(makers.spilu, is_fine=True))
-            elif not is_direct:
-                yield self._named("lu")
-        yield self._named("none")
-        yield replace(max(self._gains, key=lambda each: each[0])[1], is_last=True)
+        self._makers = makers = Preconditioners(system.A.matrix, memory)
+        named = _Rung(name, makers.maker(name), is_last=True)
+        self._rungs = _automatic(system.A, makers, self._gains) if name == "auto" else iter([named])
 
     def run(self, restarts: Restarts, stages: list[Stage]) -> Reason:
         """Solve, and append to `stages` what is done."""
