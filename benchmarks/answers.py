@@ -88,8 +88,10 @@ def with_ilu0() -> Iterator[Row | str]:
     rows = []
     for name, A, b in _systems():
         ours = _ours(A, b, randgs.ilu0)
-        rows.append(_against_best(f"With `ilu0`, {name}", ours, _krylov(A, b, randgs.ilu0)))
-        yield rows[-1]
+        is_kept = randgs.solve(A, b, M=randgs.ilu0(A)).preconditioner == "given"
+        work = f"With `ilu0`, {name}" + " (we drop it; not in the mean)" * (not is_kept)
+        yield (row := _against_best(work, ours, _krylov(A, b, randgs.ilu0)))
+        rows += [row] * is_kept
     yield _mean("With `ilu0`", "the best of SciPy's", rows, 2.5)
 
 

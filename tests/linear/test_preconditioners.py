@@ -52,6 +52,17 @@ def test_an_unstable_ilu0_is_not_used():
     solved(A, ["scaling"])
 
 
+@pytest.mark.parametrize("named", [False, True])
+def test_a_given_ilu0_that_fails_for_being_unstable_is_dropped(named):
+    line = scipy.sparse.diags_array([-4.0, 2, 2], offsets=[-1, 0, 1], shape=(200, 200))
+    A, x = scipy.sparse.kronsum(line, line), gaussian(40_000)
+    M = "ilu0" if named else randgs.ilu0(A)
+    assert not randgs.solve(A, A @ x, M=M, restart=50).converged
+    s = randgs.solve(A, A @ x, 1e-11, M)
+    assert tried(s) == ["ilu0" if named else "given", "none"]
+    assert_allclose(s.x, x, atol=1e-7)
+
+
 def shuffled(A):
     """With zeros on the diagonal, and eigenvalues all around the origin."""
     return scipy.sparse.csr_array(A)[np.roll(np.arange(A.shape[0]), 7)]

@@ -23,7 +23,7 @@ from randgs.orthogonalize.settings import Settings
 from randgs.validation import NonFiniteError
 
 _CLEARLY = 1.3
-_EASY = 2e6  # nanoseconds that a solve stays plain, at least
+_EASY = 2e6  # nanoseconds. A turn costs at least so much.
 _MOST_KEPT, _FEWEST_KEPT = 40, 3
 _PLAIN_CYCLES = 4  # a guess of what plain GMRES needs, until it has been tried
 _MOST_WASTE = 4  # times plain GMRES's products, for a sound polynomial
@@ -155,7 +155,7 @@ class Course:
         """The ways to go on but this one, each with what it should cost."""
         track, plain, polynomial, inner = forecast.track, self._plain, self._polynomial, self._inner
         spent = self.spent + forecast.spent
-        if not (inner and self._choices.may_escalate) or spent < _EASY:
+        if not (inner and self._choices.may_escalate) or min(spent, forecast.rest / 2) < _EASY:
             return []
         turns: list[tuple[float, _Turn]] = []
         if track is (polynomial or plain) and self._has_products():

@@ -11,6 +11,7 @@ from randgs.kernels.hashing import fill_uniform
 from randgs.krylov.operators import Operator, as_inverse
 from randgs.krylov.system import System
 from randgs.linear.course import Course
+from randgs.linear.ilu0 import IncompleteLU
 from randgs.linear.preconditioners import Made, Preconditioners
 from randgs.linear.restarts import Reason, Restarts
 from randgs.linear.solution import Stage
@@ -61,7 +62,7 @@ class Ladder:
     """Holds the preconditioner that is in use, for all right-hand sides.
 
     `name` is None for the system's own M. `course_for` is given a system, the name of its M, and
-    the memory which that takes.
+    the memory which that takes. With `may_drop`, an unstable ILU(0) that fails is left out.
     """
 
     def __init__(
@@ -69,11 +70,13 @@ class Ladder:
         system: System,
         name: str | None,
         memory: float,
+        may_drop: bool,
         course_for: Callable[[System, str, float], Course],
     ) -> None:
         self._system, self._course_for, self._is_automatic = system, course_for, name == "auto"
         self._gains: list[tuple[float, _Rung]] = []  # digits for their cost, of those given up
         self._course: Course | None = None
+        self._in_use, self._may_drop = system, may_drop and system.space.comm is None
         self._rungs: Iterator[_Rung] = iter(())
         if system.space.comm is not None and name not in (None, "none", "auto"):
             raise ValueError(f"under MPI, M={name!r} is not available: pass the operator")
@@ -99,8 +102,12 @@ class Ladder:
         while course := self._course or self._climb():
             before, self._course = restarts.best.true_norm, course
             reason = course.run(restarts, stages, None if self._rung.is_last else self._is_beaten)
-            if reason in (Reason.CONVERGED, Reason.ITERATION_LIMIT) or self._rung.is_last:
+            if reason in (Reason.CONVERGED, Reason.ITERATION_LIMIT):
                 break
+            if self._rung.is_last:
+                if not self._has_unstable_ilu0():
+                    break
+                self._rungs = iter([_Rung("none", lambda: Made(None, 0), is_last=True)])
             digits = math.log10(before / restarts.best.true_norm)
             if self._rung.name == "lu" and restarts.best.true_norm < _GAIN_OF_A_SOUND_LU * first:
                 break  # what is left is rounding
@@ -121,9 +128,15 @@ class Ladder:
                 M.bind(self._system.space, self._system.b.dtype)
             system = replace(self._system, M=M)
             if rung.is_last or rung.name not in ("ilu0", "spilu") or _is_stable(system):
-                self._rung = rung
+                self._rung, self._in_use = rung, system
                 return self._course_for(system, rung.name, made.nbytes)
         return None
+
+    def _has_unstable_ilu0(self) -> bool:
+        """Any other M may be there for a reason besides speed, such as a constraint."""
+        system = self._in_use
+        is_ilu0 = system.M is not None and isinstance(system.M.source, IncompleteLU)
+        return self._may_drop and is_ilu0 and system.A.is_sparse and not _is_stable(system)
 
     def _is_beaten(self, spent: float, rest: float) -> bool:
         entries = self._system.A.matrix.size

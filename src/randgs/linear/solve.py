@@ -150,7 +150,7 @@ def solve(
         )
         return Course(system, choices, name)
 
-    ladder = Ladder(first, named, memory, course_for)
+    ladder = Ladder(first, named, memory, is_free, course_for)
     nothing = Solution(first.b, Reason.CONVERGED, 0, 0.0, np.zeros(1), 0, 0, method, length)
     columns = [
         _solve_one(system, ladder, limits, (rtol, atol), progress) or replace(nothing, x=system.b)
