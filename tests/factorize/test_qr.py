@@ -106,6 +106,15 @@ def test_hard_matrices_on_the_other_routes(name, route, dtype, monkeypatch, on_p
     assert_as_good_as_lapack(W, *factors)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.complex64])
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("run", [171, 300, 440, 1000])
+def test_the_roundings_of_equal_entries_do_not_add_up(run, weighted, dtype):
+    W = np.kron(np.diag(np.linspace(0.3, 0.7, 30)), np.ones((run, 1))).astype(dtype)
+    B = scipy.sparse.eye_array(len(W)) if weighted else None
+    assert loss_of_orthogonality(randgs.qr(W, sketch_size=300, inner_product=B)[0]) < 4 * eps(dtype)
+
+
 def test_an_unaligned_matrix(on_panels):
     W = np.ndarray((N, M), np.float32, bytearray(4 * N * M + 1), offset=1, order="F")
     W[:] = with_condition(N, M, 1e9)

@@ -10,7 +10,6 @@ import scipy.linalg
 
 from randgs import validation
 from randgs.kernels import tall
-from randgs.kernels.panel import triangular_pass
 from randgs.rows.inner_product import not_positive_definite
 from randgs.rows.space import Space
 
@@ -38,13 +37,12 @@ class Gram:
     @classmethod
     def of(cls, share: np.ndarray, basis: np.ndarray, space: Space) -> "Gram | None":
         """From this rank's share. None if a column has no positive, finite norm."""
-        fine = basis.dtype.char in "fF" and not space.weight and triangular_pass.suits(basis)
-        matrix, coarse_ranks = space.sum_each(share, np.array([0.0 if fine else 1.0]))
+        matrix = space.sum(share)
         if not (np.isfinite(matrix).all() and (matrix.diagonal().real > 0).all()):
             return None
         norms = np.sqrt(matrix.diagonal().real)
         least, greatest = space.agreed(np.linalg.eigvalsh, matrix / norms / norms[:, None])[[0, -1]]
-        return cls(matrix, norms, least, greatest, not coarse_ranks[0])
+        return cls(matrix, norms, least, greatest, basis.dtype.char in "fF" and not space.weight)
 
     def cond_is_within(self, limit: float) -> bool:
         return self.greatest <= limit**2 * self.least
@@ -94,10 +92,15 @@ def _weighted_gram(basis: np.ndarray, space: Space) -> np.ndarray:
     columns = basis.shape[1]
     lower = np.zeros((columns, columns), validation.double_type(basis.dtype))
     conjugates = np.empty((min(columns, _WEIGHTED_WIDTH), len(basis)), basis.dtype)
+
+    def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return tall.over_tiles(
+            basis, lambda rows: np.matmul(left[:, rows], right[rows], dtype=lower.dtype)
+        )
+
     for first in range(0, columns, _WEIGHTED_WIDTH):
         last = min(columns, first + _WEIGHTED_WIDTH)
         for j in range(first, last):
             np.conjugate(space.weigh(basis[:, j]), out=conjugates[j - first])
-        left, right = conjugates[: last - first], basis[:, :last]
-        lower[first:last, :last] = tall.over_tiles(basis, lambda rows: left[:, rows] @ right[rows])  # noqa: B023
+        lower[first:last, :last] = product(conjugates[: last - first], basis[:, :last])
     return np.tril(lower) + np.tril(lower, -1).conj().T

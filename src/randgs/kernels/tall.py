@@ -88,7 +88,7 @@ def transform(
     """X = source upper - minus, in one pass. With `solve` it is source upper⁻¹, backward stable.
 
     X is computed in `dtype`, by default the source's, and goes to `out`, which may be the source.
-    With `gram`, XᴴX is returned, the tiles' shares summed in double precision.
+    With `gram`, XᴴX is returned, summed in double precision from a few dozen terms on.
     """
     dtype = source.dtype if dtype is None else dtype
     triangle = np.asfortranarray(np.empty((0, 0)) if upper is None else upper, dtype)
@@ -131,6 +131,8 @@ def gram(tall: np.ndarray) -> np.ndarray:
 
 
 def _upper_gram(tile: np.ndarray) -> np.ndarray:
+    # In double: BLAS adds hundreds of terms in a row, and the roundings of equal ones add up.
+    tile = tile.astype(np.result_type(tile, float), order="K", copy=False)
     upper = np.zeros((tile.shape[1], tile.shape[1]), tile.dtype, order="F")
     blas.gram(tile, upper)
     return upper
