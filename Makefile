@@ -1,14 +1,18 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: reproduce test lint benchmark pins
+.PHONY: reproduce test test-clients lint benchmark pins
 
 reproduce: .venv/workflow.installed
 	.venv/bin/snakemake reproduce-all
 
 # Two test processes, each with BLAS on one thread, so that they do not fight for cores.
 test: .venv/workflow.installed .venv/mpi.installed .venv/dev.installed
-	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -q -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -q -n 2 --dist loadfile --ignore tests/clients
+
+# SciPy's own tests, and packages that call SciPy, with our functions in the place of SciPy's.
+test-clients: .venv/dev.installed .venv/clients.installed
+	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -q -n 2 tests/clients
 
 lint: .venv/workflow.installed .venv/mpi.installed .venv/dev.installed
 	.venv/bin/ruff check .
