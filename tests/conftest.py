@@ -1,5 +1,6 @@
 import pytest
 
+from randgs.factorize import tall_qr
 from randgs.kernels.panel import triangular_pass
 
 
@@ -8,3 +9,9 @@ def on_panels(monkeypatch):
     """The kernels of large matrices, on any processor."""
     monkeypatch.setattr(triangular_pass, "_packs_are_widest", lambda: True)
     monkeypatch.setattr(triangular_pass, "_SMALLEST_BYTES", 1)
+
+
+@pytest.fixture
+def sketched(monkeypatch):
+    """`qr`, `lstsq` and `svd` take small matrices the way of large ones."""
+    monkeypatch.setattr(tall_qr, "_is_small", lambda n, columns: columns == 0)

@@ -27,6 +27,11 @@ values, vectors = randgs.eigs(A, 2, which="SR", method="rgs")
 randgs.eigs(A, 2, return_eigenvectors=False).real
 randgs.solve(lambda x: 2 * x, [1.0, 2.0], M=scipy.sparse.linalg.splu(A)).x.real
 randgs.gram_schmidt(A, "cgs2", randgs.SRHT(4, 9), "adaptive").Q.T
+Q, R, P = randgs.qr(a=A, pivoting=True)
+randgs.svd(A, compute_uv=False).max() + randgs.svd(A, False)[1].max() + randgs.lstsq(A, b)[2]
+Q, R = randgs.qr(A, pivoting=True)  # wrong
+randgs.qr(A, mode="reduced")  # wrong
+randgs.lstsq(A, b, lapack_driver="gesdd")  # wrong
 randgs.eigs(A, 2, which="XX")  # wrong
 randgs.eigs(A, 2).real  # wrong
 randgs.eigs(A, 2, metod="rgs")  # wrong

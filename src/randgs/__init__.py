@@ -1,4 +1,4 @@
-"""Randomized Gram-Schmidt: GMRES, tall QR and eigenvalues."""
+"""Randomized Gram-Schmidt: GMRES, eigenvalues, and QR, least squares and SVD of tall matrices."""
 
 import importlib
 import sys
@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from randgs.factorize.certification import Certificate
     from randgs.factorize.certify import certify
     from randgs.factorize.factorization import Factorization, gram_schmidt
+    from randgs.factorize.lstsq import lstsq
     from randgs.factorize.qr import qr
+    from randgs.factorize.svd import svd
     from randgs.io import fetch_matrix, read_matrix
     from randgs.krylov.arnoldi import arnoldi
     from randgs.linear.gmres import gmres
@@ -43,9 +45,11 @@ __all__ = [
     "gmres",
     "gram_schmidt",
     "ilu0",
+    "lstsq",
     "qr",
     "read_matrix",
     "solve",
+    "svd",
 ]
 
 # Names load at first use, so that the command's help and the workflow's planning need no Numba.
@@ -62,7 +66,9 @@ _MODULES = {
     "factorize.certification": ("Certificate",),
     "factorize.certify": ("certify",),
     "factorize.factorization": ("Factorization", "gram_schmidt"),
+    "factorize.lstsq": ("lstsq",),
     "factorize.qr": ("qr",),
+    "factorize.svd": ("svd",),
     "sketches": ("SRHT", "Gaussian", "Rademacher", "SparseSign"),
 }
 

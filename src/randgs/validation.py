@@ -14,6 +14,10 @@ class NonFiniteError(ValueError):
     """A vector holds NaN or inf."""
 
 
+class SparseInputError(TypeError, ValueError):
+    """A dense array is needed. Programs written for SciPy expect a ValueError."""
+
+
 def generator(rng: Seed) -> np.random.Generator:
     """The random state for `rng`. Without one, every call draws the same numbers."""
     return np.random.default_rng(0 if rng is None else rng)
@@ -55,14 +59,20 @@ def double_type(dtype: Any) -> np.dtype:
     return np.result_type(dtype, np.float64)
 
 
-def tall_matrix(name: str, matrix: Any) -> np.ndarray:
-    """`matrix` as a two-dimensional array, without a copy where it is one."""
-    if hasattr(matrix, "toarray"):
-        raise TypeError(f"{name} is sparse, but its Q is dense: pass {name}.toarray()")
-    if np.ma.is_masked(matrix):
+def dense_array(name: str, value: Any) -> np.ndarray:
+    """`value` as an array, without a copy where it is one."""
+    if hasattr(value, "toarray"):
+        raise SparseInputError(
+            f"{name} is sparse, but its factors are dense: pass {name}.toarray()"
+        )
+    if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them first")
-    array = np.asarray(matrix)
-    if array.ndim != 2:
+    return np.asarray(value)
+
+
+def dense_matrices(name: str, value: Any, batch: bool = True) -> np.ndarray:
+    """`dense_array` for a matrix, or with `batch` a stack of them."""
+    array = dense_array(name, value)
+    if array.ndim < 2 or (array.ndim > 2 and not batch):
         raise ValueError(f"{name} must have two dimensions, but its shape is {array.shape}")
-    floating_type(name, array.dtype)
     return array

@@ -140,6 +140,30 @@ def test_qr_of_a_singular_matrix_on_unlike_processors(ranks_on_panels, monkeypat
     assert_in_step()
 
 
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_pivoted_qr_and_svd(rows, dtype):
+    W = random(N, COLUMNS, dtype=dtype)
+    Q, R, P = randgs.qr(W[rows], pivoting=True, comm=WORLD)
+    assert np.array_equal(P, scipy.linalg.qr(W, mode="r", pivoting=True)[1])
+    assert_close(whole(Q) @ R, W[:, P])
+    assert_close(randgs.qr(W[rows][:, P], mode="r", comm=WORLD)[0], R)
+    U, s, Vh = randgs.svd(W[rows], False, comm=WORLD)
+    assert_close(s, scipy.linalg.svdvals(W))
+    assert_close(whole(U) * s @ Vh, W)
+    assert_close(randgs.svd(np.stack([W, 2 * W])[:, rows], True, False, comm=WORLD)[1], 2 * s)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_lstsq(rows, dtype):
+    W, b = random(N, COLUMNS), random(N, 2, dtype=dtype)[::-1]
+    found = randgs.lstsq(W[rows], b[rows], comm=WORLD)
+    for ours, theirs in zip(found, scipy.linalg.lstsq(W, b), strict=True):
+        assert_close(np.asarray(ours), np.asarray(theirs))
+    with pytest.raises(ValueError, match="b holds NaN"):
+        randgs.lstsq(W[rows], poisoned(b[:, 0])[rows], comm=WORLD)
+    assert_in_step()
+
+
 def test_qr_with_an_inner_product(rows):
     W = random(N, COLUMNS)
     Q, R = randgs.qr(W[rows], inner_product=jacobi(rows), comm=WORLD)
@@ -411,6 +435,8 @@ def call(name, **changes):
     arguments = {
         "gram_schmidt": {"W": W},
         "qr": {"W": W},
+        "lstsq": {"a": W, "b": W[:, 0]},
+        "svd": {"a": W, "full_matrices": False},
         "Basis": {"n": len(W)},
         "arnoldi": {"A": A, "b": W[:, 0], "m": 8},
         "gmres": {"A": A, "b": W[:, 0]},
@@ -433,6 +459,9 @@ BAD = [
     *((name, "A", "text") for name in ("arnoldi", "gmres", "solve", "eigs")),
     ("gram_schmidt", "W", np.ravel),
     ("qr", "mode", "full"),
+    ("lstsq", "b", np.ones(2)),
+    ("lstsq", "lapack_driver", "unknown"),
+    ("svd", "full_matrices", True),
     ("Basis", "n", -1),
     ("arnoldi", "m", 0),
     ("gmres", "rtol", -1),
@@ -459,6 +488,12 @@ def test_bad_input_on_one_rank(name, key, value):
         ("gram_schmidt", "W", np.float32),
         ("gram_schmidt", "lagged", False),
         ("qr", "overwrite_a", True),
+        ("qr", "pivoting", True),
+        ("qr", "W", lambda W: W[None]),
+        ("lstsq", "b", np.complex128),
+        ("lstsq", "b", lambda b: b[:, None]),
+        ("lstsq", "cond", 0.1),
+        ("svd", "compute_uv", False),
         ("Basis", "capacity", 3),
         ("arnoldi", "m", 3),
         ("gmres", "rtol", 0.1),

@@ -45,6 +45,21 @@ def test_qr(dtype, overwrite):
     assert loss_of_orthogonality(whole(Q)) < 100 * np.finfo(dtype).eps
 
 
+@pytest.mark.parametrize("dtype", [float, complex, np.float32])
+def test_what_stands_on_qr(dtype):
+    W, tolerance = singular(dtype)[::4], 100 * np.finfo(dtype).eps
+    rows, b = block(len(W)), W.sum(axis=1)
+    Q, R, P = randgs.qr(W[rows], pivoting=True, comm=WORLD)
+    U, s, Vh = randgs.svd(W[rows], False, comm=WORLD)
+    deficient = randgs.lstsq(W[rows], b[rows], comm=WORLD)
+    for shared in (R, P, s, Vh, *deficient, *randgs.lstsq(W[rows, -4:], b[rows], comm=WORLD)):
+        assert_same_everywhere(shared)
+    assert factorization_error(W[:, P], whole(Q), R) < tolerance
+    assert max(loss_of_orthogonality(whole(each)) for each in (Q, U)) < tolerance
+    assert_close(whole(U) * s @ Vh, W, tolerance)
+    assert_close(W @ deficient[0], b, tolerance)
+
+
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize(
     "options",

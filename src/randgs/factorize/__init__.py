@@ -1,1 +1,1 @@
-"""Whole matrices: `gram_schmidt`, `qr`, and certificates."""
+"""Whole matrices: `gram_schmidt`, `qr`, `lstsq`, `svd`, and certificates."""

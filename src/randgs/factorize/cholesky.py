@@ -54,10 +54,13 @@ class Gram:
         return self.cond_is_within(_MOST_COND_FOR_ONE_STEP)
 
 
-def orthonormalize(basis: np.ndarray, space: Space, gram: Gram | None = None) -> np.ndarray:
-    """Cholesky steps in place, until one starts from a well-conditioned Q. Returns their R.
+def all_but_last_product(
+    basis: np.ndarray, space: Space, gram: Gram | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Cholesky steps in place, until one starts from a well-conditioned Q.
 
-    That is a product of the same factors on all ranks, each rounded in the rank's own way.
+    Returns their R, and the triangle that the basis has yet to be multiplied by. R is a product of
+    the same factors on all ranks, each rounded in the rank's own way.
     """
     product = identity = np.eye(basis.shape[1])
     gram = gram or _divide_and_measure(basis, None, space)
@@ -71,9 +74,7 @@ def orthonormalize(basis: np.ndarray, space: Space, gram: Gram | None = None) ->
         factor = space.agreed(scipy.linalg.cholesky, gram.matrix + np.diag(shift))
         product = factor @ product
         if gram.needs_one_step:
-            inverse = space.agreed(scipy.linalg.solve_triangular, factor, identity)
-            tall.multiply_triangular(basis, inverse)
-            return product
+            return product, space.agreed(scipy.linalg.solve_triangular, factor, identity)
         gram = _divide_and_measure(basis, factor, space)
     raise not_positive_definite() if space.weight else np.linalg.LinAlgError("Q has lost its rank")
 

@@ -1,124 +1,186 @@
-"""`qr`: block randomized Gram-Schmidt, then the Cholesky step that makes Q orthonormal."""
+"""`qr`, with SciPy's interface."""
 
-from typing import Literal
+from functools import partial
+from typing import Any, Literal, TypedDict, Unpack, get_args, overload
 
 import numpy as np
-import scipy.linalg
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from randgs import validation
 from randgs.aliases import Array, Communicator, MatrixLike, SketchLike
-from randgs.factorize import cholesky, one_block
+from randgs.factorize import originals, tall_qr
+from randgs.factorize.batches import over_batch
 from randgs.factorize.problem import tall_problem
 from randgs.kernels import tall
-from randgs.kernels.reorder import to_fortran_order
-from randgs.orthogonalize.basis import start_process
-from randgs.orthogonalize.process import Process
-from randgs.orthogonalize.settings import Settings
-from randgs.rows.ranks import require_same
+from randgs.rows.ranks import failing_together, require_same
 from randgs.rows.space import Space
-from randgs.sketches import SKETCHES, practical_size
 
-_PLANNED_COND = 2.0
+_Mode = Literal["economic", "r", "full", "raw", "qr"]  # SciPy takes "qr" for "full"
+_WithQ = Literal["economic", "full", "qr"]
+_Order = NDArray[np.int32]
 
 
+class _QRKeywords(TypedDict, total=False):
+    a: ArrayLike
+    inner_product: MatrixLike | None
+    sketch: SketchLike
+    sketch_size: int | None
+    rng: validation.Seed
+    comm: Communicator | None
+
+
+# fmt: off
+@overload
 def qr(
-    W: ArrayLike,
+    W: ArrayLike = ..., overwrite_a: bool = ..., lwork: int | None = ..., mode: _WithQ = ...,
+    pivoting: Literal[False] = ..., check_finite: bool = ..., **keywords: Unpack[_QRKeywords],
+) -> tuple[Array, Array]: ...
+@overload
+def qr(
+    W: ArrayLike = ..., overwrite_a: bool = ..., lwork: int | None = ..., mode: _WithQ = ..., *,
+    pivoting: Literal[True], check_finite: bool = ..., **keywords: Unpack[_QRKeywords],
+) -> tuple[Array, Array, _Order]: ...
+@overload
+def qr(
+    W: ArrayLike = ..., overwrite_a: bool = ..., lwork: int | None = ..., mode: _Mode = ...,
+    pivoting: bool = ..., check_finite: bool = ..., **keywords: Unpack[_QRKeywords],
+) -> tuple[Any, ...]: ...
+# fmt: on
+def qr(
+    W: ArrayLike | None = None,
     overwrite_a: bool = False,
-    *,
-    mode: Literal["economic"] = "economic",
+    lwork: int | None = None,
+    mode: _Mode = "economic",
+    pivoting: bool = False,
     check_finite: bool = True,
+    *,
+    a: ArrayLike | None = None,
     inner_product: MatrixLike | None = None,
     sketch: SketchLike = "srht",
     sketch_size: int | None = None,
     rng: validation.Seed = None,
     comm: Communicator | None = None,
-) -> tuple[Array, Array]:
-    """W = Q R with QᴴQ = I, like `scipy.linalg.qr(W, mode="economic")`, for any tall W.
+) -> tuple[Any, ...]:
+    """W = Q R with QᴴQ = I, like `scipy.linalg.qr`, but with "economic" as the default mode.
 
-    R's diagonal is real and not negative. A matrix too small to gain from a sketch goes to LAPACK.
+    A large, tall W is factored through a sketch in the modes "economic" and "r", as accurately as
+    by LAPACK at any rank. SciPy answers all other calls.
 
-    overwrite_a
-        Build Q in W's memory, if W is a writable, contiguous array of a LAPACK type.
-    mode, check_finite
-        For calls written for SciPy. The mode must be "economic"; NaN and inf are always refused.
-    inner_product
-        A sparse positive definite B. Then QᴴBQ = I.
-    sketch, sketch_size, rng, comm
-        As for `Basis`. They affect only the speed: a sketch that fails is replaced.
+    Parameters
+    ----------
+    W, a : array_like, shape (..., n, m)
+        The matrix, under either name. Leading dimensions make a batch.
+    overwrite_a : bool
+        Allows the use of W's memory. A large, tall W then holds Q, if it is a writable, contiguous
+        matrix of a LAPACK type.
+    lwork : int, optional
+        LAPACK's workspace, where the work goes to SciPy.
+    mode : {"economic", "r", "full", "raw"}
+        With k = min(n, m): a Q of k columns and an R of k rows; an R of n rows alone; that R with
+        a square Q; or LAPACK's reflectors in Q's place. SciPy's default is "full".
+    pivoting : bool
+        Order the columns so that R's diagonal falls in size, which reveals the rank.
+    check_finite : bool
+        False spares SciPy its check. A sketch meets NaN and inf anyway, and refuses them.
+    inner_product : sparse matrix, optional
+        A positive definite B. Then QᴴBQ = I.
+    sketch, sketch_size, rng
+        See `Basis`. They affect only the speed: a sketch that fails is replaced.
+    comm : mpi4py communicator, optional
+        W and Q are then this rank's rows. R is whole on every rank, and m × m in both modes.
+
+    Returns
+    -------
+    Q : ndarray
+        Left out in mode "r", whose result is still a tuple. In mode "raw", SciPy's pair.
+    R : ndarray
+        Upper triangular. From a sketch, and from any plain `qr(W)` with n ≥ m, its diagonal is
+        real and not negative, so signs may differ from SciPy's.
+    P : ndarray of int32, shape (m,)
+        Only with `pivoting`: W[:, P] = Q R.
+
+    Raises
+    ------
+    ValueError
+        If W holds NaN or inf. With `inner_product` or `comm`, also if W is wide or the mode is
+        "full" or "raw".
+
+    Examples
+    --------
+    >>> import numpy as np, randgs
+    >>> W = np.random.default_rng(0).standard_normal((100_000, 50))
+    >>> W[:, 7] = W[:, 3]
+    >>> Q, R, P = randgs.qr(W, pivoting=True)
+    >>> np.allclose(Q @ R, W[:, P]), int((R.diagonal() > 1e-9).sum())
+    (True, 49)
     """
-    matrix, dtype, space = tall_problem(W, inner_product, comm)
+    is_beyond_scipy = comm is not None or inner_product is not None
+    with failing_together(comm):
+        if (W is None) == (a is None):
+            raise TypeError("qr takes one matrix, as W or as a")
+        array = validation.dense_matrices("W", a if W is None else W)
+        validation.one_of("mode", mode, get_args(_Mode))
+        if is_beyond_scipy and mode not in ("economic", "r"):
+            raise ValueError(f"with inner_product or comm, mode is 'economic' or 'r', not {mode!r}")
     named = sketch if isinstance(sketch, str) else None
-    require_same(comm, mode=mode, overwrite_a=bool(overwrite_a), sketch=named)
-    if mode != "economic":
-        raise ValueError(f"mode must be 'economic', not {mode!r}; scipy.linalg.qr has the others")
-    n, columns = space.dimension, matrix.shape[1]
-    if columns == 0:
-        return np.empty(matrix.shape, dtype), np.empty((0, 0), dtype)
-    in_place = (
-        overwrite_a and matrix.dtype == dtype and matrix.flags.forc and matrix.flags.writeable
+    require_same(
+        comm, mode=mode, pivoting=bool(pivoting), overwrite_a=bool(overwrite_a), sketch=named
     )
-    if isinstance(sketch, str) and sketch_size is None:
-        wanted = practical_size(columns, _PLANNED_COND)
-        if sketch == "srht" and comm is None and space.weight is None and _is_small(n, columns):
-            return _lapack_qr(matrix.astype(dtype, copy=False), in_place)
-        sketch_size = validation.choice("sketch", sketch, SKETCHES).usable_size(wanted, n)
-    # B's diagonal is enough to precondition the Cholesky step, and needs no factorization of B.
-    rough = space.with_weight(space.weight and space.weight.diagonal_part())
-    settings = Settings(
-        method="block-rgs",
-        capacity=columns,
-        sketch=sketch,
-        sketch_size=sketch_size,
-        rng=rng,
-        replace_any_sketch=True,
+    is_plain = mode == "economic" and not pivoting
+
+    def sketched(matrix: np.ndarray) -> tuple[np.ndarray, ...]:
+        # The plain form has always computed short integers in double precision.
+        typed = None if is_plain else originals.working_type(matrix)
+        matrix, dtype, space = tall_problem(matrix, inner_product, comm, dtype=typed)
+        with tall.single_threaded_blas():
+            factors = tall_qr.factor(matrix, dtype, space, overwrite_a, sketch, sketch_size, rng)
+            return _results(factors, space, mode == "economic", pivoting)
+
+    can_sketch = mode in ("economic", "r") and tall_qr.is_tall(array)
+    is_asked_for = named != "srht" or sketch_size is not None
+    if is_beyond_scipy or (can_sketch and (is_asked_for or tall_qr.pays(array))):
+        return over_batch(sketched, comm, array)
+    if can_sketch and is_plain:
+        return over_batch(partial(_small_qr, overwrite=overwrite_a), None, array)
+    return originals.qr(array, overwrite_a, lwork, mode, pivoting, check_finite)
+
+
+def _results(
+    factors: tall_qr.TallFactors, space: Space, with_q: bool, pivoting: bool
+) -> tuple[np.ndarray, ...]:
+    triangle, mixing = factors.triangle, None
+    order: list[np.ndarray] = []
+    if pivoting:
+        mixing, triangle, *order = space.agreed(_pivoted, triangle)
+    if with_q:
+        return factors.into_q(mixing), triangle.astype(factors.basis.dtype), *order
+    padded = np.zeros(
+        (factors.basis if space.comm is None else triangle).shape, factors.basis.dtype
     )
-    process = start_process(rough, dtype, settings)
-    if overwrite_a:
-        _refuse_non_finite(matrix, space)  # before anything is overwritten
-    if in_place:
-        matrix = matrix if matrix.flags.f_contiguous else to_fortran_order(matrix)
-        process.adopt(matrix.T)
-    # Under MPI every rank must rehearse if one does.
-    return _factor(matrix, process, space, rehearse=bool(in_place if comm is None else overwrite_a))
+    padded[: len(triangle)] = triangle
+    return padded, *order
 
 
-def _factor(
-    matrix: np.ndarray, process: Process, space: Space, rehearse: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """One block if that works, else the process's small ones."""
-    process.reserve(matrix.shape[1])
-    basis, factors = process.vectors[: matrix.shape[1]].T, None
-    with tall.single_threaded_blas():
-        if process.sketched and not space.weight:
-            flags = matrix.flags
-            is_ready = matrix.dtype == basis.dtype and flags.f_contiguous and flags.aligned
-            source = matrix if is_ready else process.stage(matrix)
-            factors = one_block.factor(source, basis, process.sketched.theta, space, rehearse)
-        if factors is None:
-            process.extend(matrix, lagged=space.comm is not None)
-        triangle, gram = factors or (process.triangle(), None)
-        correction = cholesky.orthonormalize(basis, space, gram)
-        return basis, space.agreed(lambda: process.rounded(correction @ triangle))
+def _pivoted(triangle: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """R's columns have the lengths and angles of W's, so LAPACK picks the same pivots from them."""
+    mixing, triangle, order = originals.qr(triangle, pivoting=True, check_finite=False)
+    return *_with_positive_diagonal(mixing, triangle), order
 
 
-def _is_small(n: int, columns: int) -> bool:
-    return columns < 8 or n < 80 * columns or n * columns < 4_000_000
-
-
-def _refuse_non_finite(matrix: np.ndarray, space: Space) -> None:
-    counts = tall.over_tiles(matrix, lambda rows: ~np.isfinite(matrix[rows]).all(axis=0))
-    bad = np.flatnonzero(space.sum(np.zeros(matrix.shape[1]) + counts))
-    if bad.size:
-        raise validation.NonFiniteError(f"column {bad[0]} holds NaN or inf")
-
-
-def _lapack_qr(matrix: np.ndarray, in_place: bool) -> tuple[np.ndarray, np.ndarray]:
+def _small_qr(matrix: np.ndarray, overwrite: bool) -> tuple[np.ndarray, np.ndarray]:
+    matrix = matrix.astype(validation.floating_type("W", matrix.dtype), copy=False)
     if not np.isfinite(matrix).all():
-        _refuse_non_finite(matrix, Space(len(matrix)))
-    basis, triangle = scipy.linalg.qr(matrix, in_place, mode="economic", check_finite=False)
+        tall_qr.refuse_non_finite(matrix, Space(len(matrix)))
+    in_place = overwrite and tall_qr.can_hold_q(matrix, matrix.dtype)
+    basis, triangle = originals.qr(matrix, in_place, mode="economic", check_finite=False)
     if not np.isfinite(triangle).all():
         raise validation.NonFiniteError(f"the norm of a column overflows {matrix.dtype}")
-    signs = np.where(triangle.diagonal().real < 0, -1, 1).astype(matrix.dtype)
+    return _with_positive_diagonal(basis, triangle)
+
+
+def _with_positive_diagonal(
+    basis: np.ndarray, triangle: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    signs = np.where(triangle.diagonal().real < 0, -1, 1).astype(basis.dtype)
     basis *= signs
     return basis, triangle * signs[:, None]

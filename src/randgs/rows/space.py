@@ -68,6 +68,10 @@ class Space:
         """The least of all ranks' values."""
         return value if self.comm is None else min(self.comm.allgather(value))
 
+    def greatest(self, values: np.ndarray) -> np.ndarray:
+        """The greatest of all ranks' values, entry by entry."""
+        return values if self.comm is None else np.max(self.comm.allgather(values), axis=0)
+
     def agreed(self, compute: Callable[..., Result], *arguments: Any) -> Result:
         """What `compute`, which must not communicate, returns or raises on the first rank."""
         if self.comm is None:

@@ -1,0 +1,52 @@
+"""The right-hand sides of a least-squares problem, split along the span of Q."""
+
+import numpy as np
+
+from randgs import validation
+from randgs.factorize.tall_qr import TallFactors
+from randgs.kernels import tall
+from randgs.rows.space import Space
+
+
+def power_of_two_near(sizes: np.ndarray) -> np.ndarray:
+    """One whose reciprocal is finite too."""
+    return np.ldexp(1.0, np.frexp(sizes)[1].clip(-1000, 1000))
+
+
+class RightSides:
+    """This rank's rows of b. Its columns are summed in `dtype`, after division by `scales`."""
+
+    def __init__(self, b: np.ndarray, dtype: np.dtype, space: Space) -> None:
+        self._columns, self._dtype, self._space = b[:, None] if b.ndim == 1 else b, dtype, space
+        sizes = space.greatest(abs(self._columns.astype(dtype, copy=False)).max(axis=0, initial=0))
+        if not np.isfinite(sizes).all():
+            raise validation.NonFiniteError("b holds NaN or inf")
+        self.scales = power_of_two_near(sizes)
+
+    def _tile(self, rows: slice) -> np.ndarray:
+        return np.multiply(self._columns[rows], 1 / self.scales, dtype=self._dtype, order="C")
+
+    def coordinates(self, factors: TallFactors) -> np.ndarray:
+        """Qᴴb, scaled."""
+        basis = factors.basis
+        share = np.zeros((basis.shape[1], len(self.scales)), self._dtype) + tall.over_tiles(
+            basis, lambda rows: _product(basis[rows].T, self._tile(rows).conj())
+        )
+        return _product(factors.inverse.T, self._space.sum(share)).conj()
+
+    def squares_outside(self, factors: TallFactors, coordinates: np.ndarray) -> np.ndarray:
+        """‖b - Q Qᴴb‖², from the difference itself, since ‖b‖² - ‖Qᴴb‖² may cancel."""
+        basis, weights = factors.basis, _product(factors.inverse, coordinates)
+
+        def squares(rows: slice) -> np.ndarray:
+            return (abs(self._tile(rows) - _product(basis[rows], weights)) ** 2).sum(axis=0)
+
+        share = np.zeros(len(self.scales)) + tall.over_tiles(basis, squares)
+        return self._space.sum(share) * self.scales * self.scales
+
+
+def _product(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """A real matrix takes the two parts of complex columns side by side, and so stays real."""
+    working = validation.double_type(matrix.dtype)
+    product = matrix.astype(working, copy=False) @ np.ascontiguousarray(columns).view(working)
+    return product.view(columns.dtype)
