@@ -14,6 +14,8 @@ include: "workflow/rules/runs.smk"
 include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/survey.smk"
+include: "workflow/rules/summation.smk"
 
 
 # All four figures, their tables, the claims and the provenance.

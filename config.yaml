@@ -4,20 +4,25 @@
 
 # QR of the synthetic functions. These runs are timed for figure 4, so they run one at a time.
 figure1:
-  # `synthetic`, or the path of a matrix file of your own.
+  # `synthetic`, a matrix file, or your own function f(n, m), as in `mine.py:powers`.
   matrix: synthetic
   # Rows. Not used with a file.
   n: [1_000_000]
   # Columns. Of a file, at most the first m are taken.
   m: [300]
-  # cgs, mgs, cgs2, rgs, block-rgs, cgs-gram. The keys below apply to rgs and block-rgs.
+  # The working precision: float32, float64. It is complex if the matrix is.
+  dtype: [float32]
+  # cgs, mgs, cgs2, rgs, block-rgs, cgs-gram, householder (LAPACK's QR), or your own, as in
+  # `mine.py:thrice`; see configs/mine.py. The keys below apply to rgs and block-rgs.
   method: [cgs, mgs, cgs2, rgs]
   # srht, gaussian, rademacher, sparse-sign
   sketch: [srht]
   # The sketch's rows, k, from m to n.
   sketch_size: [1500, 5000]
-  # uniform: all in single precision. mixed: sketches and least squares in double.
+  # uniform: all in the working precision. mixed: sketches and least squares in double.
   precision: [uniform, mixed]
+  # The solver of step 2: householder, richardson, mgs.
+  least_squares: [householder]
   # Seeds of the sketch. Several are drawn as a median with a band.
   seed: [0]
 
@@ -28,13 +33,15 @@ figure2:
   m: [300]
   # Seed of the cloak's materials and frequencies.
   parameter_seed: 0
+  dtype: [float32]
   method: [cgs, mgs, cgs2, rgs]
   sketch: [srht]
   sketch_size: [1500, 5000]
   precision: [uniform, mixed]
+  least_squares: [householder]
   seed: [0]
 
-# GMRES with a single-precision basis.
+# GMRES.
 figure3:
   # A name or id in the SuiteSparse collection, the path of a matrix file, or `stand-in`.
   matrix: PARSEC/SiO2
@@ -46,12 +53,17 @@ figure3:
   m: [200]
   # ilu0 (from the right) or none.
   preconditioner: ilu0
-  # cgs, mgs, cgs2, rgs, cgs-gram
+  # The right-hand side: ones (which means A·1), random, or a file.
+  rhs: ones
+  # Of the basis. Products with the matrix are in float64.
+  dtype: [float32]
+  # cgs, mgs, cgs2, rgs, cgs-gram, or a step of your own.
   method: [cgs, mgs, cgs2, rgs]
   sketch: [srht]
   # Larger than m.
   sketch_size: [1500, 5000]
   precision: [uniform]
+  least_squares: [householder]
   seed: [0]
 
 # Time against cond(Q), for figure 1's runs.
@@ -59,6 +71,22 @@ figure4:
   # More methods to time on figure 1's input, in mixed precision with its smallest sketch size.
   # May be [].
   extra_method: [block-rgs]
+
+# `snakemake survey`: figure 3's experiment on several matrices. Not part of `reproduce-all`.
+survey:
+  # Names in the SuiteSparse collection, or files.
+  matrix:
+    - PARSEC/Si2
+    - PARSEC/SiH4
+    - PARSEC/Si10H16
+    - PARSEC/Si5H12
+    - HB/sherman5
+    - HB/orsreg_1
+    - HB/1138_bus
+    - HB/young1c
+    - Hamm/memplus
+    - Averous/epb3
+  seed: [0, 1, 2, 3, 4]
 
 # The accuracy ε* of the second sketch, in the bound on ω.
 epsilon: 0.05

@@ -36,10 +36,11 @@ def sketched(cond, k):
     omega = through({1: 0.02, 69: 0.5, 300: 1.0} if k == 1500 else {1: 0.02, 300: 0.55})
     return {
         "cond_q": through(cond),
-        "cond_s": through(cond) / 1.4,
+        "cond_s": through(cond) ** 0.9 / 1.1,
         "error": through({1: 5e-8, 300: 1e-7}),
         "omega": omega,
         "omega_bound": 2 * omega,
+        "delta": through({1: 1e-7, 300: 0.05}),
     }
 
 
@@ -51,7 +52,7 @@ def qr_shapes(cgs2_onset, stable_until):
 
     return {
         "input": {"cond_w": through({1: 1, 150: 1.7e7, 300: 1e9})},
-        "cgs": classical({1: 1, 50: 100, 300: 1e9}, {10: 5e-8, 300: 5e-6}),
+        "cgs": classical({1: 1, 49: 100, 300: 1e9}, {10: 5e-8, 300: 5e-6}),
         "mgs": classical(degrading, {1: 5e-8, 300: 1e-7}),
         "cgs2": classical(
             {cgs2_onset - 5: 1, cgs2_onset + 5: 1e8}, {cgs2_onset - 5: 1e-7, cgs2_onset + 5: 1e-2}
@@ -67,12 +68,13 @@ def gmres_shapes():
     converging = {"residual": through({1: 1, 120: 1e-7}, 201), "cond_w": through({1: 1e3}, 201)}
     omega = through({1: 0.02, 201: 0.45}, 201)
     stable = converging | {"cond_q": through({1: 1, 201: 1.7}, 201)}
+    stable |= {"delta": through({1: 1e-7, 201: 0.05}, 201)}
     return {
         "cgs": {
             "residual": through({1: 1, 50: 1e-2}, 201),
-            "cond_q": through({45: 1, 60: 1e6}, 201),
+            "cond_q": through({40: 1, 60: 1e6}, 201),
         },
-        "mgs": converging | {"cond_q": through({100: 1, 140: 1e4}, 201)},
+        "mgs": converging | {"cond_q": through({95: 1, 140: 1e4}, 201)},
         "cgs2": stable,
         "single1500": stable | {"omega": 2 * omega, "omega_bound": 4 * omega},
         "single5000": stable | {"omega": omega, "omega_bound": 2 * omega},
@@ -93,8 +95,10 @@ def curve_table(figure, shapes):
 
 def run_table(figure, shapes):
     seconds = {"cgs": 20.0, "mgs": 60.0, "cgs2": 40.0}
+    passes = {"cgs": 2.0, "mgs": 2.0, "cgs2": 4.0}
     return pd.DataFrame(
         key(figure, process)
+        | {"passes": passes.get(process, 1.0)}
         | {"seconds": seconds.get(process, 10.0), "cond_q": curves["cond_q"][-1], "epsilon": 0.05}
         for process, curves in shapes.items()
         if process != "input"
@@ -111,10 +115,21 @@ def tables():
     row |= {"sigma_min": 0.95, "sigma_max": 1.1, "cond_q": 1.1 / 0.95, "frobenius_error": 1e-7}
     row |= {"delta": 1e-7, "delta_tilde": 1e-7, "omega_q": 0.2, "omega_w": 0.2}
     kinds = [row | {"sketch": kind} for kind in ("srht", "gaussian", "rademacher")]
+    arnoldi = row | {"cond_a": 2.0, "tau": 0.9, "omega_bound": 0.3, "backward_error": 1e-7}
+    arnoldi |= {"residual": 0.91, "least_residual": 0.9}
+    bound = row | {"omega": 0.2, "omega_phi": 0.2, "omega_bound": 0.4}
+    bound |= {"cond_phi": 2.0, "bound_error": 1e-15}
+    step4 = [
+        {"data": row["data"], "precision": precision, "step4": form, "cond_q": cond}
+        for precision in ("uniform", "mixed")
+        for form, cond in (("sketch", 3.0), ("update", 30.0))
+    ]
+    studies = {"theorems": [row], "sketch-kinds": kinds, "arnoldi": [arnoldi]}
+    studies |= {"omega-bound": [bound], "step4": step4}
     return Tables(
         {figure: curve_table(figure, each) for figure, each in shapes.items()},
         {figure: run_table(figure, each) for figure, each in shapes.items()},
-        {"theorems": pd.DataFrame([row]), "sketch-kinds": pd.DataFrame(kinds)},
+        {name: pd.DataFrame(rows) for name, rows in studies.items()},
     )
 
 

@@ -16,7 +16,7 @@ needs_reference = pytest.mark.skipif(not REFERENCE.exists(), reason="there is no
 
 def test_the_command_replaces_only_the_table(tmp_path, monkeypatch):
     table, document = tmp_path / "claims.csv", tmp_path / "page.md"
-    row = ["fig1-x", "figure1", "a|b", "c < 1", "CGS: 2; MGS: 3", "differs", "NA"]
+    row = ["fig1-x", "figure1", "a|b", "c < 1", "CGS: 2; MGS: 3", "differs", "NA", True]
     pd.DataFrame([row], columns=claims.COLUMNS).to_csv(table, index=False)
     document.write_text(EMPTY_PAGE)
     monkeypatch.setattr("sys.argv", ["page", str(table), str(document)])
@@ -26,9 +26,9 @@ def test_the_command_replaces_only_the_table(tmp_path, monkeypatch):
     lines = text.splitlines()
     assert (lines[0], lines[-1]) == ("above", "below")
     assert "old" not in lines
-    assert "| Figure 1 | 0 | 1 | 0 |" in lines
+    assert "| Figure 1 | 0 | 1 | 0 | 1 |" in lines
     assert "Data: NA." in lines
-    assert r"| a\|b<br>`fig1-x` | c \< 1 | CGS: 2<br>MGS: 3 | **differs** |" in lines
+    assert r"| a\|b<br>`fig1-x` | c \< 1 | CGS: 2<br>MGS: 3 | **differs**, marginal |" in lines
     assert page.updated(text, table) == text
 
 

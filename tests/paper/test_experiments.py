@@ -1,10 +1,14 @@
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import linalg, sparse
 
 import randgs
+from randgs.orthogonalize.least_squares import LEAST_SQUARES
 from randgs_paper import claims
-from randgs_paper.experiments import common, studies
+from randgs_paper.experiments import arnoldi_study, bound_study, common, step4_study, studies
 from randgs_paper.experiments.gmres import gmres_curves
 from randgs_paper.experiments.qr import input_curves, qr_curves
 from randgs_paper.experiments.run import Run, data_label, split_data_label
@@ -38,15 +42,18 @@ def test_qr_curves_match_their_definitions(run, problem):
         Q = f.Q[:, :i].astype(complex)
         exact = {
             "cond_q": np.linalg.cond(Q),
+            "loss_of_orthogonality": linalg.norm(np.eye(i) - Q.conj().T @ Q, 2),
             "error": linalg.norm(W[:, :i] - Q @ f.R[:i, :i], 2) / linalg.norm(W[:, :i], 2),
         }
         if run.randomized:
             true = squared_singular_values(f.sketch @ Q, Q)
             seen = squared_singular_values(f.sketch @ Q, common.draw_sketch(run, len(W), 1) @ Q)
-            exact["cond_s"] = np.linalg.cond(f.S[:, :i].astype(complex))
+            S = f.S[:, :i].astype(complex)
+            exact["cond_s"] = np.linalg.cond(S)
+            exact["delta"] = linalg.norm(np.eye(i) - S.conj().T @ S)
             exact["omega"] = abs(true - 1).max()
             exact["omega_bound"] = max(1 - 0.9 * seen.min(), 1.1 * seen.max() - 1)
-        assert curves.loc[i].to_dict() == pytest.approx(exact, rel=1e-4, abs=0)
+        assert curves.loc[i].to_dict() == pytest.approx(exact, rel=1e-4, abs=1e-14)
     assert outcome.scalars["cond_q"] == curves["cond_q"][14]
 
 
@@ -120,17 +127,83 @@ def test_gmres_survives_an_exhausted_krylov_space(run):
     assert curves["residual"][2] < 1e-6
 
 
-def test_a_vanishing_right_hand_side_is_named():
+@pytest.mark.parametrize("weights", ["whole", "real", "single", "six digits"])
+def test_a_right_hand_side_of_rounding_noise_is_named(weights):
+    edges = np.triu(np.random.default_rng(0).uniform(1, 9, (40, 40)), 1)
+    edges = np.round(edges) if weights == "whole" else edges
+    A = np.diag((edges + edges.T).sum(axis=1)) - edges - edges.T
+    A = {"single": A.astype(np.float32), "six digits": np.char.mod("%g", A)}.get(weights, A)
+    A = sparse.csr_array(A.astype(float))
     with pytest.raises(ValueError, match="rows sum to zero"):
-        gmres_curves(sparse.csr_array([[1.0, -1.0], [2.0, -2.0]]), None, Run("mgs"), steps=1)
+        gmres_curves(A, None, Run("mgs"), steps=1)
+    A[0, 0] += 1  # one grounded node is enough
+    assert gmres_curves(A, None, Run("mgs"), steps=39).scalars["residual"] < 1e-2
+
+
+def test_a_complex_right_hand_side_in_double_precision():
+    A, b = stand_in.matrix(12), np.exp(1j * np.arange(stand_in.matrix(12).shape[0]))
+    before = b.copy()
+    curves = curves_of(gmres_curves(A, None, Run("cgs2", dtype="float64"), steps=70, b=b))
+    x = sparse.linalg.gmres(A, b, rtol=0, restart=5, maxiter=1)[0]
+    assert curves["residual"][6] == pytest.approx(linalg.norm(b - A @ x) / linalg.norm(b))
+    assert curves["residual"].min() < 1e-12
+    np.testing.assert_array_equal(b, before)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("run", [Run("householder"), Run("cgs2")], ids=lambda run: run.method)
+def test_the_working_precision_sets_the_error_and_complex_follows_the_data(run, dtype):
+    W = cloak.snapshots(cloak.Mesh(1, 1), 4, dtype="float64")
+    scalars, roundoff = qr_curves(W, replace(run, dtype=dtype)).scalars, np.finfo(dtype).eps
+    assert roundoff / 100 < scalars["error"] < 10 * roundoff
+    assert roundoff / 100 < scalars["loss_of_orthogonality"] < 30 * roundoff
+
+
+def test_the_solver_of_step_2_is_the_one_asked_for():
+    W, run = synthetic.snapshots(1000, 300)[:, :170], Run("rgs", "uniform", "srht", 400, 0)
+    deltas = {
+        qr_curves(W, replace(run, least_squares=name)).scalars["delta"] for name in LEAST_SQUARES
+    }
+    assert len(deltas) == len(LEAST_SQUARES)
+
+
+@pytest.mark.parametrize(
+    ("run", "passes"),
+    [*zip(CLASSICAL + RANDOMIZED, (2, 2, 4, 1, 1), strict=True), (Run("cgs-gram"), 2)],
+)
+def test_passes_over_q_are_counted(run, passes):
+    assert qr_curves(synthetic.snapshots(500, 8), run).scalars["passes"] == passes
+
+
+def test_a_repeated_step_counts_as_another_pass():
+    W = synthetic.snapshots(500, 3)
+    W[:, 2] = W[:, 1] + 1e-4 * W[:, 2]
+    assert qr_curves(W, Run("cgs-gram")).scalars["passes"] == 2 * (1 + 2 + 2) / (1 + 2)
 
 
 def test_the_studies_meet_the_theorems_hypotheses_and_bounds(monkeypatch):
     monkeypatch.setattr(studies, "SEEDS", range(2))
     monkeypatch.setattr(studies, "THEOREM_SIZES", studies.THEOREM_SIZES[:1])
     monkeypatch.setattr(studies, "SKETCH_KIND_SIZE", (4000, 30, 400))
-    table = claims.evaluate({}, {}, {name: study() for name, study in studies.STUDIES.items()})
-    assert set(table[table["figure"].isin(studies.STUDIES)]["verdict"]) == {"holds"}
+    monkeypatch.setattr(bound_study, "SEEDS", range(1))
+    tables = {name: study() for name, study in studies.STUDIES.items() if name != "step4"}
+    table = claims.evaluate({}, {}, tables)
+    assert set(table[table["figure"].isin(tables)]["verdict"]) == {"holds"}
+
+
+@pytest.mark.parametrize("shift", arnoldi_study.SHIFTS)
+def test_the_ring_has_the_norm_and_condition_that_the_propositions_use(shift):
+    A, cond = arnoldi_study.ring(20, shift)
+    assert linalg.svdvals(A.toarray())[[0, -1]] == pytest.approx([1, 1 / cond])
+
+
+def test_the_updated_sketch_is_exact_until_rounding_errors_escape_it():
+    run, drifts = Run("rgs", "mixed", "srht", 400, 0), {}
+    for m, form in product((5, 170), (step4_study.RESKETCHED, step4_study.UPDATED)):
+        f = step4_study.factor(synthetic.snapshots(1000, 300)[:, :m], run, form)
+        drifts[m, form] = abs(f.sketch @ f.Q - f.S).max()
+    assert drifts.pop((170, step4_study.UPDATED)) > 1e-2
+    assert max(drifts.values()) < 1e-6
 
 
 @pytest.mark.parametrize("name", ["synthetic", "a n=1 m=2", "two\nlines"])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import randgs
-from randgs_paper.experiments import common, summation
+from randgs_paper.experiments import cgs_error, common, summation
 from randgs_paper.experiments.run import Run
 from randgs_paper.problems import cloak, synthetic
 
@@ -33,3 +33,31 @@ def test_a_plain_loop_makes_mgs_less_stable():
     table = summation.compare(synthetic.snapshots(4000, 180), (Run("mgs"),)).set_index("order")
     assert table["cond_q"]["1 sum"] > 5 * table["cond_q"]["float64"]
     assert table["leaves_one_at"]["1 sum"] < table["leaves_one_at"]["float64"]
+
+
+def test_the_products_round_as_they_say():
+    # 2²⁴ + 1 rounds to 2²⁴, so the ones are lost one at a time, and survive as their sum.
+    Q, results = np.ones((3, 4), np.float32, order="F"), {}
+    for name, subtract in cgs_error.PRODUCTS.items():
+        subtract(Q, -np.ones(4, np.float32), q := np.full(3, 2**24, np.float32))
+        results[name] = q[0] - 2**24
+    del results["BLAS"]
+    assert results == {"each column off w": 0, "Q r first": 4, "float64": 4}
+
+
+def test_the_errors_of_cgs_match_their_definitions():
+    W = synthetic.snapshots(2500, 30)
+    table = cgs_error.compare(W).set_index(["product", "evaluated_in", "norm"])
+    f = randgs.gram_schmidt(W, "cgs")
+    error = W - f.Q.astype(float) @ f.R
+    for name, norm in {"spectral": 2, "Frobenius": "fro"}.items():
+        curve = [
+            np.linalg.norm(error[:, :i], norm) / np.linalg.norm(W[:, :i], norm)
+            for i in range(1, 31)
+        ]
+        row = table.loc["BLAS", "float64", name]
+        assert list(row) == pytest.approx(
+            [max(curve[:10]), max(curve), max(curve) / max(curve[:10])], rel=1e-3
+        )
+    assert table["largest"].nunique() > 6
+    assert table["largest"].max() < 1e-6

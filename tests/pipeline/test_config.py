@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pipeline.harness import REPOSITORY, SCHEMA, config_of
 
+from randgs.orthogonalize.least_squares import LEAST_SQUARES
 from randgs.sketches import SKETCHES
 from randgs_paper.pipeline.config.schema import load_schema
 from randgs_paper.pipeline.errors import PipelineError
@@ -63,6 +64,16 @@ def test_a_config_means_what_its_writer_meant(load, content):
     assert load(content) == config_of() | {"figure1": config_of()["figure1"] | expected}
 
 
+def test_every_least_squares_solver_of_the_library_can_be_named():
+    names = list(LEAST_SQUARES)
+    assert config_of(figure3={"least_squares": names})["figure3"]["least_squares"] == names
+
+
+def test_an_own_method_keeps_its_spelling(load):
+    methods = load("figure1: {method: [RGS, My_File.py:Two_Passes]}")["figure1"]["method"]
+    assert methods == ["rgs", "My_File.py:Two_Passes"]
+
+
 def test_later_layers_change_only_their_own_keys(tmp_path):
     (tmp_path / "a.yaml").write_text("figure1: {n: 500, m: 20, seed: [1, 2]}")
     (tmp_path / "b.yaml").write_text("figure1: {m: 30}")
@@ -97,6 +108,10 @@ def test_a_name_stays_text(load, name):
         ("figure1: {method: []}", "figure1.method has no value"),
         ("figure1: {m: }", "figure1.m has no value"),
         ("figure3: {method: block-rgs}", "figure3.method must be one of rgs, cgs-gram"),
+        ("figure3: {method: householder}", "figure3.method must be one of"),
+        ("figure1: {method: mine.py}", "figure1.method .* or your own as file.py:function"),
+        ("figure1: {method: 'mine.py:2x'}", "figure1.method .* or your own as file.py:function"),
+        ("figure1: {dtype: complex64}", "figure1.dtype must be one of float32, float64"),
         ("figure3: {matrix: [a, b]}", "figure3.matrix must be text"),
         ("figure3: {allow_stand_in: maybe}", "figure3.allow_stand_in must be true or false"),
         ("epsilon: 1", "epsilon must be below 1"),

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from randgs_paper.pipeline import retry
 from randgs_paper.pipeline.errors import PipelineError
+from randgs_paper.pipeline.inputs import right_hand_side
 from randgs_paper.pipeline.stages import collection, columns, file, gmres
 
 ONE_RUN = {"method": "cgs2", "m": 20}
@@ -98,6 +99,18 @@ def test_a_faulty_config_gets_one_line_before_any_work(fresh):
     assert not (fresh / "results").exists()
 
 
+def test_only_the_keys_that_a_target_uses_are_checked(fresh):
+    np.save(fresh / "snap.npy", np.ones((50, 4)))
+    sections = {"figure2": {"n": 1e15}, "survey": {"matrix": "absent.mtx"}}
+    write_config(fresh, "config.yaml", figure1={"matrix": "snap.npy", "method": "cgs"}, **sections)
+    assert jobs(snakemake(fresh, "figure1", "--dry-run"))["timed_qr"] == 1
+    for target, key in {"figure4": "figure4.extra_method", "survey": "survey.matrix"}.items():
+        output = snakemake(fresh, "figure1", target, fails=True)
+        assert re.search(f"^Error: .*{key}", output.splitlines()[-1])
+        assert "Traceback" not in output
+    assert not (fresh / "results").exists()
+
+
 def test_own_matrix_with_an_awkward_name_reaches_the_report_as_text(finished):
     name = "=a 'b' \"c\", $(d) $\\e$ {f} <!--<script>.npy"
     np.save(finished / name, LAPLACIAN.toarray())
@@ -118,6 +131,13 @@ def test_own_matrix_with_an_awkward_name_reaches_the_report_as_text(finished):
     }
     assert len(embedded) == 8
     assert all(content == (finished / path).read_bytes() for path, content in embedded.items())
+    first_page = json.loads(re.search(r'var workflow_desc = (".*");', report)[1])
+    for picture in ("figure1", "figure2", "figure3", "figure4"):
+        assert base64.b64encode(embedded[f"figures/{picture}.png"]).decode() in first_page
+    for row in pd.read_csv(finished / "results/claims.csv").itertuples():
+        assert re.search(
+            f">{row.verdict}[^<]*</td><td>{re.escape(html.escape(row.claim))}<", first_page
+        )
     page = embedded["results/pages/provenance.html"].decode()
     assert "<script>" not in page
     assert name in html.unescape(page)
@@ -143,6 +163,63 @@ def test_a_zero_pivot_names_the_way_out(tmp_path):
     file.run(tmp_path / "a.npz", tmp_path / "a.json", tmp_path / "swap.npy", "swap.npy", "")
     with pytest.raises(PipelineError, match=r"figure3\.preconditioner: none"):
         gmres.run(tmp_path / "a.npz", *[tmp_path / "unused"] * 3, {"method": "cgs"}, 1, "ilu0")
+
+
+def residuals(folder, A, rhs="ones"):
+    np.save(folder / "A.npy", A)
+    file.run(folder / "a.npz", folder / "a.json", folder / "A.npy", "A.npy", "")
+    files = [folder / name for name in ("a.npz", "a.json", "curves.csv", "runs.csv")]
+    gmres.run(*files, {"method": "cgs2"}, 3, "none", right_hand_side(rhs, [folder]))
+    curves = pd.read_csv(folder / "curves.csv")
+    assert set(curves["rhs"]) == {rhs}
+    return list(curves["value"][curves["metric"] == "residual"])
+
+
+def test_a_right_hand_side_of_noise_names_the_key_for_another(tmp_path):
+    A = sparse.csgraph.laplacian(
+        abs(LAPLACIAN.toarray()) * np.linspace(1, 2, 300), symmetrized=True
+    )
+    with pytest.raises(PipelineError, match=r"rows sum to zero.*figure3\.rhs"):
+        residuals(tmp_path, A)
+    assert residuals(tmp_path, A, "random")[-1] < 0.9
+
+
+def test_a_right_hand_side_from_a_file(tmp_path):
+    A = np.diag(np.arange(1.0, 9))
+    np.savetxt(tmp_path / "b.csv", np.eye(8)[2] + np.eye(8)[5])
+    # Two eigenvectors: the first step leaves 1/√10, and the second nothing.
+    assert residuals(tmp_path, A, "b.csv")[:3] == pytest.approx([1, 0.1**0.5, 0], abs=1e-5)
+    for b, message in [(np.ones(7), r"shape \(7,\).* 8 entries"), (np.zeros(8), "is zero")]:
+        np.save(tmp_path / "b.npy", b)
+        with pytest.raises(PipelineError, match=f"figure3.rhs: b.npy .*{message}"):
+            residuals(tmp_path, A, "b.npy")
+
+
+def test_the_survey_and_the_summation_study(fresh):
+    np.save(fresh / "small.npy", LAPLACIAN.toarray()[:40, :40])
+    config = write_config(
+        fresh,
+        figure1={"n": 1600, "m": 12},
+        figure2={"n": 600, "m": 3},
+        figure3={"m": 30, "preconditioner": "none", "n": 500},
+        survey={"matrix": ["small.npy", "stand-in"], "seed": [0, 1]},
+    )
+    output = snakemake(fresh, "survey", "summation", "--configfile", config)
+    runs = pd.read_csv(fresh / "results/survey/runs.csv")
+    assert list(runs["sketch_size"][runs["data"] == "small.npy n=40 m=30"].dropna()) == [40, 40]
+    counts = pd.read_csv(fresh / "results/survey/claims.csv", index_col="id")
+    assert list(counts.loc["fig3-rgs-optimal", ["matrices", "holds"]]) == [2, 2]
+    assert counts.loc["fig3-cgs-unstable", "not_tested"] == 2
+    assert "Holds on 2 of 2: Single-precision RGS gives a nearly optimal solution" in output
+    assert (fresh / "figures/survey.png").read_bytes().startswith(b"\x89PNG")
+    orders, errors = (
+        pd.read_csv(fresh / f"results/studies/{n}.csv") for n in ("summation", "cgs-error")
+    )
+    assert list(orders["data"].value_counts().items()) == [
+        ("synthetic n=1600 m=12", 16),
+        ("cloak look-alike n=777 m=3", 12),
+    ]
+    assert len(errors) == 16 and errors["largest"].between(1e-9, 1e-6).all()
 
 
 def test_figure_3_on_a_real_matrix(fresh):

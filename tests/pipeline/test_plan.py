@@ -1,4 +1,6 @@
 import os
+from collections import Counter
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -7,9 +9,10 @@ from pipeline.harness import REPOSITORY, config_of, plan_of
 
 from randgs_paper.experiments.run import Run
 from randgs_paper.pipeline import memory
+from randgs_paper.pipeline.command_line import refuse_repeats
 from randgs_paper.pipeline.errors import PipelineError
 from randgs_paper.pipeline.inputs import nearest_mesh
-from randgs_paper.pipeline.plan import Plan
+from randgs_paper.pipeline.plan import Plan, run_name
 from randgs_paper.pipeline.user_files import display_name
 from randgs_paper.problems import cloak, stand_in
 
@@ -46,12 +49,51 @@ def test_lists_multiply_only_the_runs_that_they_concern():
     ]
 
 
-@pytest.mark.parametrize("path", sorted((REPOSITORY / "configs").iterdir()), ids=lambda p: p.name)
+def test_a_working_precision_has_its_own_input_and_shares_the_picture():
+    sweep = {"method": ["mgs", "rgs"], "sketch_size": 900, "least_squares": ["mgs", "richardson"]}
+    plan = plan_of(figure1=sweep | {"dtype": ["float32", "float64"]})
+    jobs = Counter((case.input.dtype, run.dtype) for case, run in plan.jobs("figure1"))
+    assert jobs == {("float32", "float32"): 1 + 2 * 2, ("float64", "float64"): 1 + 2}
+    assert len({run_name(run) for run in plan.runs["figure1"]}) == 8
+    assert plan.cases["figure1"][0] == plan_of().cases["figure1"][0]
+    assert plan.pictures("figure1") == ["figure1"]
+
+
+@pytest.mark.parametrize(
+    ("section", "expected"),
+    [
+        ({}, False),
+        ({"seed": [1, 2]}, False),
+        ({"sketch_size": [400, 800]}, True),
+        ({"m": [5, 6]}, True),
+    ],
+)
+def test_what_counts_as_a_sweep(section, expected):
+    assert plan_of(figure2=section).is_sweep("figure2") == expected
+
+
+@pytest.mark.parametrize(
+    ("command", "repeated"),
+    [
+        ("--configfile a --configfile b", "--configfile"),
+        ("--configfiles a b --configfile=c", "--configfile"),
+        ("--config a=1 -n --config=b=2", "--config"),
+        ("-C a=1 -Cb=2", "--config"),
+        ("--configfile a b --config a=1 b=2 --conda-prefix c -- --config", None),
+    ],
+)
+def test_a_repeated_option_is_refused(command, repeated):
+    refusal = pytest.raises(PipelineError, match=f"^{repeated} is given 2 times.*after one option")
+    with refusal if repeated else nullcontext():
+        refuse_repeats(command.split())
+
+
+@pytest.mark.parametrize(
+    "path", sorted((REPOSITORY / "configs").glob("*.yaml")), ids=lambda p: p.name
+)
 def test_every_shipped_config_has_no_job_above_6_gb(path):
-    plan = Plan(config_of(path), [])
-    largest = max(
-        memory.run_mb(c, r) for f in plan.cases for c in plan.cases[f] for r in plan.runs[f]
-    )
+    plan = Plan(config_of(path), [path.parent])
+    largest = max(memory.run_mb(*job) for figure in plan.cases for job in plan.jobs(figure))
     assert memory.BASE_MB < largest < 6000
 
 
@@ -90,7 +132,9 @@ def test_only_sio2_has_a_stand_in(section, has_stand_in):
     [
         ({"figure2": {"sketch_size": [1500, 299]}}, "figure2.sketch_size is 299, .* least 300"),
         ({"figure3": {"sketch_size": 200}}, "figure3.sketch_size is 200, .* least 201"),
-        ({"figure1": {"method": "cgs", "m": 2000}}, "figure1.sketch_size is 1500"),
+        ({"figure1": {"method": "cgs", "m": 2000}}, "figure1.sketch_size is 1500.*extra_method"),
+        ({"figure1": {"matrix": "mine.py"}}, "figure1.matrix: name the function too"),
+        ({"figure3": {"rhs": "radnom"}}, "figure3.rhs .*: there is no file 'radnom'"),
         ({"figure1": {"n": 4000}}, "figure1.sketch_size is 5000, .* 4000 rows"),
         ({"figure1": {"n": 299}}, "figure1.m is 300, .* 299 rows"),
         ({"figure1": {"matrix": "absent.npy"}}, "figure1.matrix: there is no file 'absent.npy'"),

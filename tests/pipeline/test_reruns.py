@@ -34,10 +34,21 @@ def test_a_new_value_runs_only_the_new_jobs(finished):
         "gmres": 4,
         "table": 4,
         "plot": 3,
+        "plot_sweep": 1,
         "claims": 1,
         "provenance": 1,
         "reproduce-all": 1,
     }
+
+
+def test_times_from_another_number_of_threads_are_taken_again(finished):
+    started = jobs(snakemake(finished, "--dry-run", "--cores", os.cpu_count() + 1, *SMALL))
+    assert (started["timed_qr"], started["qr"], started["gmres"]) == (6, 0, 0)
+
+
+def test_a_repeated_option_stops_before_any_work(fresh):
+    output = snakemake(fresh, *SMALL, "--configfile", write_config(fresh, epsilon=0.1), fails=True)
+    assert output.splitlines()[-1].startswith("Error: --configfile is given 2 times")
 
 
 def test_a_change_to_a_kernel_reruns_the_runs_but_not_the_inputs(finished, tmp_path):

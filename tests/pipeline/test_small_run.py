@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from pipeline.harness import SMALL, jobs, snakemake
 
-COLUMNS = "data,method,precision,sketch,sketch_size,seed,iteration,metric,value"
-QR_METRICS = {"cond_q", "cond_s", "cond_w", "error", "omega", "omega_bound"}
+COLUMNS = "data,method,precision,sketch,sketch_size,seed,iteration,metric,value,dtype,least_squares"
+QR_METRICS = {"cond_q", "cond_s", "cond_w", "error", "omega", "omega_bound", "delta"}
 
 
 @pytest.mark.parametrize("name", ["figure1", "figure2", "figure3", "figure4", "cloak"])
@@ -29,9 +29,11 @@ def test_figures(small_run, name):
 def test_curves(small_run, figure, data, metrics):
     path = small_run / "results" / figure / "curves.csv"
     curves = pd.read_csv(path)
-    assert path.read_text().partition("\n")[0] == COLUMNS
+    assert path.read_text().partition("\n")[0] == COLUMNS + (
+        ",rhs,preconditioner" * (figure == "figure3")
+    )
     assert curves["data"].str.startswith(data).all()
-    assert set(curves["metric"]) >= metrics
+    assert set(curves["metric"]) >= {*metrics, "loss_of_orthogonality"}
     assert set(curves["method"].dropna()) == {"cgs", "mgs", "cgs2", "rgs"}
     assert not curves.drop(columns="value").duplicated().any()
     assert not curves["value"].isna().any()
@@ -74,7 +76,7 @@ def test_figure_4_reuses_the_times_of_figure_1(small_run):
 
 def test_claims_on_the_figures_are_not_tested_at_a_small_size(small_run):
     claims = pd.read_csv(small_run / "results/claims.csv", dtype=str)
-    assert ",".join(claims) == "id,figure,claim,criterion,measured,verdict,data"
+    assert ",".join(claims) == "id,figure,claim,criterion,measured,verdict,data,marginal"
     assert (claims["verdict"] == "not tested").sum() >= 20
     assert (claims["verdict"] == "holds").any()
 
@@ -91,7 +93,7 @@ def test_provenance_has_the_checksums_of_the_inputs(small_run):
 def test_reference_copies_the_products_and_no_path_of_this_machine(finished, small_run):
     assert jobs(snakemake(finished, "reference", *SMALL)) == {"reference": 1}
     copies = [path for path in finished.glob("*/reference/**/*") if path.is_file()]
-    assert len(copies) == 10 + 7 + 2 + 2
+    assert len(copies) == 10 + 7 + 5 + 2
     for copy in copies:
         top, _, *rest = copy.relative_to(finished).parts
         assert copy.read_bytes() == finished.joinpath(top, *rest).read_bytes()

@@ -8,9 +8,20 @@ from pathlib import Path
 import pytest
 from release import cases, surface
 
-from randgs_paper import plots
+from randgs_paper import claims, plots
 from randgs_paper.pipeline.stages import pages
 from randgs_paper.pipeline.tables import read_table
+
+# Claims whose criterion was wrong in the first release. They keep their ids.
+CORRECTED = [
+    # Judged at the iteration that they name, not by an onset near it.
+    *("fig1-singular", "fig1-cgs-unstable", "fig1-cgs2-unstable", "fig1-stable-at-first"),
+    *("fig1-cgs2-error", "fig1-omega-1500"),
+    # These could hardly fail.
+    *("fig1-cgs-error-early", "fig1-sketch-estimates", "theorem-sigma-min", "theorem-sigma-max"),
+    # Judged by passes, not by time.
+    *("fig4-half-of-cgs", "fig4-quarter-of-cgs2", "fig4-mixed-is-free"),
+]
 
 
 def lines(figure):
@@ -61,16 +72,18 @@ def test_each_timed_run_is_drawn(stored):
 
 def test_the_claims_measure_the_same_values(stored, promised):
     measured = cases.claims_as_if_full_size(stored / "results")
-    assert surface.breaks(promised["claims"], measured) == []
+    kept = {id: values for id, values in promised["claims"].items() if id not in CORRECTED}
+    assert surface.breaks(kept, measured) == []
+    assert set(CORRECTED) <= {claim.id for claim in claims.CLAIMS}
 
 
 def test_the_reports_pages_show_the_claims_and_the_provenance(stored):
-    claims, record = stored / "results/claims.csv", stored / "results/provenance.json"
+    table, record = stored / "results/claims.csv", stored / "results/provenance.json"
     first, second = Path("claims.html"), Path("provenance.html")
-    pages.run(claims=claims, record=record, claims_page=first, provenance_page=second)
+    pages.run(claims=table, record=record, claims_page=first, provenance_page=second)
     shown = first.read_text(encoding="utf-8") + second.read_text(encoding="utf-8")
     provenance = json.loads(record.read_bytes())
-    expected = [cell for row in cases.rows(claims) for cell in row.values()]
+    expected = [cell for row in cases.rows(table) for cell in row.values()]
     expected += [source["sha256"] for source in provenance["inputs"]]
     expected += [*provenance["versions"].values(), provenance["machine"]["cpu"], "epsilon: 0.1"]
     assert [text for text in expected if escape(text, quote=False) not in shown] == []

@@ -1,5 +1,6 @@
 # Load and check the config, plan the jobs, and give the rules their functions.
 
+import json
 import os
 import sys
 import time
@@ -8,13 +9,15 @@ from dataclasses import asdict
 from pathlib import Path
 
 from randgs_paper.pipeline import memory
+from randgs_paper.pipeline.command_line import refuse_repeats
 from randgs_paper.pipeline.config.loading import load_config
 from randgs_paper.pipeline.errors import PipelineError
 from randgs_paper.pipeline.fingerprint import fingerprint
 from randgs_paper.pipeline.job import STAGES, encode
 from randgs_paper.pipeline.lock import take_over
-from randgs_paper.pipeline.plan import Plan, run_name
+from randgs_paper.pipeline.plan import FIGURES, Plan, run_name
 from randgs_paper.pipeline.retry import fetch_attempt, holds_stand_in
+from randgs_paper.pipeline.user_files import FOLDERS_VARIABLE
 
 
 @contextmanager
@@ -29,7 +32,14 @@ def limit_memory():
     """Keep the jobs that run side by side within `--resources mem_mb`, or else the machine."""
     if "mem_mb" not in workflow.global_resources:
         workflow.register_resource("mem_mb", memory.machine_mb())
-    memory.check_memory(PLAN, workflow.global_resources["mem_mb"].value)
+
+
+def require(part):
+    """Stop before any work if the settings of a figure that the target needs are impossible."""
+    with plain_errors():
+        PLAN.require(part)
+        if workflow.is_main_process:
+            memory.check_memory(PLAN, workflow.global_resources["mem_mb"].value, [part])
 
 
 ROOT = Path(workflow.basedir)
@@ -37,23 +47,26 @@ CONFIG_FILES = [
     *(path for path in (ROOT / "config.yaml", Path("config.yaml")) if path.is_file()),
     *map(Path, workflow.overwrite_configfiles),
 ]
-# Where a matrix file with a relative path is looked for.
+# Where a file with a relative path is looked for.
 FOLDERS = [
+    *map(Path, json.loads(os.environ.get(FOLDERS_VARIABLE, "[]"))),
     Path.cwd(),
     Path(workflow.workdir_init),
     *(path.parent for path in reversed(CONFIG_FILES)),
 ]
 
 with plain_errors():
+    refuse_repeats(sys.argv[1:])
     schema = ROOT / "workflow" / "schemas" / "config.schema.yaml"
     config.update(load_config(schema, CONFIG_FILES, workflow.config_settings.config))
-    PLAN = Plan(config, FOLDERS)
+    PLAN = Plan(config, FOLDERS, needed=())
     if workflow.is_main_process:
         limit_memory()
 
-FIGURES = list(PLAN.cases)
 CURVE_FIGURES = ["figure1", "figure2", "figure3"]
-STUDIES = ["theorems", "sketch-kinds"]
+STUDIES = ["theorems", "sketch-kinds", "omega-bound", "arnoldi", "step4"]
+# For their colours, which follow the order in the config.
+OWN_METHODS = list(PLAN.own)
 
 CONDA_ENV = "../envs/jobs.yaml"
 
@@ -73,7 +86,7 @@ def named_files(wildcards, input, output):
 
 
 def matrix_file(source):
-    is_dense = source.kind in ("synthetic", "cloak", "columns")
+    is_dense = source.kind in ("synthetic", "cloak", "columns", "function")
     return f"results/inputs/{source.name}/matrix.{'npy' if is_dense else 'npz'}"
 
 
@@ -82,22 +95,25 @@ def about_file(source):
 
 
 def input_settings(wildcards):
-    return PLAN.input[wildcards.source].settings
+    return PLAN.source[wildcards.source].settings
 
 
 def input_mb(wildcards):
-    return memory.input_mb(PLAN.input[wildcards.source])
+    return memory.input_mb(PLAN.source[wildcards.source])
 
 
 def collection_settings(wildcards):
-    source = PLAN.input[wildcards.source]
+    source = PLAN.source[wildcards.source]
     attempt = fetch_attempt(Path(about_file(source)), source.settings["name"])
     return source.settings | {"attempt": attempt}
 
 
+def files_of(case):
+    return {"matrix": matrix_file(case.input), "about": about_file(case.input)}
+
+
 def case_files(wildcards):
-    source = PLAN.case[wildcards.case].input
-    return {"matrix": matrix_file(source), "about": about_file(source)}
+    return files_of(PLAN.case[wildcards.case])
 
 
 def run_settings(wildcards):
@@ -105,9 +121,19 @@ def run_settings(wildcards):
     settings = {"process": asdict(run), "m": case.m}
     if case.preconditioner:
         settings["preconditioner"] = case.preconditioner
+    if case.rhs:
+        settings["rhs"] = case.rhs
+    if run.method in PLAN.own:
+        settings["own"] = PLAN.own[run.method]
     if run.randomized:
         settings["epsilon"] = config["epsilon"]
     return settings
+
+
+def timed_threads(wildcards):
+    """As a parameter, it reruns times that were taken on another number of threads."""
+    chosen = workflow.resource_settings.overwrite_threads.get("timed_qr", workflow.cores)
+    return f"{chosen} of at most {workflow.resource_settings.max_threads}"
 
 
 def run_mb(wildcards):
@@ -115,14 +141,37 @@ def run_mb(wildcards):
 
 
 def table_parts(wildcards):
+    require(wildcards.figure)
     parts = []
     for case in PLAN.cases[wildcards.figure]:
+        runs = [run for each, run in PLAN.jobs(wildcards.figure) if each is case]
         if wildcards.table == "curves" and case.preconditioner is None:
             parts.append(f"results/inputs/{case.name}/conditioning.csv")
         folder = "qr" if case.preconditioner is None else "gmres"
-        for run in PLAN.runs[wildcards.figure]:
+        for run in runs:
             parts.append(f"results/{folder}/{case.name}/{run_name(run)}/{wildcards.table}.csv")
     return parts
+
+
+def survey_settings(wildcards):
+    case, methods = PLAN.case[wildcards.case], {run.method for run in PLAN.survey_runs}
+    return {
+        "processes": [asdict(run) for run in PLAN.survey_runs],
+        "m": case.m,
+        "preconditioner": case.preconditioner,
+        "rhs": case.rhs,
+        "own": {name: function for name, function in PLAN.own.items() if name in methods},
+        "epsilon": config["epsilon"],
+    }
+
+
+def survey_mb(wildcards):
+    return max(memory.run_mb(PLAN.case[wildcards.case], run) for run in PLAN.survey_runs)
+
+
+def survey_parts(wildcards):
+    require("survey")
+    return [f"results/surveyed/{case.name}/{wildcards.table}.csv" for case in PLAN.survey_cases]
 
 
 def figure_of(wildcards):
@@ -130,7 +179,7 @@ def figure_of(wildcards):
 
 
 def plot_files(wildcards):
-    figure = figure_of(wildcards)
+    require(figure := figure_of(wildcards))
     return {
         "table": f"results/{figure}/{'curves' if figure in CURVE_FIGURES else 'runs'}.csv",
         "about": about_file(PLAN.picture[wildcards.picture].input),
@@ -138,10 +187,16 @@ def plot_files(wildcards):
 
 
 def plot_settings(wildcards):
-    return {"figure": figure_of(wildcards), "m": PLAN.picture[wildcards.picture].m}
+    m = PLAN.picture[wildcards.picture].m
+    return {"figure": figure_of(wildcards), "m": m, "own": own_methods(figure_of(wildcards))}
+
+
+def own_methods(figure):
+    return OWN_METHODS if any(run.method in PLAN.own for run in PLAN.runs[figure]) else []
 
 
 def wave_settings(wildcards):
+    require("figure2")
     return {"mesh": PLAN.cases["figure2"][0].input.settings["mesh"]}
 
 
@@ -149,6 +204,7 @@ def picture_labels(wildcards):
     """Fixed words only: the report pastes labels into a script without escaping them."""
     source = PLAN.picture[wildcards.picture].input
     names = {"cloak": "cloak look-alike", "columns": "your file", "file": "your file"}
+    names["function"] = "your function"
     is_stand_in = holds_stand_in(Path(about_file(source)))
     data = "SiO2 stand-in" if is_stand_in else names.get(source.kind, source.kind)
     return {"figure": wildcards.picture, "data": data}
@@ -156,6 +212,8 @@ def picture_labels(wildcards):
 
 def products(figure):
     pictures = PLAN.pictures(figure) + (["cloak"] if figure == "figure2" else [])
+    if figure in CURVE_FIGURES and PLAN.is_sweep(figure):
+        pictures.append(f"{figure}-sweep")
     tables = ["curves", "runs"] if figure in CURVE_FIGURES else ["runs"]
     return [
         *(f"figures/{name}.{suffix}" for name in pictures for suffix in ("png", "pdf")),
@@ -169,15 +227,17 @@ RESULTS = [
     "results/claims.csv",
 ]
 ALL_PRODUCTS = [*RESULTS, "results/provenance.json"]
+SURVEY_PRODUCTS = [
+    *(f"figures/survey.{suffix}" for suffix in ("png", "pdf")),
+    *(f"results/survey/{table}.csv" for table in ("claims", "verdicts", "runs")),
+]
+SUMMATION_PRODUCTS = ["results/studies/summation.csv", "results/studies/cgs-error.csv"]
 
 
 def report_settings(wildcards):
     """This workflow and this config, for the Snakemake that writes the report."""
-    located = dict(config)
-    for figure in CURVE_FIGURES:
-        if path := PLAN.cases[figure][0].input.settings.get("path"):
-            located[figure] = config[figure] | {"matrix": path}
-    return {"snakefile": str(ROOT / "Snakefile"), "config": located}
+    folders = [str(folder.absolute()) for folder in FOLDERS]
+    return {"snakefile": str(ROOT / "Snakefile"), "config": config, "folders": folders}
 
 
 def lock_folder():

@@ -18,7 +18,7 @@ rule plot:
     benchmark:
         "logs/plots/{picture}.benchmark.tsv"
     wildcard_constraints:
-        picture="figure[1-4][^/]*",
+        picture=r"figure[1-4](-n\d+-m\d+)?",
     conda:
         CONDA_ENV
     threads: 1
@@ -26,6 +26,36 @@ rule plot:
         mem_mb=memory.BASE_MB,
     params:
         stage=stage("plot", plot_settings),
+        files=named_files,
+    shell:
+        RUN_STAGE
+
+
+rule plot_sweep:
+    """The final values of a figure's runs against each swept key."""
+    input:
+        table="results/{figure}/runs.csv",
+    output:
+        png=report(
+            "figures/{figure}-sweep.png",
+            caption="../report/sweep.rst",
+            category="Figures",
+            labels={"figure": "{figure}-sweep", "data": "all sizes"},
+        ),
+        pdf="figures/{figure}-sweep.pdf",
+    log:
+        "logs/plots/{figure}-sweep.log",
+    benchmark:
+        "logs/plots/{figure}-sweep.benchmark.tsv"
+    wildcard_constraints:
+        figure="figure[1-3]",
+    conda:
+        CONDA_ENV
+    threads: 1
+    resources:
+        mem_mb=memory.BASE_MB,
+    params:
+        stage=stage("sweep", lambda w: {"figure": w.figure, "own": own_methods(w.figure)}),
         files=named_files,
     shell:
         RUN_STAGE

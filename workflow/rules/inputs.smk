@@ -2,7 +2,7 @@
 
 
 rule synthetic_input:
-    """A dense matrix to factor. The next two rules make it from other sources."""
+    """A dense matrix to factor. The next three rules make it from other sources."""
     output:
         matrix="results/inputs/{source}/matrix.npy",
         about="results/inputs/{source}/about.json",
@@ -37,6 +37,14 @@ use rule synthetic_input as own_qr_input with:
         source="columns-[^/]+",
     params:
         stage=stage("columns", input_settings),
+        files=named_files,
+
+
+use rule synthetic_input as function_input with:
+    wildcard_constraints:
+        source="function-[^/]+",
+    params:
+        stage=stage("function", input_settings),
         files=named_files,
 
 

@@ -2,11 +2,13 @@
 
 
 rule report_pages:
-    """The claims and the provenance as pages that the report can show."""
+    """The first page, the claims and the provenance, as pages that the report can show."""
     input:
         claims="results/claims.csv",
         record="results/provenance.json",
+        pictures=[path for path in RESULTS if path.endswith(".png")],
     output:
+        overview="results/pages/overview.html",
         claims_page=report(
             "results/pages/claims.html",
             caption="../report/claims.rst",

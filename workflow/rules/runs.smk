@@ -29,8 +29,12 @@ rule qr:
 # Figure 4 shows the times of figure 1's runs. Each claims all cores, so nothing runs beside it.
 use rule qr as timed_qr with:
     wildcard_constraints:
-        case="(synthetic|columns)-[^/]+",
+        case="(synthetic|columns|function)-[^/]+",
     threads: workflow.cores
+    params:
+        stage=stage("qr", run_settings),
+        files=named_files,
+        timed_on=timed_threads,
 
 
 rule gmres:
@@ -64,6 +68,8 @@ rule study:
         "logs/studies/{study}.log",
     benchmark:
         "logs/studies/{study}.benchmark.tsv"
+    wildcard_constraints:
+        study="|".join(STUDIES),
     conda:
         CONDA_ENV
     threads: 1

@@ -79,9 +79,9 @@ rule provenance:
 
 
 rule reference:
-    """Copy this run into figures/reference and results/reference."""
+    """Copy this run into figures/reference and results/reference, with the extras that it has."""
     input:
-        products=ALL_PRODUCTS,
+        products=[*ALL_PRODUCTS, *filter(os.path.exists, [*SURVEY_PRODUCTS, *SUMMATION_PRODUCTS])],
     output:
         # Not the copies, which Snakemake would delete before the job.
         done="logs/reference.done",

@@ -4,8 +4,10 @@ description: The keys of config.yaml, which explains them. The defaults are the 
 $defs:
   count: &count { type: integer, minimum: 1 }
   seed: &seed { type: integer, minimum: 0 }
-  # `processes` stands for an enum: those in randgs's table that have the abilities listed.
-  method: &method { type: string, processes: [] }
+  # `processes` stands for an enum: those in randgs's table that have the abilities listed, and the
+  # `baselines`. `own` is the other choice.
+  own: &own { pattern: '\.[pP][yY]:[^\W\d]\w*$' }
+  method: &method { type: string, processes: [], baselines: [householder], own: *own }
   precision: &precision { type: string, enum: [uniform, mixed] }
   sweep: &sweep
     m: { type: array, minItems: 1, items: *count, default: [300] }
@@ -18,6 +20,16 @@ $defs:
     sketch_size: { type: array, minItems: 1, items: *count, default: [1500, 5000] }
     precision: { type: array, minItems: 1, items: *precision, default: [uniform, mixed] }
     seed: { type: array, minItems: 1, items: *seed, default: [0] }
+    dtype:
+      type: array
+      minItems: 1
+      items: { type: string, enum: [float32, float64] }
+      default: [float32]
+    least_squares:
+      type: array
+      minItems: 1
+      items: { type: string, enum: [householder, richardson, mgs] }
+      default: [householder]
 
 type: object
 additionalProperties: false
@@ -46,10 +58,11 @@ properties:
       n: { type: array, minItems: 1, items: *count, default: [155331] }
       m: { type: array, minItems: 1, items: *count, default: [200] }
       preconditioner: { type: string, enum: [ilu0, none], default: ilu0 }
+      rhs: { type: string, default: ones }
       method:
         type: array
         minItems: 1
-        items: { type: string, processes: [serves_arnoldi] }
+        items: { type: string, processes: [serves_arnoldi], own: *own }
         default: [cgs, mgs, cgs2, rgs]
       precision: { type: array, minItems: 1, items: *precision, default: [uniform] }
   figure4:
@@ -57,4 +70,24 @@ properties:
     additionalProperties: false
     properties:
       extra_method: { type: array, items: *method, default: [block-rgs] }
+  survey:
+    type: object
+    additionalProperties: false
+    properties:
+      matrix:
+        type: array
+        minItems: 1
+        items: { type: string }
+        default:
+          - PARSEC/Si2
+          - PARSEC/SiH4
+          - PARSEC/Si10H16
+          - PARSEC/Si5H12
+          - HB/sherman5
+          - HB/orsreg_1
+          - HB/1138_bus
+          - HB/young1c
+          - Hamm/memplus
+          - Averous/epb3
+      seed: { type: array, minItems: 1, items: *seed, default: [0, 1, 2, 3, 4] }
   epsilon: { type: number, exclusiveMinimum: 0, exclusiveMaximum: 1, default: 0.05 }

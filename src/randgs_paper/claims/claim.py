@@ -1,6 +1,6 @@
 """What a claim is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from randgs_paper.claims.evidence import Tables
@@ -12,6 +12,10 @@ class Measurement(NamedTuple):
 
     values: dict[str, float]
     data: str
+    #: For some subjects, a fact to show beside the number. It is not judged.
+    remarks: Mapping[str, str] = {}
+    #: The values again, with the iteration that the claim names moved by the margin.
+    nearby: Sequence[dict[str, float]] = ()
 
 
 class Claim(NamedTuple):

@@ -1,7 +1,7 @@
 """The part of the pipeline's tables that comes from the paper's own settings."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -11,6 +11,7 @@ from randgs_paper.experiments.run import (
     Run,
     by_seed,
     data_label,
+    having,
     runs_of,
     split_data_label,
 )
@@ -18,6 +19,7 @@ from randgs_paper.problems import cloak, stand_in, synthetic
 
 #: The paper gives no number of GMRES steps; its text speaks of those from 110 on.
 LEAST_GMRES_STEPS = 150
+_PAPER_SETTINGS = {"dtype": "float32", "rhs": "ones", "preconditioner": "ilu0"}
 
 
 class NotTested(Exception):
@@ -29,6 +31,24 @@ class Tables:
     curves: Mapping[str, pd.DataFrame]
     runs: Mapping[str, pd.DataFrame]
     studies: Mapping[str, pd.DataFrame]
+    #: The `data` of a survey's matrix, which is then judged in place of the paper's input.
+    surveyed: str | None = None
+
+    @cached_property
+    def for_each_seed(self) -> list["Tables"]:
+        """The tables as if only one seed had run."""
+        groups = (self.curves, self.runs, self.studies)
+        seeded = [table for group in groups for table in group.values() if "seed" in table]
+        seeds = {seed for table in seeded for seed in table["seed"].dropna().unique()}
+        return [
+            replace(
+                self,
+                curves=_of_seed(self.curves, seed),
+                runs=_of_seed(self.runs, seed),
+                studies=_of_seed(self.studies, seed),
+            )
+            for seed in sorted(seeds)
+        ]
 
     @cached_property
     def evidence(self) -> dict[str, "Evidence"]:
@@ -36,15 +56,23 @@ class Tables:
         by_figure = {figure: Evidence(self, figure) for figure in _PAPER_INPUTS}
         return by_figure | {"figure4": by_figure["figure1"]}
 
+    def study(self, name: str) -> pd.DataFrame:
+        if name not in self.studies or self.studies[name].empty:
+            raise NotTested(f"needs the study {name}")
+        return self.studies[name]
+
 
 class Evidence:
     """One figure's rows for the paper's input. A run of None stands for the input itself."""
 
     def __init__(self, tables: Tables, figure: str) -> None:
         self._tables, self._figure = tables, figure
+        self._read: dict[tuple[Run | None, str], pd.DataFrame] = {}
 
     @cached_property
     def data(self) -> str:
+        if self._tables.surveyed:
+            return self._tables.surveyed
         wanted, matches = _PAPER_INPUTS[self._figure]
         curves = self._tables.curves.get(self._figure)
         labels = [] if curves is None else filter(matches, curves["data"].unique())
@@ -55,6 +83,14 @@ class Evidence:
 
     def curves(self, run: Run | None, metric: str) -> pd.DataFrame:
         """A row per iteration and a column per seed."""
+        if (run, metric) not in self._read:
+            self._read[run, metric] = self._by_seed(run, metric)
+        return self._read[run, metric]
+
+    def _by_seed(self, run: Run | None, metric: str) -> pd.DataFrame:
+        if run and run.sketch_size and self._tables.surveyed and not metric.startswith("omega"):
+            # A survey cuts k to a small matrix's rows. Only ω is about k itself.
+            run = replace(run, sketch_size=min(run.sketch_size, split_data_label(self.data)[1]))
         if metric == "omega_bound" and not self.scalar(run, "epsilon").eq(PAPER_EPSILON).all():
             raise NotTested(f"needs epsilon = {PAPER_EPSILON}")
         rows = self._rows(self._tables.curves) if run is None else self._curves.get(run)
@@ -65,6 +101,8 @@ class Evidence:
     def scalar(self, run: Run | None, name: str) -> pd.Series:
         """One value per seed."""
         if run is None or run not in self._runs or name not in self._runs[run]:
+            raise _lacking(run, name)
+        if self._runs[run][name].isna().all():
             raise _lacking(run, name)
         return self._runs[run][name]
 
@@ -80,7 +118,20 @@ class Evidence:
         data = self.data
         if self._figure not in tables:
             raise NotTested(f"needs the table of {self._figure}'s runs")
-        return tables[self._figure][tables[self._figure]["data"] == data]
+        rows = tables[self._figure][tables[self._figure]["data"] == data]
+        for key, value in _PAPER_SETTINGS.items():
+            if self._tables.surveyed and key != "dtype":
+                continue
+            if (rows := having(rows, key, value, default=value)).empty:
+                raise NotTested(f"needs {key} = {value}")
+        return rows
+
+
+def _of_seed(tables: Mapping[str, pd.DataFrame], seed: int) -> dict[str, pd.DataFrame]:
+    return {
+        name: table[table["seed"].fillna(seed) == seed] if "seed" in table else table
+        for name, table in tables.items()
+    }
 
 
 def _lacking(run: Run | None, metric: str) -> NotTested:

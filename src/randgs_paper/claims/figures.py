@@ -1,10 +1,13 @@
 """The statements of the paper's section on numerical experiments, in its order."""
 
+from collections.abc import Callable
+from typing import Any
+
 from randgs_paper.claims import quantities as q
 from randgs_paper.claims import wording as w
 from randgs_paper.claims.claim import Claim, Measurement
-from randgs_paper.claims.evidence import Tables
-from randgs_paper.experiments.run import Run
+from randgs_paper.claims.evidence import Evidence, Tables
+from randgs_paper.experiments.run import MOST_DELTA, MOST_OMEGA_BOUND, Run
 
 CGS, MGS, CGS2 = Run("cgs"), Run("mgs"), Run("cgs2")
 SINGLE_1500, SINGLE_5000 = (Run("rgs", "uniform", "srht", k) for k in (1500, 5000))
@@ -14,8 +17,7 @@ ALL_RGS = (*SINGLE, *MIXED)
 INPUT = None
 
 _EARLY = 10  # the iterations that count as "at first"
-_UNSTABLE_FROM = q.onset("cond_q", w.DRAMATIC)
-_LEAVES_ONE_AT = q.onset("cond_q", w.CLOSE_TO_ONE.high)
+_CGS_ONSET = 50
 _LAST_COND = q.final("cond_q")
 
 
@@ -27,10 +29,39 @@ def _claim(
 
     def measure(tables: Tables) -> Measurement:
         evidence = tables.evidence[figure]
-        values = {run.label if run else "W": quantity.of(evidence, run) for run in runs}
-        return Measurement(values, evidence.data)
+
+        def of_each(read: Callable[[Evidence, Run | None], Any]) -> dict[str, Any]:
+            return {run.label if run else "W": read(evidence, run) for run in runs}
+
+        values, nearby = of_each(quantity.of), [of_each(each.of) for each in quantity.nearby]
+        remarks = of_each(quantity.remark) if quantity.remark else {}
+        return Measurement(values, evidence.data, remarks, nearby)
 
     return Claim(id, figure, statement, quantity.text, accepted, measure)
+
+
+def _above_from(metric: str, level: float, i: int) -> tuple[q.Quantity, w.Range]:
+    return q.with_onset(q.since(metric, i), metric, level), w.above(level)
+
+
+def _certificate_claims(fig: str, *runs: Run) -> list[Claim]:
+    """The paper does not say that its certificates apply to its experiments. These ask."""
+    return [
+        _claim(
+            f"{fig}-delta-certifies",
+            "The certificate Δ ≤ 0.1 applies at every i",
+            q.with_onset(q.largest("delta"), "delta", MOST_DELTA),
+            w.Range(high=MOST_DELTA),
+            *runs,
+        ),
+        _claim(
+            f"{fig}-bound-certifies",
+            "ω̄ stays below 1, and so certifies an embedding at every i",
+            q.with_onset(q.largest("omega_bound"), "omega_bound", MOST_OMEGA_BOUND),
+            w.Range(high=MOST_OMEGA_BOUND, strict=True),
+            *runs,
+        ),
+    ]
 
 
 def _classical_claims(fig: str, cgs2_onset: int) -> list[Claim]:
@@ -38,15 +69,13 @@ def _classical_claims(fig: str, cgs2_onset: int) -> list[Claim]:
         _claim(
             f"{fig}-cgs-unstable",
             "CGS is dramatically unstable from i = 50",
-            _UNSTABLE_FROM,
-            w.nearly(50),
+            *_above_from("cond_q", w.DRAMATIC, _CGS_ONSET),
             CGS,
         ),
         _claim(
             f"{fig}-cgs2-unstable",
             f"CGS2 is dramatically unstable from i = {cgs2_onset}",
-            _UNSTABLE_FROM,
-            w.nearly(cgs2_onset),
+            *_above_from("cond_q", w.DRAMATIC, cgs2_onset),
             CGS2,
         ),
         _claim(
@@ -65,8 +94,8 @@ def _degradation_claims(fig: str, subject: str, stable_until: int, *runs: Run) -
         _claim(
             f"{fig}-stable-at-first",
             f"With {subject}, cond(Q) stays close to 1 up to i = {stable_until}",
-            _LEAVES_ONE_AT,
-            w.nearly(stable_until),
+            q.with_onset(q.until("cond_q", stable_until), "cond_q", w.CLOSE_TO_ONE.high),
+            w.CLOSE_TO_ONE,
             *runs,
         ),
         _claim(
@@ -106,7 +135,7 @@ def _rgs_claims(fig: str) -> list[Claim]:
         _claim(
             f"{fig}-sketch-estimates",
             "cond(S) is a good estimate of cond(Q)",
-            q.worst_ratio("cond_q", "cond_s", target=1),
+            q.MISJUDGEMENT,
             w.SIMILAR,
             *ALL_RGS,
         ),
@@ -120,9 +149,8 @@ def _rgs_claims(fig: str) -> list[Claim]:
         ),
         _claim(
             f"{fig}-omega-1500",
-            "With k = 1500, ω passes 1/2 at i = 70",
-            q.onset("omega", 0.5),
-            w.nearly(70),
+            "With k = 1500, ω is above 1/2 from i = 70",
+            *_above_from("omega", 0.5, 70),
             SINGLE_1500,
             MIXED_1500,
         ),
@@ -147,8 +175,7 @@ _FIGURE_1 = [
     _claim(
         "fig1-singular",
         "W is numerically singular from i = 150",
-        q.onset("cond_w", w.NUMERICALLY_SINGULAR),
-        w.nearly(150),
+        *_above_from("cond_w", w.NUMERICALLY_SINGULAR, 150),
         INPUT,
     ),
     *_classical_claims("fig1", cgs2_onset=150),
@@ -184,8 +211,9 @@ _FIGURE_1 = [
     _claim(
         "fig1-cgs-error-early",
         "The error of CGS is close to machine precision at first",
-        q.largest("error", up_to=_EARLY),
-        w.MACHINE_PRECISION,
+        # MGS is the paper's own measure of "close to machine precision".
+        q.relative(q.largest("error", up_to=_CGS_ONSET), MGS),
+        w.Range(high=w.SIMILAR.high),
         CGS,
     ),
     _claim(
@@ -198,8 +226,7 @@ _FIGURE_1 = [
     _claim(
         "fig1-cgs2-error",
         "The error of CGS2 is dramatically large from i = 150",
-        q.onset("error", w.DRAMATIC * w.SINGLE_ROUNDOFF),
-        w.nearly(150),
+        *_above_from("error", w.DRAMATIC * w.SINGLE_ROUNDOFF, 150),
         CGS2,
     ),
     *_rgs_claims("fig1"),
@@ -217,6 +244,7 @@ _FIGURE_1 = [
         w.Range(low=w.nearly(2).low),
         *ALL_RGS,
     ),
+    *_certificate_claims("fig1", *ALL_RGS),
 ]
 
 _FIGURE_2 = [
@@ -225,20 +253,20 @@ _FIGURE_2 = [
     _claim(
         "fig2-classical-error",
         "The error of CGS and CGS2 is larger than that of MGS",
-        q.relative(q.largest("error"), MGS),
+        q.step_by_step("error", MGS),
         w.LARGER,
         CGS,
         CGS2,
     ),
     *_rgs_claims("fig2"),
+    *_certificate_claims("fig2", *ALL_RGS),
 ]
 
 _FIGURE_3 = [
     _claim(
         "fig3-cgs-unstable",
         "CGS is dramatically unstable from i = 50",
-        _UNSTABLE_FROM,
-        w.nearly(50),
+        *_above_from("cond_q", w.DRAMATIC, _CGS_ONSET),
         CGS,
     ),
     _claim(
@@ -275,8 +303,7 @@ _FIGURE_3 = [
     _claim(
         "fig3-mgs-ill-conditioned",
         "The Q of MGS is not well conditioned from i = 110",
-        q.onset("cond_q", w.ILL_CONDITIONED),
-        w.nearly(110),
+        *_above_from("cond_q", w.ILL_CONDITIONED, 110),
         MGS,
     ),
     _claim(
@@ -293,27 +320,28 @@ _FIGURE_3 = [
         w.Range(high=0.5),
         SINGLE_5000,
     ),
+    *_certificate_claims("fig3", *SINGLE),
 ]
 
 _FIGURE_4 = [
     _claim(
         "fig4-half-of-cgs",
         "RGS costs half as much as CGS",
-        q.relative(q.SECONDS, CGS),
+        q.cost(CGS),
         w.nearly_at_most(1 / 2),
         MIXED_1500,
     ),
     _claim(
         "fig4-quarter-of-cgs2",
         "RGS costs a quarter as much as CGS2",
-        q.relative(q.SECONDS, CGS2),
+        q.cost(CGS2),
         w.nearly_at_most(1 / 4),
         MIXED_1500,
     ),
     _claim(
         "fig4-mixed-is-free",
         "RGS costs nearly the same in single and in mixed precision",
-        q.relative(q.SECONDS, MIXED_1500),
+        q.cost(MIXED_1500),
         w.nearly(1),
         SINGLE_1500,
     ),

@@ -1,16 +1,19 @@
 """From the pipeline's tables to the table of verdicts."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
 
 import pandas as pd
 
-from randgs_paper.claims import figures, theory
-from randgs_paper.claims.claim import Claim
+from randgs_paper.claims import figures, remarks, theory
+from randgs_paper.claims.claim import Claim, Measurement
 from randgs_paper.claims.evidence import NotTested, Tables
-from randgs_paper.claims.wording import number
+from randgs_paper.claims.wording import MARGIN, number
 
-CLAIMS = [*figures.CLAIMS, *theory.CLAIMS]
-COLUMNS = ["id", "figure", "claim", "criterion", "measured", "verdict", "data"]
+CLAIMS = [*figures.CLAIMS, *theory.CLAIMS, *remarks.CLAIMS]
+COLUMNS = ["id", "figure", "claim", "criterion", "measured", "verdict", "data", "marginal"]
+VERDICTS = ("holds", "differs", "not tested")
 
 
 def evaluate(
@@ -26,7 +29,7 @@ def evaluate(
     return pd.DataFrame([judge(claim, tables) for claim in CLAIMS], columns=COLUMNS)
 
 
-def judge(claim: Claim, tables: Tables) -> dict[str, str]:
+def judge(claim: Claim, tables: Tables) -> dict[str, Any]:
     row = {
         "id": claim.id,
         "figure": claim.figure,
@@ -34,9 +37,35 @@ def judge(claim: Claim, tables: Tables) -> dict[str, str]:
         "criterion": f"{claim.quantity} {claim.accepted}",
     }
     try:
-        values, data = claim.measure(tables)
+        found = claim.measure(tables)
     except NotTested as reason:
-        return row | {"measured": str(reason), "verdict": "not tested", "data": ""}
-    measured = "; ".join(f"{subject}: {number(value)}" for subject, value in values.items())
-    holds = all(value in claim.accepted for value in values.values())
-    return row | {"measured": measured, "verdict": "holds" if holds else "differs", "data": data}
+        return row | {
+            "measured": str(reason),
+            "verdict": "not tested",
+            "data": "",
+            "marginal": False,
+        }
+    remark = {subject: f" ({text})" for subject, text in found.remarks.items()}
+    parts = (
+        f"{name}: {number(value)}{remark.get(name, '')}" for name, value in found.values.items()
+    )
+    return row | {
+        "measured": "; ".join(parts),
+        "verdict": "holds" if _holds(claim, found.values) else "differs",
+        "data": found.data,
+        "marginal": _is_marginal(claim, found, tables),
+    }
+
+
+def _holds(claim: Claim, values: dict[str, float], slack: float = 0.0) -> bool:
+    return all(value in claim.accepted.widened(slack) for value in values.values())
+
+
+def _is_marginal(claim: Claim, found: Measurement, tables: Tables) -> bool:
+    """Whether the verdict changes with the seed, or when a limit or an iteration moves a little."""
+    verdicts = {_holds(claim, found.values, slack) for slack in (-MARGIN, 0, MARGIN)}
+    verdicts |= {_holds(claim, values) for values in found.nearby}
+    for one_seed in tables.for_each_seed:
+        with suppress(NotTested):
+            verdicts.add(_holds(claim, claim.measure(one_seed).values))
+    return len(verdicts) > 1

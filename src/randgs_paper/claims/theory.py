@@ -1,4 +1,4 @@
-"""The stability theorems, and the remark on the kind of sketch, checked on the small studies."""
+"""The paper's theorems and propositions, each on the runs of a study that meet its hypotheses."""
 
 from collections.abc import Callable
 
@@ -8,6 +8,7 @@ import pandas as pd
 from randgs_paper.claims import wording as w
 from randgs_paper.claims.claim import Claim, Measurement
 from randgs_paper.claims.evidence import NotTested, Tables
+from randgs_paper.experiments.run import MOST_DELTA, MOST_OMEGA_BOUND, PAPER_EPSILON
 
 U_COARSE, U_FINE = w.SINGLE_ROUNDOFF, w.DOUBLE_ROUNDOFF
 
@@ -15,44 +16,65 @@ U_COARSE, U_FINE = w.SINGLE_ROUNDOFF, w.DOUBLE_ROUNDOFF
 Formula = Callable[[pd.DataFrame], pd.Series]
 
 
-def _epsilon(t: pd.DataFrame) -> pd.Series:
-    """The least ε for which Θ embeds both Q and W, which makes the bounds their sharpest."""
-    return np.maximum(t.omega_q, t.omega_w)
+def _embeds(t: pd.DataFrame) -> pd.Series:
+    return np.maximum(t.omega_q, t.omega_w) <= 0.5
 
 
-def a_posteriori_hypotheses(t: pd.DataFrame) -> pd.Series:
-    return (
-        (100 * t.m**0.5 * t.n**1.5 * U_FINE <= U_COARSE)
-        & (t.m * U_COARSE <= 0.01)
-        & (t.n >= 100)
-        & (_epsilon(t) <= 0.5)
-        & (np.maximum(t.delta, t.delta_tilde) <= 0.1)
-    )
+def _sketches_are_fine(t: pd.DataFrame) -> pd.Series:
+    return 100 * t.m**0.5 * t.n**1.5 * U_FINE <= U_COARSE
 
 
-def _a_priori_roundoffs(t: pd.DataFrame) -> pd.Series:
-    return (U_COARSE * t.cond_w * t.m**2 <= 1e-3) & (
-        (100 * t.m**0.5 * t.n**1.5 + 1e4 * t.m**1.5 * t.sketch_size) * U_FINE <= U_COARSE
-    )
+def _solves_are_fine(t: pd.DataFrame) -> pd.Series:
+    return (100 * t.m**0.5 * t.n**1.5 + 1e4 * t.m**1.5 * t.sketch_size) * U_FINE <= U_COARSE
 
 
-def a_priori_hypotheses(t: pd.DataFrame) -> pd.Series:
-    return _a_priori_roundoffs(t) & (_epsilon(t) <= 0.5)
+def _is_certified(t: pd.DataFrame) -> pd.Series:
+    small = np.maximum(t.delta, t.delta_tilde) <= MOST_DELTA
+    return _sketches_are_fine(t) & (t.m * U_COARSE <= 0.01) & (t.n >= 100) & small
 
 
-def embedding_hypotheses(t: pd.DataFrame) -> pd.Series:
-    return _a_priori_roundoffs(t) & (t.omega_w <= 0.25)
+def _a_posteriori(t: pd.DataFrame) -> pd.Series:
+    return _is_certified(t) & _embeds(t)
 
 
-def _study(tables: Tables, name: str) -> pd.DataFrame:
-    if name not in tables.studies:
-        raise NotTested(f"needs the study {name}")
-    return tables.studies[name]
+def _w_is_regular(t: pd.DataFrame) -> pd.Series:
+    return (U_COARSE * t.cond_w * t.m**2 <= 1e-3) & _solves_are_fine(t)
 
 
-def _inequality(id: str, statement: str, hypotheses: Formula, left_over_right: Formula) -> Claim:
+def _a_priori(t: pd.DataFrame) -> pd.Series:
+    return _w_is_regular(t) & _embeds(t)
+
+
+def _embeds_w(t: pd.DataFrame) -> pd.Series:
+    return _w_is_regular(t) & (t.omega_w <= 0.25)
+
+
+def _promised_epsilon(t: pd.DataFrame) -> pd.Series:
+    """From W alone. An ε measured on Q would grow with any fault of Q, and excuse it."""
+    return 2 * t.omega_w + 180 * U_COARSE * t.m**2 * t.cond_w
+
+
+def _promises_sigma(t: pd.DataFrame) -> pd.Series:
+    return _is_certified(t) & _embeds_w(t) & (_promised_epsilon(t) <= 0.5)
+
+
+def _over_sigma_min(t: pd.DataFrame, epsilon: pd.Series) -> pd.Series:
+    return (1 - t.delta - 0.1 * U_COARSE) / np.sqrt(1 + epsilon) / t.sigma_min
+
+
+def _sigma_max_over(t: pd.DataFrame, epsilon: pd.Series) -> pd.Series:
+    return t.sigma_max * np.sqrt(1 - epsilon) / (1 + t.delta + 0.1 * U_COARSE)
+
+
+def _arnoldi_a_priori(t: pd.DataFrame) -> pd.Series:
+    return (U_COARSE * t.cond_a * t.m**2 <= 1e-4 * t.tau) & _solves_are_fine(t) & _embeds(t)
+
+
+def _inequality(
+    id: str, statement: str, hypotheses: Formula, left_over_right: Formula, study: str = "theorems"
+) -> Claim:
     def measure(tables: Tables) -> Measurement:
-        table = _study(tables, "theorems")
+        table = tables.study(study)
         met = table[hypotheses(table)]
         if met.empty:
             raise NotTested("needs a run that meets the hypotheses")
@@ -60,62 +82,105 @@ def _inequality(id: str, statement: str, hypotheses: Formula, left_over_right: F
         return Measurement({f"{len(met)} runs": worst}, "; ".join(met["data"].unique()))
 
     quantity = "in the runs that meet the hypotheses, the largest left side over right side"
-    return Claim(f"theorem-{id}", "theorems", statement, quantity, w.Range(high=1), measure)
+    return Claim(f"theorem-{id}", study, statement, quantity, w.Range(high=1), measure)
 
 
-def _same_for_all_kinds(id: str, subject: str, column: str) -> Claim:
-    def measure(tables: Tables) -> Measurement:
-        table = _study(tables, "sketch-kinds")
-        medians = table.groupby("sketch")[column].median()
-        if not {"srht", "gaussian", "rademacher"} <= set(medians.index):
-            raise NotTested("needs the SRHT, Gaussian and Rademacher sketches")
-        ratios = {
-            kind.title(): medians[kind] / medians["srht"] for kind in ("gaussian", "rademacher")
-        }
-        return Measurement(ratios, "; ".join(table["data"].unique()))
-
-    statement = f"The kind of sketch makes no significant difference to {subject}"
-    quantity = "its median over the seeds, relative to that of the SRHT,"
-    return Claim(f"sketch-kind-{id}", "sketch-kinds", statement, quantity, w.nearly(1), measure)
-
-
-CLAIMS = [
+_QR = [
     _inequality(
         "sigma-min",
-        "(1 − Δ − 0.1u) / √(1 + ε) ≤ σ_min(Q)",
-        a_posteriori_hypotheses,
-        lambda t: (1 - t.delta - 0.1 * U_COARSE) / np.sqrt(1 + _epsilon(t)) / t.sigma_min,
+        "(1 − Δ − 0.1u) / √(1 + ε) ≤ σ_min(Q), with the ε that ω(W) promises",
+        _promises_sigma,
+        lambda t: _over_sigma_min(t, _promised_epsilon(t)),
     ),
     _inequality(
         "sigma-max",
-        "σ_max(Q) ≤ (1 + Δ + 0.1u) / √(1 − ε)",
-        a_posteriori_hypotheses,
-        lambda t: t.sigma_max * np.sqrt(1 - _epsilon(t)) / (1 + t.delta + 0.1 * U_COARSE),
+        "σ_max(Q) ≤ (1 + Δ + 0.1u) / √(1 − ε), with the ε that ω(W) promises",
+        _promises_sigma,
+        lambda t: _sigma_max_over(t, _promised_epsilon(t)),
     ),
     _inequality(
         "error",
         "‖W − QR‖_F ≤ 3.7 u m^1.5 ‖W‖_F",
-        a_posteriori_hypotheses,
+        _a_posteriori,
         lambda t: t.frobenius_error / (3.7 * U_COARSE * t.m**1.5),
     ),
     _inequality(
         "delta",
         "Δ ≤ 20 u m² cond(W)",
-        a_priori_hypotheses,
+        _a_priori,
         lambda t: t.delta / (20 * U_COARSE * t.m**2 * t.cond_w),
     ),
     _inequality(
         "delta-tilde",
         "Δ̃ ≤ 6 u m^1.5",
-        a_priori_hypotheses,
+        _a_priori,
         lambda t: t.delta_tilde / (6 * U_COARSE * t.m**1.5),
     ),
     _inequality(
         "embedding",
         "ω(Q) ≤ 2 ω(W) + 180 u m² cond(W)",
-        embedding_hypotheses,
-        lambda t: t.omega_q / (2 * t.omega_w + 180 * U_COARSE * t.m**2 * t.cond_w),
+        _embeds_w,
+        lambda t: t.omega_q / _promised_epsilon(t),
     ),
-    _same_for_all_kinds("stability", "cond(Q)", "cond_q"),
-    _same_for_all_kinds("accuracy", "the error", "frobenius_error"),
 ]
+
+_BOUND = [
+    _inequality(
+        "bound-above",
+        "ω̄ ≤ (1 + ε*)(1 + ω) / (1 − ε′) − 1, where ε′ is the distortion of Φ",
+        lambda t: t.omega_phi < 1,
+        lambda t: t.omega_bound / ((1 + PAPER_EPSILON) * (1 + t.omega) / (1 - t.omega_phi) - 1),
+        "omega-bound",
+    ),
+    _inequality(
+        "bound-rounding",
+        "Rounding in the sketches changes ω̄ by at most u cond(ΦV)",
+        lambda t: (
+            _sketches_are_fine(t)
+            & (U_COARSE * t.cond_phi <= 1)
+            & (t.omega_bound <= MOST_OMEGA_BOUND)
+        ),
+        lambda t: t.bound_error / (U_COARSE * t.cond_phi),
+        "omega-bound",
+    ),
+]
+
+_ARNOLDI = [
+    _inequality(
+        "arnoldi-sigma",
+        "The two bounds on σ(Q) hold in Arnoldi, with ε = ω̄ from the sketches",
+        lambda t: _is_certified(t) & (np.maximum(t.omega_bound, t.omega_w) <= 0.5),
+        lambda t: np.maximum(_over_sigma_min(t, t.omega_bound), _sigma_max_over(t, t.omega_bound)),
+        "arnoldi",
+    ),
+    _inequality(
+        "arnoldi-backward",
+        "(A + ΔA) Q_(m−1) = Q H with ‖ΔA‖_F ≤ 15 u m²",
+        _a_posteriori,
+        lambda t: t.backward_error / (15 * U_COARSE * t.m**2),
+        "arnoldi",
+    ),
+    _inequality(
+        "arnoldi-delta",
+        "In Arnoldi, Δ ≤ 160 u m² cond(A) / τ",
+        _arnoldi_a_priori,
+        lambda t: t.delta * t.tau / (160 * U_COARSE * t.m**2 * t.cond_a),
+        "arnoldi",
+    ),
+    _inequality(
+        "arnoldi-delta-tilde",
+        "In Arnoldi, Δ̃ ≤ 6 u m^1.5",
+        _arnoldi_a_priori,
+        lambda t: t.delta_tilde / (6 * U_COARSE * t.m**1.5),
+        "arnoldi",
+    ),
+    _inequality(
+        "gmres-optimal",
+        "The residual of GMRES ≤ cond(Q) times the least over the Krylov space",
+        _a_posteriori,
+        lambda t: t.residual / (t.sigma_max / t.sigma_min * t.least_residual),
+        "arnoldi",
+    ),
+]
+
+CLAIMS = [*_QR, *_BOUND, *_ARNOLDI]

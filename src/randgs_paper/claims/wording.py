@@ -10,6 +10,8 @@ from math import ceil, inf, log10, sqrt
 SINGLE_ROUNDOFF, DOUBLE_ROUNDOFF = 2.0**-24, 2.0**-53
 HALF_A_DECADE = sqrt(10)
 NEARLY = 0.2
+#: A verdict this close to its limit is marginal.
+MARGIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,12 @@ class Range:
     strict: bool = False
 
     def __contains__(self, value: float) -> bool:
-        return self.low < value < self.high if self.strict else self.low <= value <= self.high
+        at_a_limit = value in (self.low, self.high) and abs(value) < inf
+        return self.low <= value <= self.high and not (self.strict and at_a_limit)
+
+    def widened(self, share: float) -> "Range":
+        """With each limit moved outwards by this share of itself."""
+        return Range(self.low * (1 - share), self.high * (1 + share), self.strict)
 
     def __str__(self) -> str:
         if self.low == -inf:
@@ -37,6 +44,10 @@ def number(value: float) -> str:
     distance = abs(value - 1)
     digits = 2 + ceil(-log10(distance)) if 0 < distance < 0.005 else 3
     return f"{value:.{digits}g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+
+
+def above(level: float) -> Range:
+    return Range(low=level, strict=True)
 
 
 def nearly(value: float) -> Range:

@@ -1,4 +1,4 @@
-"""Figure 3: GMRES without restarts, preconditioned from the right, on a single-precision basis."""
+"""Figure 3: GMRES without restarts, preconditioned from the right, with any type of basis."""
 
 from time import perf_counter
 from typing import Any
@@ -8,12 +8,19 @@ from scipy.sparse.linalg import LinearOperator
 
 import randgs
 from randgs.linear.hessenberg import iterate_coefficients
-from randgs_paper.experiments import common
+from randgs_paper.experiments import common, own_methods
 from randgs_paper.experiments.run import PAPER_EPSILON, Outcome, Run
-from randgs_paper.measures import leading, tall
+from randgs_paper.measures import tall
+from randgs_paper.own import OwnFunction
+
+_NOISE = 16  # times the working precision's epsilon
 
 
-class _RecordedProducts(LinearOperator):
+class VanishingRightHandSide(ValueError):
+    """A·1 is zero, or no more than rounding errors."""
+
+
+class RecordedProducts(LinearOperator):
     """q ↦ A M q in double precision, keeping W = [b, A M q_1, A M q_2, ...]."""
 
     def __init__(self, A: Any, M: Any, b: np.ndarray, steps: int) -> None:
@@ -35,44 +42,58 @@ class _RecordedProducts(LinearOperator):
         return product
 
 
-def gmres_curves(A: Any, M: Any, run: Run, steps: int, epsilon: float = PAPER_EPSILON) -> Outcome:
-    """Solve Ax = A·1/‖A·1‖ with the preconditioner M (or None), and measure every step.
+def gmres_curves(
+    A: Any,
+    M: Any,
+    run: Run,
+    steps: int,
+    epsilon: float = PAPER_EPSILON,
+    b: np.ndarray | None = None,
+    own: OwnFunction | None = None,
+) -> Outcome:
+    """Solve Ax = b/‖b‖ with the preconditioner M (or None), and measure every step.
 
     As in the paper, iteration i has i basis vectors and the residual of x_(i−1). The curves end
-    early if the Krylov space is exhausted.
+    early if the Krylov space is exhausted. By default b is A·1. For `own`, see `qr_curves`.
     """
-    b = _right_hand_side(A)
-    products = _RecordedProducts(A, M, b, steps)
+    b = _row_sums(A, run.dtype) if b is None else b
+    b = b.astype(np.result_type(A.dtype, b, np.float64)) / abs(b).max()
+    b /= np.linalg.norm(b)
+    products = RecordedProducts(A, M, b, steps)
     options = common.library_options(run, len(b))
-    start = perf_counter()
-    Q, H = randgs.arnoldi(products, b, steps, basis_dtype=common.single_type(b.dtype), **options)
-    scalars = {"seconds": perf_counter() - start}
+    with own_methods.as_process(common.own_method(run, own)) as guest:
+        start = perf_counter()
+        Q, H = randgs.arnoldi(products, b, steps, basis_dtype=run.dtype, **options | guest)
+        scalars = {"seconds": perf_counter() - start}
 
     q_factor = tall.triangular_factor(Q)
-    curves = {
-        "residual": _true_residuals(products.W, Q[:, 0], H),
-        "cond_q": leading.condition_numbers(q_factor),
-    }
-    scalars |= {name: values[-1] for name, values in curves.items()}
+    curves = {"residual": true_residuals(products.W, Q[:, 0], H)} | common.basis_curves(q_factor)
     curves["cond_w"] = common.condition_curve(products.W)
     if run.randomized:
         curves |= common.embedding_curves(Q, q_factor, options["sketch"], run, epsilon)
-        scalars["epsilon"] = epsilon
+    scalars |= common.final_values(curves, "residual", "cond_q")
+    if run.randomized:
+        scalars |= {"epsilon": epsilon, "delta": curves["delta"][-1]}
     return common.outcome(curves, **scalars)
 
 
-def _right_hand_side(A: Any) -> np.ndarray:
-    b = A @ np.ones(A.shape[1], dtype=np.result_type(A.dtype, np.float64))
-    if not b.any():
-        raise ValueError("the matrix's rows sum to zero, so the right-hand side A·1 vanishes")
-    b /= abs(b).max()
-    return b / np.linalg.norm(b)
+def _row_sums(A: Any, dtype: str) -> np.ndarray:
+    ones = np.ones(A.shape[1])
+    sums, sizes = A @ ones, abs(A) @ ones
+    surviving = abs(sums) / np.where(sizes > 0, sizes, 1)
+    if np.sqrt(np.mean(surviving**2)) <= _NOISE * np.finfo(dtype).eps:
+        raise VanishingRightHandSide(
+            f"the matrix's rows sum to zero within the rounding errors of {dtype}, "
+            "so the right-hand side A·1 is only noise"
+        )
+    return sums
 
 
-def _true_residuals(W: np.ndarray, first_vector: np.ndarray, H: np.ndarray) -> np.ndarray:
+def true_residuals(W: np.ndarray, first_vector: np.ndarray, H: np.ndarray) -> np.ndarray:
     """‖b − A x_j‖ from j = 0. As x_j = M Q y_j, the recorded products give A x_j by linearity."""
     b = W[:, 0]
     beta = 1 / np.vdot(b, first_vector).real  # b is a unit vector along the first one
     Y = iterate_coefficients(H, beta)
     combinations = np.block([[np.ones((1, len(Y) + 1))], [np.zeros((len(Y), 1)), -Y]])
-    return tall.product_norms(W, combinations)
+    residuals = tall.product_norms(W, combinations)
+    return np.where(np.isnan(residuals), np.inf, residuals)

@@ -1,41 +1,63 @@
 """What identifies a run, what it yields, and how the tables name its input."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import pandas as pd
 
 from randgs.orthogonalize.table import methods_that
+from randgs_paper.own import is_own
 
 RANDOMIZED_METHODS = methods_that("sketches")
 #: The paper's ε*, the accuracy asked of the bound ω̄.
 PAPER_EPSILON = 0.05
+
+#: The paper's certificates hold up to this Δ, and below this ω̄.
+MOST_DELTA, MOST_OMEGA_BOUND = 0.1, 1.0
+#: LAPACK's QR, a baseline that is none of the library's processes.
+HOUSEHOLDER = "householder"
 
 RUN_COLUMNS = ["data", "method", "precision", "sketch", "sketch_size", "seed"]
 
 
 @dataclass(frozen=True)
 class Run:
-    """One Gram-Schmidt process. A classical one has no sketch, sketch size or seed."""
+    """One Gram-Schmidt process. A classical one has no sketch, seed or least-squares solver."""
 
     method: str
     precision: str = "uniform"
     sketch: str | None = None
     sketch_size: int | None = None
     seed: int | None = None
+    dtype: str = "float32"
+    least_squares: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.randomized and self.least_squares is None:
+            object.__setattr__(self, "least_squares", "householder")
 
     @property
     def randomized(self) -> bool:
         return self.method in RANDOMIZED_METHODS
 
     @property
-    def label(self) -> str:
-        """A short name for legends and tables. It leaves out the sketch's kind and seed."""
+    def family(self) -> str:
+        """The method, and for a randomized one its arithmetic."""
+        if is_own(self.method):
+            return self.method
+        if self.method == HOUSEHOLDER:
+            return "Householder"
         name = self.method.upper().replace("BLOCK-", "block ").replace("-GRAM", "-Gram")
         if not self.randomized:
             return name
-        precision = "single" if self.precision == "uniform" else self.precision
-        return f"{name} {precision}, k = {self.sketch_size}"
+        if self.dtype == "float64":
+            return f"{name} double"
+        return f"{name} {'single' if self.precision == 'uniform' else self.precision}"
+
+    @property
+    def label(self) -> str:
+        """A short name for legends. It leaves out the sketch's kind, the seed and the solver."""
+        return f"{self.family}, k = {self.sketch_size}" if self.sketch_size else self.family
 
 
 @dataclass(frozen=True)
@@ -61,15 +83,22 @@ def split_data_label(label: str) -> tuple[str, int, int]:
 
 def runs_of(table: pd.DataFrame) -> dict[Run, pd.DataFrame]:
     """A table's rows by process, with all seeds together. Rows without a method are left out."""
-    keys = ["method", "precision", "sketch", "sketch_size"]
+    keys = [field.name for field in fields(Run) if field.name in table and field.name != "seed"]
     parts = {}
     for cells, rows in table.groupby(keys, dropna=False, sort=False):
-        method, precision, sketch, size = cells
-        if method in RANDOMIZED_METHODS:
-            parts[Run(method, precision, sketch, int(size))] = rows
-        elif pd.notna(method) and method:
-            parts[Run(method)] = rows
+        given = {key: cell for key, cell in zip(keys, cells, strict=True) if pd.notna(cell)}
+        if "sketch_size" in given:
+            given["sketch_size"] = int(given["sketch_size"])
+        if given.get("method"):
+            parts[Run(**given)] = rows
     return parts
+
+
+def having(table: pd.DataFrame, column: str, value: str, default: str) -> pd.DataFrame:
+    """The rows with this value. A table from before the column existed had only the default."""
+    if column in table:
+        return table[table[column] == value]
+    return table if value == default else table[:0]
 
 
 def by_seed(rows: pd.DataFrame, metric: str) -> pd.DataFrame:

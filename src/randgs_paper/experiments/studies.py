@@ -10,15 +10,21 @@ import pandas as pd
 import randgs
 from randgs.factorize.certification import omega
 from randgs.sketches import SKETCHES
-from randgs_paper.experiments import common
+from randgs_paper.experiments import arnoldi_study, bound_study, common, step4_study
 from randgs_paper.experiments.run import Run, data_label
 from randgs_paper.measures import tall
 from randgs_paper.problems import synthetic
 
 SEEDS = range(3)
 #: (n, m, k). In float32 and float64 the theorems ask for √m·n^1.5 ≤ 5e6, and the a priori ones
-#: for m²·cond(W) ≤ 2e4 as well, which only the first two meet.
-THEOREM_SIZES = ((8000, 8, 1000), (4000, 16, 500), (8000, 40, 2000), (6000, 100, 3000))
+#: for m²·cond(W) ≤ 2e4 as well, which only those up to m = 16 meet.
+THEOREM_SIZES = (
+    (8000, 8, 1000),
+    (4000, 16, 500),
+    (8000, 40, 2000),
+    (6000, 100, 3000),
+    (3000, 12, 1000),
+)
 #: (n, m, k) with the paper's k = 5m, and a W that is numerically singular like the paper's.
 SKETCH_KIND_SIZE = (5000, 160, 800)
 
@@ -36,6 +42,9 @@ def sketch_kinds() -> pd.DataFrame:
 STUDIES: dict[str, Callable[[], pd.DataFrame]] = {
     "theorems": theorems,
     "sketch-kinds": sketch_kinds,
+    "arnoldi": arnoldi_study.arnoldi,
+    "omega-bound": bound_study.omega_bounds,
+    "step4": step4_study.step4,
 }
 
 

@@ -1,7 +1,7 @@
 """How the order of summation in inner products decides single-precision stability.
 
-Run `python -m randgs_paper.experiments.summation`. The processes are written out again here,
-because the library's fix the order: they differ in nothing but the `inner` they are given.
+The processes are written out again here, because the library's fix the order: they differ in
+nothing but the `inner` they are given.
 """
 
 import argparse
@@ -132,7 +132,7 @@ class _RandomizedStep:
 def compare(W: np.ndarray, runs: tuple[Run, ...] = RUNS) -> pd.DataFrame:
     """A row per process and order. The onsets are the first i with cond(Q_i) above √10 and 100."""
     rows = []
-    for run in runs:
+    for run in (run for run in runs if (run.sketch_size or 0) <= len(W)):
         for order, inner in ORDERS.items():
             Q, R = factor(W, run, inner)
             q_factor = tall.triangular_factor(Q)

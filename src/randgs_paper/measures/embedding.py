@@ -15,3 +15,10 @@ def distortions(
     """
     ratio = leading.right_divide(theta_factor, reference)
     return distortion(*leading.extreme_singular_values(ratio), epsilon)
+
+
+def orthogonality_defects(S: np.ndarray) -> np.ndarray:
+    """The paper's Δ = ‖I − SᴴS‖_F for every i."""
+    S = S.astype(np.result_type(S, np.float64))
+    squares = abs(np.eye(S.shape[1]) - S.conj().T @ S) ** 2
+    return np.sqrt(np.cumsum(2 * np.triu(squares, 1).sum(axis=0) + squares.diagonal()))

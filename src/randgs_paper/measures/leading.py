@@ -7,11 +7,16 @@ _STEPS_PER_CHECK = 10
 _TOLERANCE = 1e-7
 
 
+def hermitian_norms(matrix: np.ndarray) -> np.ndarray:
+    """The norm of every leading block. It is inf from the first column that is not finite."""
+    count = _count_leading(np.isfinite(np.triu(matrix)).all(axis=0))
+    finite = _largest_eigenvalues(matrix[:count, :count])
+    return np.pad(finite, (0, len(matrix) - count), constant_values=np.inf)
+
+
 def norms_from_gram(gram: np.ndarray) -> np.ndarray:
-    """‖X_i‖₂ for every i, from XᴴX. It is inf from the first column that is not finite."""
-    count = _count_leading(np.isfinite(np.triu(gram)).all(axis=0))
-    finite = np.sqrt(_largest_eigenvalues(gram[:count, :count]))
-    return np.pad(finite, (0, len(gram) - count), constant_values=np.inf)
+    """‖X_i‖₂ for every i, from XᴴX."""
+    return np.sqrt(hermitian_norms(gram))
 
 
 def norms(X: np.ndarray) -> np.ndarray:
@@ -59,10 +64,10 @@ def _largest_eigenvalues(gram: np.ndarray) -> np.ndarray:
     """Lanczos on all leading blocks together, one to a column, until each has converged.
 
     A step is one matrix product, where a dense solver for each block would cost O(m⁴) in all.
-    The largest Ritz value converges without reorthogonalization.
+    The Ritz value of largest modulus converges without reorthogonalization.
     """
     m = len(gram)
-    scales = np.maximum.accumulate(np.diag(gram).real)
+    scales = np.maximum.accumulate(abs(np.triu(gram)).max(axis=0, initial=0))
     eigenvalues = np.zeros(m)
     active = np.flatnonzero(scales > 0)
     # Masking a column cuts out its block, and scales it so that no square overflows.
@@ -88,4 +93,4 @@ def _largest_eigenvalues(gram: np.ndarray) -> np.ndarray:
 
 
 def _largest_ritz_value(diagonal: np.ndarray, off_diagonal: np.ndarray) -> float:
-    return float(linalg.lapack.dsterf(diagonal, off_diagonal)[0][-1])
+    return float(abs(linalg.lapack.dsterf(diagonal, off_diagonal)[0]).max())

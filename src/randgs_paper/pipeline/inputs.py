@@ -4,16 +4,25 @@ import hashlib
 import json
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import product
 from math import isqrt
 from pathlib import Path
 from typing import Any
 
 from randgs.io.names import is_collection_name
+from randgs_paper.own import is_own
+from randgs_paper.pipeline import own_code
 from randgs_paper.pipeline.config.loading import Config
 from randgs_paper.pipeline.errors import PipelineError
-from randgs_paper.pipeline.user_files import Facts, display_name, find_file, inspect_file
+from randgs_paper.pipeline.files import checksum
+from randgs_paper.pipeline.user_files import (
+    Facts,
+    display_name,
+    find_file,
+    inspect_file,
+    require_file,
+)
 from randgs_paper.problems import cloak, stand_in
 
 _SIO2_NAMES = ("parsec/sio2", "sio2", "1367")
@@ -38,17 +47,37 @@ class Input:
     def kind(self) -> str:
         return self.name.partition("-")[0]
 
+    @property
+    def dtype(self) -> str:
+        """The precision in which an input of QR is stored."""
+        return self.settings.get("dtype", "float32")
+
+    def in_precision(self, dtype: str) -> "Input":
+        if dtype == self.dtype:
+            return self
+        return replace(self, name=f"{self.name}-{dtype}", settings=self.settings | {"dtype": dtype})
+
 
 def figure1_inputs(section: Config, folders: Sequence[Path]) -> Iterator[tuple[Input, int]]:
-    """Each input with its number of columns, as in the two functions below."""
-    if section["matrix"].lower() == "synthetic":
+    """Each input with its number of columns, as in the other functions of this kind."""
+    for source, dtype in product(_figure1_sources(section, folders), section["dtype"]):
+        yield source.in_precision(dtype), source.settings["m"]
+
+
+def _figure1_sources(section: Config, folders: Sequence[Path]) -> Iterator[Input]:
+    matrix, key = section["matrix"], "figure1.matrix"
+    if matrix.lower() == "synthetic" or is_own(matrix):
+        function = own_code.locate(matrix, key, folders) if is_own(matrix) else {}
+        kind = f"function-{digest(matrix)}" if function else "synthetic"
         for n, m in product(section["n"], section["m"]):
-            yield Input(f"synthetic-n{n}-m{m}", {"n": n, "m": m}, n, n * m), m
+            yield Input(f"{kind}-n{n}-m{m}", function | {"n": n, "m": m}, n, n * m)
         return
-    settings, facts = _user_file(section["matrix"], "figure1.matrix", folders)
+    if matrix.lower().endswith(".py"):
+        raise PipelineError(f"{key}: name the function too, as in {matrix}:function")
+    settings, facts = _user_file(matrix, key, folders)
     for m in (min(m, facts.columns) for m in section["m"]):
-        name = f"columns-{_digest(settings)}-m{m}"
-        yield Input(name, settings | {"m": m}, facts.rows, facts.entries, facts.is_complex), m
+        name = f"columns-{digest(settings)}-m{m}"
+        yield Input(name, settings | {"m": m}, facts.rows, facts.entries, facts.is_complex)
 
 
 def figure2_inputs(section: Config, folders: Sequence[Path]) -> Iterator[tuple[Input, int]]:
@@ -56,18 +85,42 @@ def figure2_inputs(section: Config, folders: Sequence[Path]) -> Iterator[tuple[I
     for mesh, m in product(map(nearest_mesh, section["n"]), section["m"]):
         settings = {"mesh": asdict(mesh), "m": m, "seed": seed}
         name = f"cloak-n{mesh.size}-m{m}-seed{seed}"
-        yield Input(name, settings, mesh.size, mesh.size * m, is_complex=True), m
+        source = Input(name, settings, mesh.size, mesh.size * m, is_complex=True)
+        yield from ((source.in_precision(dtype), m) for dtype in section["dtype"])
 
 
 def figure3_inputs(section: Config, folders: Sequence[Path]) -> Iterator[tuple[Input, int]]:
+    yield from product(_systems(section, "figure3.matrix", folders), section["m"])
+
+
+def survey_inputs(section: Config, folders: Sequence[Path]) -> Iterator[tuple[Input, int]]:
+    """`section` is figure 3's with the survey's keys laid over it. Its first n and m count."""
+    key, names = "survey.matrix", set()
+    for matrix in section["matrix"]:
+        source = _systems(section | {"matrix": matrix}, key, folders)[0]
+        if source.kind != "standin":
+            source = replace(source, settings=source.settings | {"key": key})
+        if source.kind == "file" and source.settings["name"] in names:
+            raise PipelineError(f"{key} lists two files named {source.settings['name']}")
+        names.add(source.settings.get("name"))
+        yield source, section["m"][0]
+
+
+def _systems(section: Config, key: str, folders: Sequence[Path]) -> list[Input]:
     matrix = section["matrix"]
     if matrix.lower() == "stand-in":
-        inputs = [_stand_in(n) for n in section["n"]]
-    elif is_collection_name(matrix) and not find_file(matrix, folders):
-        inputs = [_collection(section)]
-    else:
-        inputs = [_square_file(matrix, folders)]
-    yield from product(inputs, section["m"])
+        return [_stand_in(n) for n in section["n"]]
+    if is_collection_name(matrix) and not find_file(matrix, folders):
+        return [_collection(section)]
+    return [_square_file(matrix, key, folders)]
+
+
+def right_hand_side(rhs: str, folders: Sequence[Path]) -> dict[str, str]:
+    """Its settings. The default, A·1, has none."""
+    if rhs.lower() in ("ones", "random"):
+        return {} if rhs.lower() == "ones" else {"name": "random"}
+    path = require_file(rhs, "figure3.rhs (ones, random or a file)", folders)
+    return {"path": str(path), "name": display_name(path), "sha256": checksum(path)}
 
 
 def nearest_mesh(n: int) -> cloak.Mesh:
@@ -98,25 +151,19 @@ def _collection(section: Config) -> Input:
     return Input(f"collection-{name.replace('/', '.')}", settings, like.rows, like.entries)
 
 
-def _square_file(name: str, folders: Sequence[Path]) -> Input:
-    settings, facts = _user_file(name, "figure3.matrix", folders)
+def _square_file(name: str, key: str, folders: Sequence[Path]) -> Input:
+    settings, facts = _user_file(name, key, folders)
     if facts.rows != facts.columns:
-        raise PipelineError(
-            f"figure3.matrix must be square, but {name} is {facts.rows} × {facts.columns}"
-        )
-    return Input(f"file-{_digest(settings)}", settings, facts.rows, facts.entries, facts.is_complex)
+        raise PipelineError(f"{key} must be square, but {name} is {facts.rows} × {facts.columns}")
+    return Input(f"file-{digest(settings)}", settings, facts.rows, facts.entries, facts.is_complex)
 
 
 def _user_file(name: str, key: str, folders: Sequence[Path]) -> tuple[dict[str, Any], Facts]:
-    path = find_file(name, folders)
-    if path is None:
-        places = " or ".join(dict.fromkeys(str(folder.absolute()) for folder in folders))
-        where = "" if Path(name).is_absolute() else f" in {places}"
-        raise PipelineError(f"{key}: there is no file {name!r}{where}")
+    path = require_file(name, key, folders)
     facts = inspect_file(path, key)
     return {"path": str(path), "name": display_name(path), "sha256": facts.sha256}, facts
 
 
-def _digest(settings: dict[str, Any]) -> str:
+def digest(settings: Any) -> str:
     """A folder name for a user's file, whose own name may hold any character."""
     return hashlib.sha256(json.dumps(settings).encode()).hexdigest()[:12]

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from randgs.io.atomic import atomic_output
+from randgs_paper.own import OwnCodeError
 from randgs_paper.pipeline.errors import PipelineError
 
 STAGES = "randgs_paper.pipeline.stages"
@@ -42,7 +43,10 @@ def run_job(stage_json: str, files_json: str, log: str) -> int:
             }
             module.run(**inputs, **outputs, **stage["settings"])
     except Exception as error:
-        logger.error("Error: %s", error, exc_info=not isinstance(error, PipelineError))
+        is_expected = isinstance(error, PipelineError | OwnCodeError)
+        logger.error("Error: %s", error, exc_info=not is_expected)
+        if is_expected and error.__cause__:
+            logger.info("It came from:", exc_info=error.__cause__)
         return 1
     logger.info("done in %.1f s", time.perf_counter() - start)
     return 0

@@ -1,19 +1,23 @@
 """How much memory each job needs, in MB, and whether the machine has it."""
 
+from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from math import ceil
 from pathlib import Path
 
 import psutil
 
 from randgs_paper.experiments.run import Run
+from randgs_paper.own import is_own
 from randgs_paper.pipeline.errors import PipelineError
 from randgs_paper.pipeline.inputs import Input
-from randgs_paper.pipeline.plan import Case, Plan
+from randgs_paper.pipeline.plan import FIGURES, Case, Plan
 
 # The interpreter, its libraries and the compiler.
 BASE_MB = 600
 
+_ITEM_BYTES = {"float32": 4, "float64": 8}
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -21,8 +25,10 @@ def input_mb(source: Input) -> int:
     """To make or read an input."""
     width = 2 if source.is_complex else 1
     if source.kind in ("synthetic", "cloak"):
-        return _job_mb(4 * width * source.entries)
-    dense_copy = 12 * width * source.rows * source.settings.get("m", 0)
+        return _job_mb(_ITEM_BYTES[source.dtype] * width * source.entries)
+    if source.kind == "function":  # a guess: the result in double precision, a temporary, the copy
+        return _job_mb(24 * source.entries)
+    dense_copy = (8 + _ITEM_BYTES[source.dtype]) * width * source.rows * source.settings.get("m", 0)
     return _job_mb(dense_copy + 48 * width * source.entries)
 
 
@@ -31,9 +37,12 @@ def run_mb(case: Case, run: Run | None = None) -> int:
     width = 2 if case.input.is_complex else 1
     tall = width * case.input.rows * case.m
     small = 64 * width * case.m * (case.m + (run.sketch_size or 0 if run else 0))
+    item = _ITEM_BYTES[run.dtype if run else case.input.dtype]
     if case.preconditioner is not None:
-        return _job_mb(16 * tall + small + 40 * width * case.input.entries)
-    return _job_mb((9 if run else 5) * tall + small)
+        return _job_mb((12 + item) * tall + small + 40 * width * case.input.entries)
+    # A user's factorization gets a copy of W, and may return another type or order.
+    copies = 1 if run is None else 5 if is_own(run.method) else 2
+    return _job_mb((copies * item + 1) * tall + small)
 
 
 def machine_mb() -> int:
@@ -45,17 +54,17 @@ def machine_mb() -> int:
     return min(limits) // 10**6
 
 
-def check_memory(plan: Plan, available_mb: int) -> None:
-    """Refuse a plan with a job that cannot fit."""
-    for figure in ("figure1", "figure2", "figure3"):
-        for case in plan.cases[figure]:
-            rows = "matrix" if "path" in case.input.settings else "n"
-            keys = f"{figure}.{rows} and {figure}.m ({case.input.rows} × {case.m})"
-            least = run_mb(case, Run("cgs"))
+def check_memory(plan: Plan, available_mb: int, needed: Collection[str] = FIGURES) -> None:
+    """Refuse a plan in which a needed figure has a job that cannot fit."""
+    for figure in (figure for figure in FIGURES if figure in needed):
+        section = "figure1" if figure == "figure4" else figure
+        for case, run in plan.jobs(figure):
+            rows = "matrix" if "sha256" in case.input.settings else "n"
+            keys = f"{section}.{rows} and {section}.m ({case.input.rows} × {case.m})"
+            least = run_mb(case, replace(run, sketch_size=None))
             _check_fits(keys, max(least, input_mb(case.input)), available_mb)
-            for run in plan.runs[figure]:
-                keys = f"{figure}.sketch_size and {figure}.m ({run.sketch_size} × {case.m})"
-                _check_fits(keys, run_mb(case, run), available_mb)
+            keys = f"{section}.sketch_size and {section}.m ({run.sketch_size} × {case.m})"
+            _check_fits(keys, run_mb(case, run), available_mb)
 
 
 def _check_fits(keys: str, needed_mb: int, available_mb: int) -> None:

@@ -19,8 +19,14 @@ def read_label(about: Path, m: int) -> str:
     return data_label(description["name"], description["rows"], m)
 
 
-def write_outcome(outcome: Outcome, data: str, process: dict, curves: Path, runs: Path) -> None:
+def outcome_tables(outcome: Outcome, data: str, process: dict) -> list[pd.DataFrame]:
+    """Its rows of `curves.csv` and of `runs.csv`."""
     logger.info("%s: %s", data, outcome.scalars)
-    write_table(keyed(outcome.curves, data, process), curves)
     threads = {"threads": os.environ.get("OMP_NUM_THREADS")}  # as Snakemake set it
-    write_table(keyed(pd.DataFrame([threads | outcome.scalars]), data, process), runs)
+    tables = outcome.curves, pd.DataFrame([threads | outcome.scalars])
+    return [keyed(table, data, process) for table in tables]
+
+
+def write_outcome(outcome: Outcome, data: str, process: dict, curves: Path, runs: Path) -> None:
+    for table, path in zip(outcome_tables(outcome, data, process), (curves, runs), strict=True):
+        write_table(table, path)

@@ -1,31 +1,48 @@
 """Expand a config into the cases and runs that become jobs."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import product
+from math import inf
 from pathlib import Path
+from typing import Any
 
 from randgs_paper.experiments.run import Run
+from randgs_paper.own import is_own
+from randgs_paper.pipeline import inputs, own_code
 from randgs_paper.pipeline.config.loading import Config
 from randgs_paper.pipeline.errors import PipelineError
-from randgs_paper.pipeline.inputs import Input, figure1_inputs, figure2_inputs, figure3_inputs
 
-_INPUTS = {"figure1": figure1_inputs, "figure2": figure2_inputs, "figure3": figure3_inputs}
+FIGURES = ("figure1", "figure2", "figure3", "figure4")
+
+_INPUTS = {
+    "figure1": inputs.figure1_inputs,
+    "figure2": inputs.figure2_inputs,
+    "figure3": inputs.figure3_inputs,
+    "figure4": inputs.figure1_inputs,
+    "survey": inputs.survey_inputs,
+}
+# For the config of a workflow that `randgs init` wrote before these keys existed.
+_LATER_KEYS = {"dtype": ["float32"], "least_squares": ["householder"], "rhs": "ones"}
+_PAPER_SKETCH_SIZES = {1500, 5000}
+_SUMMATION_ROWS = 50_000  # with one running sum, the paper's sizes would take hours
 
 
 @dataclass(frozen=True)
 class Case:
-    """An input with its m columns or steps: one `data` value in the tables, and one picture."""
+    """An input with its m columns or steps."""
 
-    input: Input
+    input: inputs.Input
     m: int
     preconditioner: str | None = None  # None for QR
+    rhs: dict[str, str] = field(default_factory=dict)  # empty for A·1
 
     @property
     def name(self) -> str:
         if self.preconditioner is None:
             return self.input.name
-        return f"{self.input.name}-m{self.m}-{self.preconditioner}"
+        rhs = f"-{inputs.digest(self.rhs)}" if self.rhs else ""
+        return f"{self.input.name}-m{self.m}-{self.preconditioner}{rhs}"
 
 
 class Plan:
@@ -34,64 +51,140 @@ class Plan:
     A name depends on nothing but its own values, so a new value leaves other jobs as they are.
     """
 
-    def __init__(self, config: Config, folders: Sequence[Path]) -> None:
-        """`folders` are searched for a matrix file with a relative path."""
-        self.cases = {figure: _cases(figure, config[figure], folders) for figure in _INPUTS}
-        self.runs = {figure: list(_runs(config[figure])) for figure in _INPUTS}
-        self.cases["figure4"] = self.cases["figure1"]
-        self.runs["figure4"] = list(dict.fromkeys([*self.runs["figure1"], *_extra_runs(config)]))
-        for figure in self.cases:
-            for case, run in product(self.cases[figure], self.runs[figure]):
-                _check_sizes("figure1" if figure == "figure4" else figure, case, run)
+    def __init__(
+        self, config: Config, folders: Sequence[Path], needed: Collection[str] = FIGURES
+    ) -> None:
+        """`folders` are searched for files. Faults of parts not `needed` wait for `require`."""
+        self._folders, self._faults = folders, dict[str, PipelineError]()
+        #: For each method from the user's file, what a job needs to call it.
+        self.own: dict[str, dict[str, str]] = {}
+        parts = {part: self._part(part, config) for part in _INPUTS}
+        for part in needed:
+            self.require(part)
+        self.survey_cases, self.survey_runs = parts.pop("survey")
+        self.cases = {figure: cases for figure, (cases, _) in parts.items()}
+        self.runs = {figure: runs for figure, (_, runs) in parts.items()}
 
-        self.case = {case.name: case for cases in self.cases.values() for case in cases}
-        self.input = {case.input.name: case.input for case in self.case.values()}
+        self.cgs_error_case, *self.summation_cases = _study_cases(config)
+
+        every_case = [self.cgs_error_case, *self.summation_cases, *self.survey_cases]
+        every_case += [case for cases in self.cases.values() for case in cases]
+        self.case = {case.name: case for case in every_case}
+        self.source = {case.input.name: case.input for case in every_case}
+        #: The figures' own inputs among those.
+        self.input = {c.input.name: c.input for cases in self.cases.values() for c in cases}
         self.run = {run_name(run): run for runs in self.runs.values() for run in runs}
         self.picture = {
-            _picture_name(figure, case, cases): case
+            name: case
             for figure, cases in self.cases.items()
-            for case in cases
+            for name, case in _pictures(figure, cases).items()
         }
+
+    def require(self, part: str) -> None:
+        """Raise what is wrong with the settings of this figure, or of the survey."""
+        if part in self._faults:
+            raise self._faults[part]
 
     def pictures(self, figure: str) -> list[str]:
         return [name for name in self.picture if name.startswith(figure)]
 
+    def jobs(self, figure: str) -> list[tuple[Case, Run]]:
+        """Each run on each input that has its working precision."""
+        pairs = product(self.cases[figure], self.runs[figure])
+        return [(c, run) for c, run in pairs if c.preconditioner or c.input.dtype == run.dtype]
+
+    def is_sweep(self, figure: str) -> bool:
+        """Whether it varies n or m, or k beyond the paper's pair."""
+        sizes = {run.sketch_size for run in self.runs[figure] if run.sketch_size}
+        return len(self.pictures(figure)) > 1 or (len(sizes) > 1 and sizes != _PAPER_SKETCH_SIZES)
+
+    def _part(self, part: str, config: Config) -> tuple[list[Case], list[Run]]:
+        if part == "survey" and part not in config:
+            return [], []
+        name = {"figure4": "figure1", "survey": "figure3"}.get(part, part)
+        section = _LATER_KEYS | config[name] | (config[part] if part == "survey" else {})
+        try:
+            cases = self._cases(part, section)
+            runs = list(self._runs(section, f"{name}.method"))
+            for case, run in product(cases, runs):
+                _check_sizes(name, case, run, cuts_k=part == "survey")
+            extra = self._extra_runs(section, config[part], cases) if part == "figure4" else []
+        except PipelineError as error:
+            self._faults[part] = error
+            return [], []
+        return cases, list(dict.fromkeys([*runs, *extra]))
+
+    def _cases(self, part: str, section: Config) -> list[Case]:
+        rhs = inputs.right_hand_side(section["rhs"], self._folders)
+        sources = _INPUTS[part](section, self._folders)
+        cases = [Case(source, m, section.get("preconditioner"), rhs) for source, m in sources]
+        return list({case.name: case for case in cases}.values())
+
+    def _runs(self, section: Config, key: str) -> Iterator[Run]:
+        for dtype, method in product(section["dtype"], section["method"]):
+            if is_own(method):
+                function = own_code.locate(method, key, self._folders)
+                self.own[function["name"]] = function
+                yield Run(function["name"], dtype=dtype)
+            elif Run(method).randomized:
+                yield from _randomized_runs(section, method, dtype)
+            else:
+                yield Run(method, dtype=dtype)
+
+    def _extra_runs(self, figure1: Config, figure4: Config, cases: list[Case]) -> list[Run]:
+        changes = {
+            "method": figure4["extra_method"],
+            "precision": ["mixed"],
+            "sketch_size": [min(figure1["sketch_size"])],
+        }
+        runs = list(self._runs(figure1 | changes, "figure4.extra_method"))
+        for case, run in product(cases, runs):
+            try:
+                _check_sizes("figure1", case, run)
+            except PipelineError as error:
+                raise PipelineError(
+                    f"{error}; figure4.extra_method uses it, and may be []"
+                ) from None
+        return runs
+
 
 def run_name(run: Run) -> str:
-    if not run.randomized:
-        return run.method
-    return "{}-{}-{}-k{}-seed{}".format(*astuple(run))
+    parts: list[Any] = [f"own-{inputs.digest(run.method)}" if is_own(run.method) else run.method]
+    if run.randomized:
+        parts += [run.precision, run.sketch, f"k{run.sketch_size}", f"seed{run.seed}"]
+    usual = ("float32", "householder", None)
+    parts += [each for each in (run.dtype, run.least_squares) if each not in usual]
+    return "-".join(parts)
 
 
-def _picture_name(figure: str, case: Case, cases: list[Case]) -> str:
-    return figure if case is cases[0] else f"{figure}-n{case.input.rows}-m{case.m}"
+def _study_cases(config: Config) -> list[Case]:
+    """The paper's inputs at the first n and m: figure 1's, and then both with fewer rows."""
+
+    def case(figure: str, most_rows: float) -> Case:
+        sizes = {"n": [min(config[figure]["n"][0], most_rows)], "m": config[figure]["m"][:1]}
+        section = config[figure] | sizes | {"matrix": "synthetic", "dtype": ["float32"]}
+        return Case(*next(_INPUTS[figure](section, [])))
+
+    return [case("figure1", inf), *(case(figure, _SUMMATION_ROWS) for figure in FIGURES[:2])]
 
 
-def _cases(figure: str, section: Config, folders: Sequence[Path]) -> list[Case]:
-    inputs = _INPUTS[figure](section, folders)
-    cases = (Case(source, m, section.get("preconditioner")) for source, m in inputs)
-    return list({case.name: case for case in cases}.values())
+def _pictures(figure: str, cases: list[Case]) -> dict[str, Case]:
+    """One for each n and m, whatever the working precisions."""
+    sizes = {f"{figure}-n{case.input.rows}-m{case.m}": case for case in cases}
+    return {name if i else figure: case for i, (name, case) in enumerate(sizes.items())}
 
 
-def _runs(section: Config) -> Iterator[Run]:
-    sketched = [section[key] for key in ("precision", "sketch", "sketch_size", "seed")]
-    for method in section["method"]:
-        if Run(method).randomized:
-            yield from (Run(method, *values) for values in product(*sketched))
-        else:
-            yield Run(method)
+def _randomized_runs(section: Config, method: str, dtype: str) -> Iterator[Run]:
+    # In float64 the two precisions are one and the same.
+    precisions = section["precision"][: 1 if dtype == "float64" else None]
+    sketches = product(section["sketch"], section["sketch_size"], section["seed"])
+    for solver, precision, (kind, k, seed) in product(
+        section["least_squares"], precisions, sketches
+    ):
+        yield Run(method, precision, kind, k, seed, dtype, solver)
 
 
-def _extra_runs(config: Config) -> Iterator[Run]:
-    changes = {
-        "method": config["figure4"]["extra_method"],
-        "precision": ["mixed"],
-        "sketch_size": [min(config["figure1"]["sketch_size"])],
-    }
-    return _runs(config["figure1"] | changes)
-
-
-def _check_sizes(section: str, case: Case, run: Run) -> None:
+def _check_sizes(section: str, case: Case, run: Run, cuts_k: bool = False) -> None:
     rows, k = case.input.rows, run.sketch_size
     is_qr = case.preconditioner is None
     if is_qr and case.m > rows:
@@ -104,7 +197,7 @@ def _check_sizes(section: str, case: Case, run: Run) -> None:
             f"for {section}.m = {case.m}"
         )
     # The size of a collection matrix is not known until it is fetched.
-    if k > rows and case.input.kind != "collection":
+    if k > rows and case.input.kind != "collection" and not cuts_k:
         raise PipelineError(
             f"{section}.sketch_size is {k}, which is more than the input's {rows} rows"
         )

@@ -11,7 +11,7 @@ _TYPES = {"sketch_size": "Int64", "seed": "Int64"}
 
 def read_table(path: Path) -> pd.DataFrame:
     """Only an empty cell is missing: a name such as `NA` stays text."""
-    return pd.read_csv(path, dtype=_TYPES, keep_default_na=False, na_values=[""])
+    return pd.read_csv(path, dtype=_TYPES, keep_default_na=False, na_values=[""], low_memory=False)
 
 
 def write_table(table: pd.DataFrame, path: Path, digits: int = 6) -> None:
@@ -19,6 +19,12 @@ def write_table(table: pd.DataFrame, path: Path, digits: int = 6) -> None:
 
 
 def keyed(table: pd.DataFrame, data: str, run: dict) -> pd.DataFrame:
-    """`table` behind the columns that say which input and which run it is from."""
+    """`table` with the columns that say which input and which run it is from."""
     key = dict.fromkeys(RUN_COLUMNS) | run | {"data": data}
-    return table.assign(**key)[[*RUN_COLUMNS, *table.columns]]
+    later = [column for column in key if column not in RUN_COLUMNS]
+    keyed = table.assign(**key)[[*RUN_COLUMNS, *table.columns, *later]]
+    return keyed.astype(_TYPES)
+
+
+def write_labelled(table: pd.DataFrame, data: str, path: Path) -> None:
+    write_table(table.assign(data=data)[["data", *table.columns]], path)

@@ -1,4 +1,4 @@
-"""Find a matrix file that the config names, and learn what planning needs to know of it."""
+"""Find a file that the config names, and learn what planning needs to know of it."""
 
 import hashlib
 import json
@@ -10,6 +10,8 @@ from typing import NamedTuple
 from randgs_paper.pipeline.errors import PipelineError
 from randgs_paper.pipeline.files import checksum, write_json
 
+#: Hands the folders in which files are looked for to the Snakemake that writes the report.
+FOLDERS_VARIABLE = "RANDGS_PIPELINE_FOLDERS"
 _MEMO_FOLDER = Path(".snakemake", "matrix-files")
 
 
@@ -30,6 +32,14 @@ def find_file(name: str, folders: Sequence[Path]) -> Path | None:
             if (path := folder / Path(name).expanduser()).is_file():
                 return path.absolute()
     return None
+
+
+def require_file(name: str, key: str, folders: Sequence[Path]) -> Path:
+    if (path := find_file(name, folders)) is None:
+        places = " or ".join(dict.fromkeys(str(folder.absolute()) for folder in folders))
+        where = "" if Path(name).is_absolute() else f" in {places}"
+        raise PipelineError(f"{key}: there is no file {name!r}{where}")
+    return path
 
 
 def inspect_file(path: Path, key: str) -> Facts:
@@ -59,6 +69,11 @@ def _read_facts(path: Path, key: str) -> Facts:
 
 
 def display_name(path: Path) -> str:
-    """The file's name, as `./name` if it could pass for a built-in input or a formula."""
-    name = "".join(c if c.isprintable() else "?" for c in path.name)
-    return name if name[0].isalnum() and path.suffix else f"./{name}"
+    """The file's name, as `./name` if it could pass for a built-in input."""
+    return plain_name(path.name if path.suffix else f"./{path.name}")
+
+
+def plain_name(name: str) -> str:
+    """On one line, and as `./name` if a spreadsheet could take it for a formula."""
+    name = "".join(c if c.isprintable() else "?" for c in name)
+    return name if name[0].isalnum() or name[0] in "./~" else f"./{name}"

@@ -1,5 +1,6 @@
 """Figure 4, which the paper lacks: what each process costs, against the basis it yields."""
 
+from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
 
@@ -9,26 +10,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from randgs_paper.experiments.run import Run
-from randgs_paper.plots import style
+from randgs_paper.plots import looks, style
 
 _PROMISES = {
     Run("cgs"): (1 / 2, "half of CGS", (0, (4, 2))),
     Run("cgs2"): (1 / 4, "a quarter of CGS2", ":"),
 }
-_FILLS = ("full", "none", "left", "bottom")  # by kind of sketch
+_FILLS = ("full", "none", "left", "bottom")  # by variant
 _TIME_LABEL = "time of the factorization (s)"
 
 
 @style.journal_style()
-def cost_figure(runs: pd.DataFrame) -> Figure:
+def cost_figure(runs: pd.DataFrame, own: Sequence[str] = ()) -> Figure:
     """Time against the final cond(Q), from a table with the columns `seconds` and `cond_q`."""
-    processes = style.ordered_runs(runs)
-    styles = style.line_styles(processes)
-    kinds = style.sketch_kinds(processes)
-    fills = dict(zip(kinds, cycle(_FILLS), strict=False))
-    for run, look in styles.items():
-        look |= {"fillstyle": fills.get(run.sketch or "", "full")}
-    width = style.PAGE_WIDTH * (1.25 if len(kinds) > 1 else 1)
+    processes = looks.ordered_runs(runs)
+    styles, variants = looks.line_styles(processes, own), looks.variants(processes)
+    for members, fill in zip(variants.values(), cycle(_FILLS)):
+        for run in members:
+            styles[run].setdefault("fillstyle", fill)
+    longest = max(len(_name(run, processes)) for run in processes)
+    width = style.PAGE_WIDTH + 0.07 * max(0, longest - 16)
     figure = Figure(figsize=(width, max(3.7, 1.6 + 0.2 * len(processes))))
     plane, bars = figure.subplots(1, 2, width_ratios=(1.25, 1))
     _draw_points(plane, processes, styles)
@@ -52,18 +53,13 @@ def cost_figure(runs: pd.DataFrame) -> Figure:
     return figure
 
 
-def _median_and_range(values: pd.Series) -> tuple[float, list[list[float]]]:
-    median = values.median()
-    return median, [[median - values.min()], [values.max() - median]]
-
-
 def _draw_points(
     axes: Axes, processes: dict[Run, pd.DataFrame], styles: dict[Run, dict[str, Any]]
 ) -> None:
     for run, rows in processes.items():
         if np.isfinite(rows["cond_q"]).all():
-            seconds, seconds_range = _median_and_range(rows["seconds"])
-            cond, cond_range = _median_and_range(rows["cond_q"])
+            seconds, seconds_range = style.median_and_range(rows["seconds"])
+            cond, cond_range = style.median_and_range(rows["cond_q"])
             axes.errorbar(seconds, cond, cond_range, seconds_range, **_point(styles[run]))
     axes.set(title="(a) Time against stability", xlabel=_TIME_LABEL, ylabel=r"cond$(Q)$")
     axes.set_yscale("log")
@@ -75,15 +71,13 @@ def _draw_bars(
     axes: Axes, processes: dict[Run, pd.DataFrame], styles: dict[Run, dict[str, Any]]
 ) -> None:
     """The bars end in the markers of the other panel, and so serve as its legend."""
-    several_kinds = len(style.sketch_kinds(processes)) > 1
     names, conditions = [], []
     for position, (run, rows) in enumerate(processes.items()):
-        seconds, seconds_range = _median_and_range(rows["seconds"])
+        seconds, seconds_range = style.median_and_range(rows["seconds"])
         axes.barh(position, seconds, height=0.16, color=styles[run]["color"], alpha=0.5)
         axes.errorbar(seconds, position, None, seconds_range, **_point(styles[run]))
-        kind = f", {style.sketch_name(run.sketch)}" if run.sketch and several_kinds else ""
-        names.append(run.label + kind)
-        conditions.append(f"{seconds:.3g} s, cond {_short(rows['cond_q'].median())}")
+        names.append(_name(run, processes))
+        conditions.append(f"{seconds:.3g} s{_passes(rows)}, cond {_short(rows['cond_q'].median())}")
     axes.set_yticks(range(len(names)), names, parse_math=False)
     values = axes.secondary_yaxis("right")
     values.set_ticks(range(len(names)), conditions, fontsize=7.5)
@@ -92,6 +86,17 @@ def _draw_bars(
         each.tick_params(axis="y", length=0)
     axes.set(title="(b) By method", xlabel=_TIME_LABEL, ylim=(len(names) - 0.5, -0.5))
     axes.grid(False, axis="y")
+
+
+def _name(run: Run, processes: dict[Run, pd.DataFrame]) -> str:
+    return ", ".join(filter(None, (run.label, looks.variant_name(run, processes))))
+
+
+def _passes(rows: pd.DataFrame) -> str:
+    if "passes" not in rows or rows["passes"].isna().all():
+        return ""
+    count = f"{rows['passes'].median():.2g}"
+    return f", {count} pass{'es' * (count != '1')}"
 
 
 def _short(cond: float) -> str:

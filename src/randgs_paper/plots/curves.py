@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from string import ascii_lowercase
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from randgs_paper.experiments.run import Run, by_seed
-from randgs_paper.plots import style
+from randgs_paper.experiments.run import MOST_DELTA, MOST_OMEGA_BOUND, Run, by_seed, having
+from randgs_paper.plots import looks, style
 
 _MARKERS_PER_CURVE = 5
-_REFERENCE_LINE: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": 1.1}
-_COMPANION_LINE: dict[str, Any] = {"linewidth": 0.6, "markerfacecolor": "white"}
+_MOST_LINEAR = 4
+_COMPANION_LINE: looks.Look = {"linewidth": 0.6, "markerfacecolor": "white"}
 
 
 class Panel(NamedTuple):
@@ -29,6 +29,8 @@ class Panel(NamedTuple):
     symbols: tuple[str, ...] = ()
     #: The power of cond(W_i) to draw for reference, if any.
     input_power: float | None = None
+    #: A symbol, and the level above which its curve certifies nothing.
+    certificate: tuple[str, float] | None = None
 
 
 _COND_Q = r"cond$(Q_i)$"
@@ -41,134 +43,145 @@ _EMBEDDING = Panel(
     "omega",
     "omega_bound",
     (r"$\omega$", r"$\bar\omega$"),
+    certificate=(r"$\bar\omega$", MOST_OMEGA_BOUND),
+)
+_LOSS = Panel("Loss of orthogonality", r"$\|I - Q_i^H Q_i\|$", "loss_of_orthogonality")
+_DELTA = Panel(
+    "Orthogonality of the sketch",
+    r"$\Delta = \|I - S_i^H S_i\|_F$",
+    "delta",
+    certificate=(r"$\Delta$", MOST_DELTA),
 )
 _RESIDUAL = Panel("True residual", r"$\|b - A x_{i-1}\| \,/\, \|b\|$", "residual")
 
 
 @style.journal_style()
-def qr_figure(curves: pd.DataFrame) -> Figure:
-    """Figures 1 and 2: cond(Q_i), the error, cond(S_i), and ω with its bound."""
-    figure = _panel_figure(curves, [_BASIS, _ERROR, _SKETCH, _EMBEDDING])
-    style.add_title(figure, curves)
-    return figure
+def qr_figure(curves: pd.DataFrame, own: Sequence[str] = ()) -> Figure:
+    """Figures 1 and 2: the paper's four panels, the loss of orthogonality, and Δ."""
+    panels = [_BASIS, _ERROR, _SKETCH, _EMBEDDING, _LOSS, _DELTA]
+    return _panel_figure(curves, panels, own, "m = {}")
 
 
 @style.journal_style()
-def gmres_figure(curves: pd.DataFrame) -> Figure:
-    """Figure 3: the residual of GMRES, cond(Q_i) with cond(W_i), and ω with its bound."""
-    figure = _panel_figure(curves, [_RESIDUAL, _BASIS._replace(input_power=1.0), _EMBEDDING])
-    style.add_title(figure, curves, m_means="{} steps of GMRES")
-    return figure
+def gmres_figure(curves: pd.DataFrame, own: Sequence[str] = ()) -> Figure:
+    """Figure 3: the residual, cond(Q_i) with cond(W_i), ω, the loss of orthogonality, and Δ."""
+    panels = [_RESIDUAL, _BASIS._replace(input_power=1.0), _EMBEDDING, _LOSS, _DELTA]
+    return _panel_figure(curves, panels, own, "{} steps of GMRES")
 
 
-def _panel_figure(curves: pd.DataFrame, panels: Sequence[Panel]) -> Figure:
-    runs = style.ordered_runs(curves)
-    styles = style.line_styles(runs)
-    kinds = style.sketch_kinds(runs)
-    panels = [panel for panel in panels if kinds or not panel.companion]
-    figure, grid = _layout(len(panels), max(len(kinds), 1))
-    for row, kind in zip(grid, kinds or [""], strict=True):
-        shown = {run: rows for run, rows in runs.items() if run.sketch in (None, kind)}
+def _panel_figure(
+    curves: pd.DataFrame, panels: Sequence[Panel], own: Sequence[str], m_means: str
+) -> Figure:
+    every_run = looks.ordered_runs(curves)
+    runs = looks.thinned(every_run)
+    styles, variants = looks.line_styles(runs, own), looks.variants(runs)
+    metrics = set(curves["metric"])
+    panels = [panel for panel in panels if (panel.companion or panel.metric) in metrics]
+    figure, grid = _layout(len(panels), [members[0].dtype for members in variants.values()])
+    for row, (name, members) in zip(grid, variants.items(), strict=True):
+        shown = {run: runs[run] for run in members}
         for axes, letter, panel in zip(row, ascii_lowercase, panels, strict=False):
-            axes.set_title(f"({letter}) {panel.title}")
+            axes.set(
+                title=f"({letter}) {panel.title}", xlabel="iteration $i$", ylabel=panel.axis_label
+            )
+            axes.set_yscale("linear" if _fits_linear_axis(panel, runs) else "log")
             _draw_runs(axes, panel, shown, styles)
             _draw_key(axes, panel, _input_curve(curves, shown))
-        if len(kinds) > 1:
-            _name_row(row[0], style.sketch_name(kind))
-    for axes in grid.flat:
-        _finish(axes, last_iteration=curves["iteration"].max())
+        if name:
+            style.name_row(row[0], name)
+    for row, members in zip(grid, variants.values(), strict=True):
+        for axes, panel in zip(row, panels, strict=True):
+            _finish(axes, last_iteration=curves["iteration"].max())
+            _show_certificate(axes, panel, {run: runs[run] for run in members}, styles)
     style.add_legend(figure, styles)
+    sizes, drawn = (len(looks.sketch_sizes(each)) for each in (every_run, runs))
+    more = f"{drawn} of {sizes} sketch sizes (the summary has all)" if drawn < sizes else ""
+    style.add_title(figure, curves, m_means, more)
     return figure
 
 
-def _layout(panels: int, kinds: int) -> tuple[Figure, np.ndarray]:
-    """Axes by sketch kind and panel. Several kinds get a row each, on shared scales."""
-    if kinds > 1:
-        figure = Figure(figsize=(3.4 * panels, 2.2 * kinds + 1.1))
-        return figure, figure.subplots(kinds, panels, sharey="col")
-    shape, size = {2: ((1, 2), (1, 3.5)), 3: ((1, 3), (1.25, 3.8)), 4: ((2, 2), (1, 6.4))}[panels]
-    figure = Figure(figsize=(size[0] * style.PAGE_WIDTH, size[1]))
-    return figure, figure.subplots(*shape).reshape(1, panels)
+def _layout(panels: int, dtypes: list[str]) -> tuple[Figure, np.ndarray]:
+    """Axes by variant and panel. Several get a row each, and those of one dtype the same scales."""
+    if len(dtypes) > 1:
+        figure = Figure(figsize=(3.4 * panels, 2.4 * len(dtypes) + 1.3))
+        grid = figure.subplots(len(dtypes), panels, squeeze=False)
+        for row, dtype in zip(grid, dtypes, strict=True):
+            for axes, leader in zip(row, grid[dtypes.index(dtype)], strict=True):
+                if axes is not leader:
+                    axes.sharey(leader)
+        return figure, grid
+    columns = 2 if panels in (2, 4) else 3
+    rows = -(-panels // columns)
+    figure = Figure(figsize=(style.PAGE_WIDTH / 2 * columns, 2.7 * rows + 1.1))
+    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(panels)]
+    return figure, np.array([axes])
 
 
-def _name_row(first: Axes, name: str) -> None:
-    first.annotate(
-        name,
-        (0, 0.5),
-        xycoords=first.yaxis.label,
-        xytext=(-6, 0),
-        textcoords="offset points",
-        rotation="vertical",
-        horizontalalignment="right",
-        verticalalignment="center",
-        fontweight="bold",
-        parse_math=False,
-    )
+def _fits_linear_axis(panel: Panel, runs: dict[Run, pd.DataFrame]) -> bool:
+    """A large ω̄ would press the values that matter, those below 1, flat."""
+    bounds = (rows["value"][rows["metric"] == "omega_bound"] for rows in runs.values())
+    return panel.metric == "omega" and not any((each > _MOST_LINEAR).any() for each in bounds)
 
 
 def _draw_runs(
-    axes: Axes, panel: Panel, runs: dict[Run, pd.DataFrame], styles: dict[Run, dict[str, Any]]
+    axes: Axes, panel: Panel, runs: dict[Run, pd.DataFrame], styles: dict[Run, looks.Look]
 ) -> None:
-    axes.set(xlabel="iteration $i$", ylabel=panel.axis_label)
-    axes.set_yscale("linear" if panel.metric == "omega" else "log")
     for rank, (run, rows) in enumerate(runs.items()):
-        if panel.companion and not run.randomized:
+        if (panel.companion or panel.certificate) and not run.randomized:
             continue
-        # Staggered markers keep curves that coincide visible.
-        phase = (rank + 0.5) / len(runs)
-        _draw_curve(axes, by_seed(rows, panel.metric), phase, styles[run])
-        if panel.companion:
-            _draw_curve(axes, by_seed(rows, panel.companion), phase, styles[run] | _COMPANION_LINE)
-
-
-def _draw_curve(axes: Axes, seeds: pd.DataFrame, phase: float, look: dict[str, Any]) -> None:
-    """The median over the seeds, in a band from the least to the largest."""
-    spacing = max(len(seeds) // _MARKERS_PER_CURVE, 1)
-    low, median, high = (
-        _drawable(axes, values)
-        for values in (seeds.min(axis=1), seeds.median(axis=1), seeds.max(axis=1))
-    )
-    axes.plot(seeds.index, median, markevery=(int(phase * spacing), spacing), **look)
-    if seeds.shape[1] > 1:
-        axes.fill_between(seeds.index, low, high, color=look["color"], alpha=0.18, linewidth=0)
-
-
-def _drawable(axes: Axes, values: pd.Series) -> pd.Series:
-    """A curve has a gap where its value has no place on the axis."""
-    return values.where(np.isfinite(values) & ((values > 0) | (axes.get_yscale() == "linear")))
+        for metric, changes in ((panel.metric, {}), (panel.companion, _COMPANION_LINE)):
+            if metric:
+                seeds = by_seed(rows, metric)
+                spacing = max(len(seeds) // _MARKERS_PER_CURVE, 1)
+                # Staggered markers keep curves that coincide visible.
+                first = int((rank + 0.5) / len(runs) * spacing)
+                style.draw_seeds(axes, seeds, markevery=(first, spacing), **styles[run] | changes)
 
 
 def _input_curve(curves: pd.DataFrame, runs: dict[Run, pd.DataFrame]) -> pd.Series:
     """cond(W_i). In GMRES each run has its own W: that of the legend's last run is shown."""
-    own = by_seed([*runs.values()][-1], "cond_w")
-    return (by_seed(curves, "cond_w") if own.empty else own).median(axis=1)
+    last, rows = [*runs.items()][-1]
+    if (seeds := by_seed(rows, "cond_w")).empty:
+        of_input = having(curves[curves["method"].isna()], "dtype", last.dtype, "float32")
+        seeds = by_seed(of_input, "cond_w")
+    return seeds.median(axis=1)
 
 
 def _draw_key(axes: Axes, panel: Panel, cond_w: pd.Series) -> None:
     """The reference lines, and above the panel a key to them and to the companion curves."""
-    neutral: dict[str, Any] = {"color": style.GREY, "marker": "o"}
+    neutral: looks.Look = {"color": style.GREY, "marker": "o"}
     handles = [
         Line2D([], [], label=symbol, **look)
         for symbol, look in zip(panel.symbols, (neutral, neutral | _COMPANION_LINE), strict=False)
     ]
     if panel.metric == "omega":
-        handles.append(axes.axhline(0.5, label="1/2", **_REFERENCE_LINE))
+        handles.append(axes.axhline(0.5, label="1/2", **style.REFERENCE_LINE))
     if panel.input_power and not cond_w.empty:
         label = r"cond$(W_i)$" + ("" if panel.input_power == 1 else r"$^{1/2}$")
-        values = _drawable(axes, cond_w**panel.input_power)
-        handles += axes.plot(cond_w.index, values, label=label, **_REFERENCE_LINE)
+        values = style.drawable(axes, cond_w**panel.input_power)
+        handles += axes.plot(cond_w.index, values, label=label, **style.REFERENCE_LINE)
     if handles:
-        axes.legend(
-            handles=handles,
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            ncols=len(handles),
-            borderaxespad=0,
-            borderpad=0.3,
-            handlelength=1.6,
-            handletextpad=0.4,
-            columnspacing=0.8,
-        )
+        style.add_key(axes, handles)
+
+
+def _show_certificate(
+    axes: Axes, panel: Panel, runs: dict[Run, pd.DataFrame], styles: dict[Run, looks.Look]
+) -> None:
+    """Shade where the paper's certificate says nothing, and mark the i at which each run enters."""
+    if panel.certificate is None:
+        return
+    (symbol, level), (bottom, top), onsets = panel.certificate, axes.get_ylim(), set()
+    for run, rows in runs.items():
+        curve = by_seed(rows, panel.companion or panel.metric).median(axis=1)
+        if len(beyond := curve.index[curve > level]):
+            onsets.add(beyond[0])
+            axes.vlines(beyond[0], bottom, level, color=styles[run]["color"], linewidth=0.6)
+    if onsets:
+        axes.axhspan(level, top, color="0.93", linewidth=0, zorder=0)
+        axes.set_ylim(bottom, top)
+        listed = sorted(onsets)
+        where = ", ".join(map(str, listed)) if len(listed) <= 4 else f"{listed[0]} … {listed[-1]}"
+        axes.set_xlabel(f"iteration $i$\nno certificate, {symbol} > {level:g}, from $i$ = {where}")
 
 
 def _finish(axes: Axes, last_iteration: int) -> None:

@@ -1,7 +1,7 @@
-"""What all figures share: one look per method, the title, the legend and the file settings."""
+"""What all figures share: titles, legends, bands over the seeds, and the file settings."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from randgs_paper.experiments.run import Run, runs_of, split_data_label
+from randgs_paper.experiments.run import Run, split_data_label
+from randgs_paper.plots.looks import Look, sketch_name
 from randgs_paper.problems import cloak, stand_in, synthetic
 
 PAGE_WIDTH = 7.2  # inches
 GREY = "0.35"
+REFERENCE_LINE: Look = {"color": GREY, "linestyle": ":", "linewidth": 1.1}
 
 _SETTINGS: Any = {
     "font.size": 8.5,
@@ -43,24 +45,12 @@ _SETTINGS: Any = {
     "pdf.fonttype": 42,
 }
 
-# Okabe and Ito's colour-blind-safe palette; the markers tell methods apart in grey print.
-_LOOKS = {
-    ("cgs", "uniform"): ("#D55E00", "v"),
-    ("mgs", "uniform"): ("#009E73", "s"),
-    ("cgs2", "uniform"): ("#E69F00", "^"),
-    ("cgs-gram", "uniform"): ("#999999", "<"),
-    ("rgs", "uniform"): ("#CC79A7", "D"),
-    ("rgs", "mixed"): ("#0072B2", "o"),
-    ("block-rgs", "uniform"): ("#000000", "X"),
-    ("block-rgs", "mixed"): ("#56B4E9", "P"),
-}
-_OTHER_LOOK = ("#666666", "*")
-_DASHES = ("-", (0, (4, 1.6)), (0, (1, 1.2)), (0, (5, 1.3, 1, 1.3)), (0, (5, 1, 1, 1, 1, 1)))
-_SKETCH_NAMES = {
-    "srht": "SRHT",
-    "gaussian": "Gaussian",
-    "rademacher": "Rademacher",
-    "sparse-sign": "sparse sign",
+_SHARED = {
+    "sketch": (None, "{} sketch"),
+    "dtype": ("float32", "{}"),
+    "least_squares": ("householder", "{} solver"),
+    "rhs": ("ones", "right-hand side {}"),
+    "preconditioner": ("ilu0", "no preconditioner"),
 }
 _TITLES = {
     synthetic.NAME: "Synthetic functions",
@@ -74,83 +64,110 @@ def journal_style() -> Any:
     return mpl.rc_context(_SETTINGS)
 
 
-def ordered_runs(table: pd.DataFrame) -> dict[Run, pd.DataFrame]:
-    """The table's processes in the legend's order."""
-    ranks = {key: rank for rank, key in enumerate(_LOOKS)}
-
-    def position(item: tuple[Run, pd.DataFrame]) -> tuple[int, str, int]:
-        run = item[0]
-        rank = ranks.get((run.method, run.precision), len(ranks))
-        return rank, run.sketch or "", run.sketch_size or 0
-
-    return dict(sorted(runs_of(table).items(), key=position))
-
-
-def line_styles(runs: Iterable[Run]) -> dict[Run, dict[str, Any]]:
-    """Colour and marker by method and precision; dashes and shade by sketch size."""
-    runs = list(runs)
-    sizes = sorted({run.sketch_size for run in runs if run.sketch_size})
-    styles = {}
-    for run in runs:
-        colour, marker = _LOOKS.get((run.method, run.precision), _OTHER_LOOK)
-        rank = sizes.index(run.sketch_size) if run.sketch_size else 0
-        shade = 1 - 0.45 * rank / max(len(sizes) - 1, 1)
-        styles[run] = {
-            "color": tuple(shade * np.array(mpl.colors.to_rgb(colour))),
-            "marker": marker,
-            "linestyle": _DASHES[rank % len(_DASHES)],
-        }
-    return styles
-
-
-def sketch_kinds(runs: Iterable[Run]) -> list[str]:
-    return sorted({run.sketch for run in runs if run.sketch})
-
-
-def sketch_name(kind: str) -> str:
-    return _SKETCH_NAMES.get(kind, kind)
-
-
 def input_title(name: str) -> str:
     return _TITLES.get(name, name)
 
 
-def add_title(figure: Figure, table: pd.DataFrame, m_means: str = "m = {}") -> None:
-    """Name the input, its size and the seeds, in plain text whatever characters they hold."""
+def add_title(figure: Figure, table: pd.DataFrame, m_means: str = "m = {}", more: str = "") -> None:
+    """Name the input, its size and the seeds."""
     labels = table["data"].unique()
     if len(labels) != 1:
         raise ValueError(f"a figure shows one input, but the table holds {list(labels)}")
     name, n, m = split_data_label(labels[0])
-    facts = [f"n = {n:,}", m_means.format(m)]
-    runs = runs_of(table)
-    if len(kinds := sketch_kinds(runs)) == 1:
-        facts.append(f"{sketch_name(kinds[0])} sketch")
-    if (seeds := max((rows["seed"].nunique() for rows in runs.values()), default=1)) > 1:
-        facts.append(f"median and range of {seeds} seeds")
-    if "threads" in table and table["threads"].nunique() == 1:
-        threads = int(table["threads"].max())
-        facts.append(f"{threads} thread{'s' if threads > 1 else ''}")
-    heading = textwrap.fill(input_title(name), width=70)
-    figure.suptitle(f"{heading}\n{', '.join(facts)}", parse_math=False)
+    add_heading(figure, name, [f"n = {n:,}", m_means.format(m), *shared_facts(table), more])
 
 
-def add_legend(figure: Figure, styles: dict[Run, dict[str, Any]], **overrides: Any) -> None:
-    """Below the panels, where it covers nothing: a column for each family of methods."""
-    families: dict[Any, dict[str, Line2D]] = {}
+def add_heading(figure: Figure, name: str, facts: Iterable[str]) -> None:
+    """In plain text, whatever characters they hold."""
+    width = round(12 * figure.get_figwidth())
+    lines = input_title(name), ", ".join(filter(None, facts))
+    figure.suptitle("\n".join(textwrap.fill(line, width) for line in lines), parse_math=False)
+
+
+def shared_facts(table: pd.DataFrame) -> Iterator[str]:
+    """What all the table's runs have in common, and is not the paper's."""
+    for column, (usual, text) in _SHARED.items():
+        values = table[column].dropna().unique() if column in table else []
+        if len(values) == 1 and values[0] != usual:
+            yield text.format(sketch_name(values[0]) if column == "sketch" else values[0])
+    if (seeds := table["seed"].nunique()) > 1:
+        yield f"median and range of {seeds} seeds"
+    if "threads" in table and (counts := sorted(map(int, table["threads"].dropna().unique()))):
+        threads = f"{' and '.join(map(str, counts))} thread{'s' * (counts != [1])}"
+        yield threads if len(counts) == 1 else f"NOT COMPARABLE: timed on {threads}"
+
+
+def add_legend(figure: Figure, styles: dict[Run, Look], **overrides: Any) -> None:
+    """Below the panels, where it covers nothing. A family's sizes stay together in a column."""
+    families: dict[str, dict[str, Line2D]] = {}
     for run, style in styles.items():
-        family = families.setdefault(run.randomized and (run.method, run.precision), {})
+        family = families.setdefault(run.family if run.randomized else "", {})
         family[run.label] = Line2D([], [], label=run.label, **style | overrides)
-    height = max(map(len, families.values()))
+    widest = max(len(label) for family in families.values() for label in family)
+    room = max(1, int(figure.get_figwidth() / (0.75 + 0.068 * widest)))
+    height = max((len(family) for name, family in families.items() if name), default=1)
+    while sum(-(-len(family) // height) for family in families.values()) > max(room, len(families)):
+        height += 1
     blank = Line2D([], [], linestyle="", label=" ")
     handles = [
         handle
         for family in families.values()
-        for handle in [*family.values(), *[blank] * (height - len(family))]
+        for handle in [*family.values(), *[blank] * (-len(family) % height)]
     ]
-    columns = len(families) if len(families) <= 4 else 3
-    if columns == 1:
-        columns = min(height, 3)
-    figure.legend(handles=handles, loc="outside lower center", ncols=columns)
+    columns = min(room, len(handles) // height)
+    for text in figure.legend(handles=handles, loc="outside lower center", ncols=columns).texts:
+        text.set_parse_math(False)
+
+
+def add_key(axes: Axes, handles: Sequence[Line2D]) -> None:
+    """A small legend on the line of the panel's title."""
+    axes.legend(
+        handles=handles,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=len(handles),
+        borderaxespad=0,
+        borderpad=0.3,
+        handlelength=1.6,
+        handletextpad=0.4,
+        columnspacing=0.8,
+    )
+
+
+def name_row(first: Axes, name: str) -> None:
+    first.annotate(
+        name,
+        (0, 0.5),
+        xycoords=first.yaxis.label,
+        xytext=(-6, 0),
+        textcoords="offset points",
+        rotation="vertical",
+        horizontalalignment="right",
+        verticalalignment="center",
+        multialignment="center",
+        fontweight="bold",
+        parse_math=False,
+    )
+
+
+def draw_seeds(axes: Axes, seeds: pd.DataFrame, **look: Any) -> None:
+    """The median over the seeds, in a band from the least to the largest."""
+    low, median, high = (drawable(axes, seeds.agg(way, axis=1)) for way in ("min", "median", "max"))
+    axes.plot(seeds.index, median, **look)
+    if seeds.shape[1] > 1:
+        axes.fill_between(seeds.index, low, high, color=look["color"], alpha=0.18, linewidth=0)
+
+
+def drawable(axes: Axes, values: pd.Series) -> pd.Series:
+    """A curve has a gap where its value has no place on the axis."""
+    return values.where(np.isfinite(values) & ((values > 0) | (axes.get_yscale() == "linear")))
+
+
+def median_and_range(values: pd.Series) -> tuple[float, list[list[float]]]:
+    """As `errorbar` takes them. What is not finite is not drawn."""
+    values = values.where(np.isfinite(values))
+    median = values.median()
+    return median, [[median - values.min()], [values.max() - median]]
 
 
 def label_short_log_axis(axes: Axes) -> None:

@@ -140,11 +140,11 @@ class Solver:
         return self.angular.load(incoming_flux * OUTER_RADIUS / WATER_DENSITY)
 
 
-def snapshots(mesh: Mesh, m: int, seed: int = 0) -> np.ndarray:
-    """Solutions for m uniform draws of the 21 parameters; complex64 in Fortran order."""
+def snapshots(mesh: Mesh, m: int, seed: int = 0, dtype: str = "float32") -> np.ndarray:
+    """Solutions for m uniform draws of the 21 parameters; complex, in Fortran order."""
     solver = Solver(mesh)
     rng = np.random.default_rng(seed)
-    W = np.empty((mesh.size, m), dtype=np.complex64, order="F")
+    W = np.empty((mesh.size, m), dtype=np.result_type(dtype, np.complex64), order="F")
     for column in W.T:
         factors = 1 + MATERIAL_SPREAD * rng.uniform(-1, 1, (2, VARIED_LAYERS))
         pressure = solver.solve(layered_cloak(*factors), rng.uniform(*FREQUENCY_RANGE))

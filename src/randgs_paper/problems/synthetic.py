@@ -8,13 +8,13 @@ PAPER_SHAPE = (1_000_000, 300)
 _ROWS_PER_BLOCK = 1024
 
 
-def snapshots(n: int, m: int) -> np.ndarray:
-    """W[i, j] = f_μj(x_i) on even grids, computed in float64; float32 in Fortran order."""
+def snapshots(n: int, m: int, dtype: str = "float32") -> np.ndarray:
+    """W[i, j] = f_μj(x_i) on even grids, computed in float64, in Fortran order."""
     x = np.linspace(0.0, 1.0, n)
     mu = np.linspace(0.0, 1.0, m)
     # The angle-sum identities make each block two products of rank 2, with no sine per entry.
     slow, fast = _cosine_and_sine(10 * mu), _cosine_and_sine(100 * mu)
-    W = np.empty((n, m), dtype=np.float32, order="F")
+    W = np.empty((n, m), dtype=dtype, order="F")
     for start in range(0, n, _ROWS_PER_BLOCK):
         rows = slice(start, start + _ROWS_PER_BLOCK)
         numerator = slow[::-1].T @ _cosine_and_sine(10 * x[rows])

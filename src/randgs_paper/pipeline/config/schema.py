@@ -10,6 +10,7 @@ import jsonschema
 import yaml
 
 from randgs.orthogonalize.table import methods_that
+from randgs_paper.own import is_own
 from randgs_paper.pipeline.errors import PipelineError
 
 Schema = Mapping[str, Any]
@@ -40,7 +41,8 @@ def _with_processes(part: Any) -> Any:
     if not isinstance(part, dict):
         return part
     if "processes" in part:
-        return part | {"enum": methods_that(*part["processes"])}
+        names = {"enum": [*methods_that(*part["processes"]), *part.get("baselines", ())]}
+        return part | ({"anyOf": [names, part["own"]]} if "own" in part else names)
     return {key: _with_processes(value) for key, value in part.items()}
 
 
@@ -91,7 +93,8 @@ def _typed(value: Any, schema: Schema) -> Any:
     if schema["type"] == "boolean":
         return _BOOLEANS.get(text.lower(), value)
     if schema["type"] == "string":
-        return text.lower().replace("_", "-") if "enum" in schema else text
+        is_name = "enum" in schema or ("anyOf" in schema and not is_own(text))
+        return text.lower().replace("_", "-") if is_name else text
     try:
         number = Decimal(text)
     except InvalidOperation:
@@ -109,6 +112,8 @@ def _demand(error: jsonschema.ValidationError) -> str:
     rule, limit = str(error.validator), error.validator_value
     if rule == "enum":
         return f"one of {', '.join(limit)}"
+    if rule == "anyOf":
+        return f"one of {', '.join(limit[0]['enum'])}, or your own as file.py:function"
     if rule == "type":
         return _TYPE_NAMES[limit]
     return f"{_LIMITS[rule]} {limit}"

@@ -8,7 +8,9 @@ from randgs_paper.pipeline.files import write_about
 from randgs_paper.problems import cloak
 
 
-def run(matrix: Path, about: Path, mesh: dict[str, int], m: int, seed: int) -> None:
-    W = cloak.snapshots(cloak.Mesh(**mesh), m, seed)
+def run(
+    matrix: Path, about: Path, mesh: dict[str, int], m: int, seed: int, dtype: str = "float32"
+) -> None:
+    W = cloak.snapshots(cloak.Mesh(**mesh), m, seed, dtype)
     np.save(matrix, W)
-    write_about(about, matrix, cloak.NAME, W.shape)
+    write_about(about, matrix, cloak.NAME, W.shape, dtype=dtype)

@@ -12,7 +12,14 @@ from randgs_paper.pipeline.systems import write_system
 logger = logging.getLogger(__name__)
 
 
-def run(matrix: Path, about: Path, name: str, fallback: dict | None, attempt: int) -> None:
+def run(
+    matrix: Path,
+    about: Path,
+    name: str,
+    fallback: dict | None,
+    attempt: int,
+    key: str = "figure3.matrix",
+) -> None:
     """`fallback` holds the stand-in's settings; for `attempt` see `pipeline.retry`."""
     try:
         path = fetch_file(name)
@@ -20,12 +27,12 @@ def run(matrix: Path, about: Path, name: str, fallback: dict | None, attempt: in
     except CollectionUnavailable as error:
         if fallback is None:
             raise PipelineError(
-                f"figure3.matrix: {error} (only PARSEC/SiO2 has a stand-in, "
+                f"{key}: {error} (only PARSEC/SiO2 has a stand-in, "
                 "and only with figure3.allow_stand_in: true)"
             ) from None
         logger.warning("%s", error)
         standin.run(matrix, about, **fallback, attempt=attempt)
     except (OSError, ValueError) as error:
-        raise PipelineError(f"figure3.matrix: {error}") from None
+        raise PipelineError(f"{key}: {error}") from None
     else:
-        write_system(A, matrix, about, name, source_sha256=checksum(path), attempt=attempt)
+        write_system(A, matrix, about, name, key, source_sha256=checksum(path), attempt=attempt)

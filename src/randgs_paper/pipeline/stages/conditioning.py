@@ -11,4 +11,5 @@ from randgs_paper.pipeline.tables import keyed, write_table
 
 def run(matrix: Path, about: Path, curves: Path) -> None:
     W = np.load(matrix, mmap_mode="r")
-    write_table(keyed(input_curves(W).curves, read_label(about, W.shape[1]), {}), curves)
+    dtype, data = W.real.dtype.name, read_label(about, W.shape[1])
+    write_table(keyed(input_curves(W, dtype).curves, data, {"dtype": dtype}), curves)

@@ -1,5 +1,6 @@
 """Draw one case of a figure."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from randgs_paper import plots
@@ -14,8 +15,10 @@ _PLOTS = {
 }
 
 
-def run(table: Path, about: Path, png: Path, pdf: Path, figure: str, m: int) -> None:
+def run(
+    table: Path, about: Path, png: Path, pdf: Path, figure: str, m: int, own: Sequence[str] = ()
+) -> None:
     rows = read_table(table)
-    picture = _PLOTS[figure](rows[rows["data"] == read_label(about, m)])
+    picture = _PLOTS[figure](rows[rows["data"] == read_label(about, m)], own)
     plots.save(picture, png)
     plots.save(picture, pdf)

@@ -1,15 +1,18 @@
 """Call `snakemake --report` on the finished run, so that the report is a target like any other."""
 
+import json
 import logging
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from randgs_paper.pipeline.errors import PipelineError
 from randgs_paper.pipeline.files import write_json
+from randgs_paper.pipeline.user_files import FOLDERS_VARIABLE
 
 logger = logging.getLogger(__name__)
 
@@ -18,7 +21,14 @@ _OPTIONS = ("--profile=none", "--workflow-profile=none", "--cores=1", "--nolock"
 _NO_MEMORY_LIMIT = f"--resources=mem_mb={10**12}"
 
 
-def run(contents: list[Path], html: Path, snakefile: str, config: dict[str, Any]) -> None:
+def run(
+    contents: list[Path],
+    html: Path,
+    snakefile: str,
+    config: dict[str, Any],
+    folders: Sequence[str] = (),
+) -> None:
+    """`folders` are where this run looks for the files that its config names."""
     with TemporaryDirectory() as folder:
         config_file = Path(folder, "config.json")
         write_json(config_file, config)
@@ -33,7 +43,7 @@ def run(contents: list[Path], html: Path, snakefile: str, config: dict[str, Any]
                 *_OPTIONS,
                 _NO_MEMORY_LIMIT,
             ],
-            env=os.environ | {"RANDGS_OFFLINE": "1"},
+            env=os.environ | {"RANDGS_OFFLINE": "1", FOLDERS_VARIABLE: json.dumps(folders)},
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,

@@ -1,0 +1,42 @@
+"""All of figure 3's runs on one matrix of the survey. Each is too short for a job of its own."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import pandas as pd
+
+from randgs_paper.experiments.run import Run
+from randgs_paper.pipeline.files import read_json
+from randgs_paper.pipeline.outcomes import outcome_tables, read_label
+from randgs_paper.pipeline.solving import StoredSystem
+from randgs_paper.pipeline.tables import write_table
+
+
+def run(
+    matrix: Path,
+    about: Path,
+    curves: Path,
+    runs: Path,
+    processes: list[dict],
+    m: int,
+    preconditioner: str,
+    rhs: dict[str, str],
+    own: dict[str, dict[str, str]],
+    epsilon: float,
+) -> None:
+    system = StoredSystem(matrix, preconditioner, rhs, f"survey.matrix {read_json(about)['name']}")
+    tables = [
+        outcome_tables(
+            system.solve(each, m, own.get(each.method), epsilon=epsilon),
+            read_label(about, m),
+            asdict(each) | system.columns,
+        )
+        for each in dict.fromkeys(_within(Run(**each), system.A.shape[0]) for each in processes)
+    ]
+    for parts, path in zip(zip(*tables, strict=True), (curves, runs), strict=True):
+        write_table(pd.concat(parts), path)
+
+
+def _within(run: Run, rows: int) -> Run:
+    """A sketch has at most as many rows as the matrix."""
+    return replace(run, sketch_size=run.sketch_size and min(run.sketch_size, rows))
