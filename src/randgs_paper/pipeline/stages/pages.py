@@ -20,7 +20,10 @@ th, td { padding: .35em .7em; border-bottom: 1px solid #ddd; text-align: left; }
 td { vertical-align: top; }
 pre { background: #f4f4f4; padding: 1em; }
 """
+# Snakemake centres its first page, which would push the top of a long one out of reach.
 _OVERVIEW_STYLE = """
+.items-center:has(.pair) { align-items: flex-start; }
+ul:has(.pair) { flex: 1; }
 .prose:has(.pair) { max-width: none; }
 .prose .pair { display: flex; flex-wrap: wrap; gap: 1.5em; align-items: flex-start; }
 .prose .pair > div { flex: 3 1 34em; }
