@@ -8,6 +8,7 @@ from randgs.moved import MovedModules
 
 if TYPE_CHECKING:
     from randgs.eigen.eigs import eigs
+    from randgs.eigen.eigsh import eigsh
     from randgs.factorize.certification import Certificate
     from randgs.factorize.certify import certify
     from randgs.factorize.factorization import Factorization, gram_schmidt
@@ -41,6 +42,7 @@ __all__ = [
     "arnoldi",
     "certify",
     "eigs",
+    "eigsh",
     "fetch_matrix",
     "gmres",
     "gram_schmidt",
@@ -57,6 +59,7 @@ _MODULES = {
     "io": ("fetch_matrix", "read_matrix"),
     "krylov.arnoldi": ("arnoldi",),
     "eigen.eigs": ("eigs",),
+    "eigen.eigsh": ("eigsh",),
     "linear.gmres": ("gmres",),
     "linear.ilu0": ("ilu0",),
     "linear.restarts": ("Reason",),

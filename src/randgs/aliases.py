@@ -36,6 +36,7 @@ class Communicator(Protocol):
 
 
 Array: TypeAlias = NDArray[np.inexact]
+RealArray: TypeAlias = NDArray[np.floating]
 ComplexArray: TypeAlias = NDArray[np.complexfloating]
 MatrixLike: TypeAlias = ArrayLike | SupportsMatmul
 OperatorLike: TypeAlias = MatrixLike | SupportsMatvec | Callable[[NDArray[Any]], ArrayLike]

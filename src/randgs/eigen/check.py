@@ -18,6 +18,7 @@ from randgs.eigen.spectral import Pencil, times
 from randgs.krylov.operators import Operator
 
 _SLACK = 50  # over the expected rounding errors
+_MOST_SLACK = 200
 _ORDINARY_SHARE = 0.1  # of the rows, at least, are no larger than an ordinary one
 _EXPONENTS = 1100  # binary, of either sign
 
@@ -38,6 +39,11 @@ class _Rounding:
     relative: float
     of_arnoldi: float
 
+    @classmethod
+    def of(cls, ritz: RitzPairs, goal: EigenGoal) -> "_Rounding":
+        steps = goal.cycle_length * ritz.locked.all_cycles
+        return cls(goal, _SLACK * goal.roundoff * steps**0.5, _SLACK * ritz.locked.noise)
+
 
 def ordinary_size(operator: Operator | None, probe: np.ndarray) -> float:
     """The size, to a power of two, of the smaller rows that are not zero."""
@@ -48,6 +54,11 @@ def ordinary_size(operator: Operator | None, probe: np.ndarray) -> float:
     counts = operator.space.sum(np.bincount(exponents, minlength=2 * _EXPONENTS)).cumsum()
     exponent = int(np.searchsorted(counts, _ORDINARY_SHARE * counts[-1])) - _EXPONENTS
     return math.ldexp(1.0, min(exponent, 1023))
+
+
+def ordinary_value(pencil: Pencil, ordinary: float, probe: np.ndarray) -> float:
+    """The size of θ that A's `ordinary` rows give. An inverse has no such size."""
+    return ordinary / (ordinary_size(pencil.M, probe) or 1.0) if pencil.sigma is None else 0.0
 
 
 class Check:
@@ -66,8 +77,7 @@ class Check:
         self, ritz: RitzPairs, goal: EigenGoal
     ) -> tuple[np.ndarray, list[Fault | None]]:
         """The values and their faults. The vectors become the problem's own, in place."""
-        steps = goal.cycle_length * ritz.locked.all_cycles
-        rounding = _Rounding(goal, _SLACK * goal.roundoff * steps**0.5, _SLACK * ritz.locked.noise)
+        rounding = _Rounding.of(ritz, goal)
         values: list[complex] = []
         faults: list[Fault | None] = []
         thetas, is_real = ritz.values.tolist(), goal.ranking.is_real
@@ -83,31 +93,41 @@ class Check:
             faults.append(fault)
         return self._space.shared(np.array(values, complex)), faults
 
+    def judge(
+        self, value: float, x: np.ndarray, ritz: RitzPairs, goal: EigenGoal
+    ) -> tuple[complex, Fault | None]:
+        """The value and the fault of a pair that has been changed since `eigenvalues`."""
+        better, _, fault = self._judge(value, self._unit(x), _Rounding.of(ritz, goal))
+        return better, fault
+
     def _eigenpair(
         self, theta: complex, rough: np.ndarray, transform: Transform, rounding: _Rounding
     ) -> tuple[complex, np.ndarray, Fault | None]:
         x = rough if transform is self._pencil else self._unit(transform.completed(theta, rough))
-        value, x, fault = self._judge(theta, x, rounding)
+        value, x, fault = self._judge(self._pencil.eigenvalue(theta, x), x, rounding)
         if fault and self._pencil.sigma is not None:
             # A magnifies the errors that the inverse hardly sees. One more solve removes them.
             image = self._unit(_image(transform, rough, self._pencil.dtype))
-            return self._judge(theta, self._unit(transform.completed(theta, image)), rounding)
+            x = self._unit(transform.completed(theta, image))
+            return self._judge(self._pencil.eigenvalue(theta, x), x, rounding)
         return value, x, fault
 
     def _unit(self, x: np.ndarray) -> np.ndarray:
         return x / (self._space.norm(x) or 1.0)
 
     def _judge(
-        self, theta: complex, x: np.ndarray, rounding: _Rounding
+        self, value: complex, x: np.ndarray, rounding: _Rounding
     ) -> tuple[complex, np.ndarray, Fault | None]:
-        pencil, space = self._pencil, self._space
-        value = complex(pencil.eigenvalue(theta, x))
+        pencil, space, value = self._pencil, self._space, complex(value)
         if not abs(value) <= float(np.finfo(x.dtype).max):
             return value, x, Fault.INFINITE
         residual, weighted = times(pencil.A, x), times(pencil.M, x)
         residual -= (value if x.dtype.kind == "c" else value.real) * weighted
         if pencil.is_plain:  # the Rayleigh quotient is free of the small problem's rounding errors
             value += space.dot(x, residual)
+        elif pencil.is_hermitian and (weight := space.dot(x, weighted)):
+            value += (change := space.dot(x, residual) / weight)
+            residual -= change.real * weighted
         mass = 1.0 if pencil.M is None else space.norm(weighted)
         fault = space.shared(self._fault(value, x, space.norm(residual), mass, rounding))
         if self._balance:  # the caller's own residual, too, must be what a stable method leaves
@@ -134,9 +154,11 @@ class Check:
         expected = rounding.of_arnoldi * mass_entries
         if pencil.sigma is not None:
             expected = (expected * distance + rounding.relative * mass_entries) * distance
+        # However long the run: where rows differ in size, more would hide the small ones' errors.
+        relative = min(rounding.relative, _MOST_SLACK * roundoff)
         # Half of λ's digits may go to Arnoldi's rounding, or what a somewhat larger A would take.
         larger = rounding.goal.dominance / 8 * self._ordinary
-        forgiven = max(roundoff**0.5 * size * mass, rounding.relative * larger)
+        forgiven = max(roundoff**0.5 * size * mass, relative * larger)
         if pencil.is_plain or (self._tol > 0 and not pencil.is_factored):
             forgiven = min(forgiven, expected)
         allowed = 2 * self._tol * size * mass + forgiven
@@ -145,7 +167,7 @@ class Check:
         scrambled = self._probe * x
         image = times(pencil.A, scrambled)
         entries = 2 * space.norm(image) + abs(value) * mass_entries
-        if residual <= allowed + rounding.relative * entries:
+        if residual <= allowed + relative * entries:
             return None
         if pencil.is_plain and residual <= min(roundoff ** (1 / 3) * size, expected):
             # If x is a left eigenvector too, the Rayleigh quotient's error is of second order.

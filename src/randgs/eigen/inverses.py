@@ -1,13 +1,18 @@
 """The inverses of M and of A - σM, where the caller gives none."""
 
+import functools
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import LinearOperator, splu
 
+from randgs.eigen.survey import Survey
+from randgs.kernels.hashing import fill_uniform
+from randgs.krylov.operators import as_operator
 from randgs.linear.solve import solve
 from randgs.rows.space import Space
 
@@ -15,21 +20,22 @@ Solve = Callable[[np.ndarray], np.ndarray]
 Matrix: TypeAlias = np.ndarray | scipy.sparse.csr_array
 
 _NUDGES = (0, 4, 1e3, 1e6)  # of σ, in roundoffs of a typical entry
+_PANEL = 4  # columns at a time. SuperLU's own choice is up to a third slower
+_FEWEST_ORDERED, _SURVEY_STEPS = 400, 12
+_ROUNDINGS = 100  # allowed in the backward error of a solve
 
 
 def _singular(name: str) -> RuntimeError:
     return RuntimeError(f"{name} is singular, so it cannot be inverted")  # SciPy's type
 
 
-def _lu(matrix: Matrix, dtype: np.dtype) -> Solve | None:
+def _lu(matrix: Matrix, dtype: np.dtype, is_hermitian: bool) -> Solve | None:
     """None if a pivot is exactly zero."""
     if scipy.sparse.issparse(matrix):
-        try:
-            return splu(scipy.sparse.csc_array(matrix, dtype=dtype)).solve
-        except RuntimeError as error:
-            if "singular" not in str(error):
-                raise
-            return None
+        columns = scipy.sparse.csc_array(matrix, dtype=dtype, copy=True)  # SuperLU sorts it
+        if not columns.diagonal().all() and structural_rank(columns) < columns.shape[0]:
+            return None  # SuperLU would abort
+        return (_without_pivoting(columns) if is_hermitian else None) or _superlu(columns)
     matrix = np.asarray(matrix, dtype)
     factors, pivots, failed = scipy.linalg.get_lapack_funcs("getrf", (matrix,))(matrix)
     if failed:
@@ -37,21 +43,51 @@ def _lu(matrix: Matrix, dtype: np.dtype) -> Solve | None:
     return lambda b: scipy.linalg.lu_solve((factors, pivots), b, check_finite=False)
 
 
-def factored(M: Matrix, dtype: np.dtype) -> Solve:
+def _superlu(matrix: scipy.sparse.csc_array, **options: Any) -> Solve | None:
+    try:
+        return splu(matrix, panel_size=_PANEL, **options).solve
+    except RuntimeError as error:
+        if "singular" not in str(error):
+            raise
+        return None
+
+
+def _without_pivoting(matrix: scipy.sparse.csc_array) -> Solve | None:
+    """A symmetric order halves the fill, or better. None unless that proves stable.
+
+    Deep inside the spectrum it is not even tried: zero pivots there can undo the order.
+    """
+    n = matrix.shape[0]
+    (transpose := as_operator("A - sigma M", matrix.T)).bind(space := Space(n), matrix.dtype)
+    fill_uniform(b := np.empty(n, matrix.dtype), 0, 0)
+    nodes = Survey(transpose, b).nodes(_SURVEY_STEPS) if n >= _FEWEST_ORDERED else None
+    if nodes is None or nodes.values[0] < 0 < nodes.values[-1]:
+        return None
+    order = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
+    if (solve := _superlu(matrix, diag_pivot_thresh=0.0, **order)) is None:
+        return None
+    adjoint = functools.partial(solve, trans="H")  # the same, by a faster loop
+    x = adjoint(b)
+    allowed = _ROUNDINGS * np.finfo(matrix.dtype).eps * space.norm(abs(matrix) @ abs(x))
+    return adjoint if space.norm(matrix @ x - b) <= allowed < np.inf else None
+
+
+def factored(M: Matrix, dtype: np.dtype, is_hermitian: bool) -> Solve:
     """M⁻¹."""
-    if (inverse := _lu(M, dtype)) is None:
+    if (inverse := _lu(M, dtype, is_hermitian)) is None:
         raise _singular("M")
     return inverse
 
 
 def factored_shift(
-    A: Matrix, M: Matrix | None, sigma: complex, dtype: np.dtype
+    A: Matrix, M: Matrix | None, sigma: complex, dtype: np.dtype, is_hermitian: bool
 ) -> tuple[Solve, complex]:
     """(A - σM)⁻¹ and σ, which is moved by a rounding error if it is exactly an eigenvalue."""
     mass = scipy.sparse.eye_array(A.shape[0], format="csr") if M is None else M
     shifted, unit = A - sigma * mass, 0.0
     for nudge in _NUDGES:
-        if (inverse := _lu(shifted + nudge * unit * mass if nudge else shifted, dtype)) is not None:
+        nudged = shifted + nudge * unit * mass if nudge else shifted
+        if (inverse := _lu(nudged, dtype, is_hermitian)) is not None:
             return inverse, sigma - nudge * unit
         unit = float(np.finfo(dtype).eps) * _typical_entry(shifted) / (_typical_entry(mass) or 1.0)
     raise _singular("A - sigma M")

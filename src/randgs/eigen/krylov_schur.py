@@ -70,7 +70,7 @@ class KrylovSchur:
                 projection = self._set_aside()
                 size = projection.size
             if move.next is not Next.CYCLE:
-                process.reserve(size + 1)
+                process.reserve(projection.full_size + 1)
                 process.append(process.random_vector())
 
     def _grow(self, size: int) -> tuple[list[np.ndarray], np.ndarray]:
@@ -102,7 +102,9 @@ class KrylovSchur:
         best = self._space.agreed(self._goal.ranking.order, values)
         best = best[: self._goal.count - locked.missing]
         owners = np.repeat(range(len(groups)), [len(group[1]) for group in groups])
-        vectors = np.zeros((self._space.rows, len(best)), np.result_type(basis, 1j), order="F")
+        is_real = self._goal.is_hermitian and not any(group[2].imag.any() for group in groups)
+        dtype = basis.dtype if is_real else np.result_type(basis, 1j)
+        vectors = np.zeros((self._space.rows, len(best)), dtype, order="F")
         for owner, (_, basis, coordinates) in enumerate(groups):
             places = np.flatnonzero(owners[best] == owner)
             chosen = coordinates[:, best[places] - np.searchsorted(owners, owner)]
@@ -114,7 +116,7 @@ class KrylovSchur:
 
 
 def _combine(basis: np.ndarray, coordinates: np.ndarray, out: np.ndarray) -> np.ndarray:
-    """out = basis coordinates, where `out` is complex and holds zeros."""
+    """out = basis coordinates, where `out` holds zeros."""
     if basis.dtype.kind == "c":
         tall.multiply(basis, coordinates, out)
         return out

@@ -20,9 +20,10 @@ import scipy.linalg
 from randgs.eigen.ranking import Ranking
 from randgs.eigen.search import MISS_PROBABILITY, Search
 from randgs.eigen.small_pairs import condition_numbers, eigenpairs, separate_copies
-from randgs.krylov.schur import Schur
+from randgs.krylov.schur import Schur, is_diagonal
 
 _FEWEST_ACTIVE = 20
+_FEWEST_STEPS = 4
 _RECENT_ROOTS = 100
 _PATIENCE = 4  # times the cycles that convergence took
 _LOOKS_PER_DOUBLING = 16  # a look at the search's polynomial costs more the longer that has grown
@@ -39,6 +40,10 @@ class EigenGoal:
     accuracy: Callable[[np.ndarray], np.ndarray]  # the error allowed in each of these values
     roundoff: float
     ordinary_size: float  # values up to about this are no larger than the rounding in any product
+    is_hermitian: bool = False  # the operator is, so that the small problem may be too
+    amplification: float = 1.0  # the most rounding errors of a step, over those of one product
+    worst_score: float = math.inf  # no value beyond it is wanted, even if fewer are then found
+    look_cost: Callable[[int], float] | None = None  # in steps, of the small problem of this size
 
     @property
     def dominance(self) -> float:
@@ -87,18 +92,27 @@ class Projection:
         self._locked = Schur(np.empty((0, 0), self._dtype), np.empty((0, 0)), np.empty(0, complex))
         self._cycles: list[int] = []  # of each round
         self._missing, self._is_complete = 0, False
-        self.size = self._begin_round()
+        self._begin_round()
 
     def _begin_round(self) -> int:
         aside, locked, length = len(self._aside), len(self._locked.values), self._goal.cycle_length
         self._fixed = aside + locked
         active = max(length - locked, min(length, _FEWEST_ACTIVE))
-        self.size = min(self._dimension, self._fixed + active)
-        self._quotient = np.zeros((self.size + 1, self.size), self._dtype)
+        self.full_size = min(self._dimension, self._fixed + active)
+        self._quotient = np.zeros((self.full_size + 1, self.full_size), self._dtype)
         self._quotient[aside : self._fixed, aside : self._fixed] = self._locked.triangle
         self._search = Search(self._dimension)
-        self._cycles.append(0)
-        self._deadline = self._goal.most_cycles
+        self._cycles.append(1)
+        self._deadline, self._steps, self._slack = self._goal.most_cycles, 0, 1.0
+        fewest = _FEWEST_STEPS + (0 if locked else 2 * self._goal.count)
+        return self._next_look(self._fixed, fewest)
+
+    def _next_look(self, size: int, fewest: int = 1) -> int:
+        """Where steps are dear, look before the cycle ends: as often as balances both wastes."""
+        self.size = self.full_size
+        if self._goal.look_cost and self.full_size < self._dimension:
+            stride = math.sqrt(2 * max(self._steps, fewest) * self._goal.look_cost(self.full_size))
+            self.size = min(self.full_size, size + max(fewest, round(stride)))
         return self.size
 
     def next_move(self, columns: list[np.ndarray], cholesky: np.ndarray) -> Move:
@@ -134,7 +148,7 @@ class Projection:
             return (
                 Move(Next.END, mixing) if is_over else Move(Next.ROUND, mixing, self._begin_round())
             )
-        if cycle < goal.most_cycles:
+        if cycle < goal.most_cycles or self.size < self.full_size:
             return self._restart(kept, order)
         found = np.flatnonzero(converged[:wanted])
         self._missing -= len(found)
@@ -149,19 +163,21 @@ class Projection:
         factor[:count, :count] = cholesky
         inverse = scipy.linalg.solve_triangular(factor, np.eye(size + 1), check_finite=False)
         self._inverse = inverse[:count]
-        rayleigh = factor @ self._quotient @ inverse[:size, :size]
+        rayleigh = factor @ self._quotient[: size + 1, :size] @ inverse[:size, :size]
         self._coupling, self._spike = (
             rayleigh[len(self._aside) : fixed, fixed:],
             rayleigh[size, fixed:],
         )
-        self._active = Schur.of(rayleigh[fixed:size, fixed:])
         self._search.add_steps(rayleigh.diagonal(-1)[first:])
-        self._cycles[-1] += 1
+        self._steps += len(columns)
         # Every restart adds rounding errors. Below them the estimates are noise, and never settle.
         norm = float(abs(rayleigh[len(self._aside) :, fixed:]).sum(axis=0).max())
         error = max(self._goal.roundoff * norm, self._least_noise)
         self._round_noise = error * math.sqrt(size * self._cycles[-1])
-        self._noise = max(self._noise, self._round_noise)
+        self._noise = max(self._noise, most := self._goal.amplification * self._round_noise)
+        active = rayleigh[fixed:size, fixed:]
+        is_hermitian = self._goal.is_hermitian and abs(active - active.conj().T).max() <= 4 * most
+        self._active = Schur.of_hermitian(active) if is_hermitian else Schur.of(active)
 
     def _known(self) -> np.ndarray:
         """The wanted among the converged values, best first."""
@@ -173,8 +189,10 @@ class Projection:
         return np.maximum(self._goal.accuracy(values), 8 * self._noise)
 
     def _scores_to_beat(self) -> np.ndarray:
-        known = self._known()
-        return np.sort(self._goal.ranking.scores(known) - self._margin(known))
+        goal, known = self._goal, self._known()
+        scores = np.full(goal.count, goal.worst_score)
+        scores[: len(known)] = goal.ranking.scores(known) - self._margin(known)
+        return np.sort(np.minimum(scores, goal.worst_score))
 
     def _count_wanted(self, best_first: np.ndarray) -> int:
         """How many active values rank among the wanted."""
@@ -208,9 +226,18 @@ class Projection:
             kept = self._active.leading(order[:count])
         return kept
 
+    def _attainable(self, residuals: np.ndarray, asked: np.ndarray) -> float:
+        """The residual that counts as zero. It rises while these linger in amplified noise."""
+        least, most = self._round_noise / 8, self._goal.amplification
+        attainable = self._slack * least
+        if (residuals <= np.maximum(asked, most * least)).all():
+            self._slack = min(most, 2 * self._slack)
+        return attainable
+
     def _converged(self, values: np.ndarray, residuals: np.ndarray, wanted: int) -> np.ndarray:
         """A value's error is up to its residual times its condition number."""
-        allowed, floor = self._goal.accuracy(values) / 2, self._round_noise / 8
+        allowed = self._goal.accuracy(values) / 2
+        floor = self._attainable(residuals[:wanted], allowed[:wanted])
         if (residuals <= np.maximum(allowed, floor))[:wanted].all() and (allowed > floor).any():
             allowed = allowed / condition_numbers(self._active.triangle, values)
         return residuals <= np.maximum(allowed, floor)
@@ -218,14 +245,15 @@ class Projection:
     def _search_is_over(self, values: np.ndarray, residuals: np.ndarray) -> bool:
         """Whether to stop looking for better values than the known. These are the next best."""
         goal, cycle = self._goal, self._cycles[-1]
-        allowed = np.maximum(MISS_PROBABILITY * goal.accuracy(values), self._round_noise / 8)
+        asked = MISS_PROBABILITY * goal.accuracy(values)
+        allowed = np.maximum(asked, self._attainable(residuals[:1], asked[:1]))
         if residuals[0] <= allowed[0]:
             # That settles it at the spectrum's edge. Inside, the evidence may never come.
             self._deadline = min(self._deadline, _PATIENCE * max(cycle, self._cycles[0]))
         if cycle < self._deadline and cycle % max(1, cycle // _LOOKS_PER_DOUBLING):
             return False
         self._is_complete = self._nothing_is_left(values[residuals <= allowed])
-        return self._is_complete or cycle >= self._deadline
+        return self._is_complete or (cycle >= self._deadline and self.size == self.full_size)
 
     def _nothing_is_left(self, converged: np.ndarray) -> bool:
         ranking, values = self._goal.ranking, self._active.values
@@ -246,6 +274,9 @@ class Projection:
         return np.hstack([self._inverse[:, :fixed], self._inverse[:, fixed:-1] @ rotation])
 
     def _restart(self, kept: Schur, order: np.ndarray) -> Move:
+        if self.size < self.full_size:
+            return Move(Next.CYCLE, None, self._next_look(self.size))
+        self._cycles[-1] += 1
         aside, fixed, last = len(self._aside), self._fixed, self._fixed + len(kept.values)
         self._search.drop(self._active.values[order[len(kept.values) :]])
         self._quotient[:, fixed:] = 0
@@ -253,7 +284,7 @@ class Projection:
         self._quotient[fixed:last, fixed:last] = kept.triangle
         self._quotient[last, fixed:last] = self._spike @ kept.rotation
         mixing = np.column_stack([self._mixing(kept.rotation), self._inverse[:, -1]])
-        return Move(Next.CYCLE, mixing, self.size)
+        return Move(Next.CYCLE, mixing, self._next_look(last))
 
     def _lock(self, converged: Schur) -> np.ndarray:
         """Add to the locked part, and keep its best. Returns the mixing that leaves only those."""
@@ -265,10 +296,12 @@ class Projection:
         triangle = scipy.linalg.block_diag(old.triangle, converged.triangle)
         triangle[: len(old.values), len(old.values) :] = self._coupling @ converged.rotation
         self._locked = Schur(triangle, np.eye(len(values)), values)
+        if goal.is_hermitian and is_diagonal(old.triangle) and is_diagonal(converged.triangle):
+            self._locked = Schur.of_hermitian(triangle)  # the coupling has its mirror image
         # Converged values beyond the wanted ones shorten the next round.
         most = goal.count + (goal.cycle_length - goal.count) // 4
         if len(values) > most:
-            self._locked = self._locked.leading(goal.ranking.order(values)[:most])
+            self._locked = self._locked.leading(goal.ranking.order(self._locked.values)[:most])
         return np.hstack([mixing[:, :aside], mixing[:, aside:] @ self._locked.rotation])
 
     def locked(self) -> Locked:

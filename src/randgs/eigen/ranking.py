@@ -12,11 +12,13 @@ Which = Literal["LM", "SM", "LR", "SR", "LI", "SI"]
 class Ranking:
     """Largest or Smallest in Magnitude, Real part or Imaginary part.
 
-    As in ARPACK, a real problem takes the imaginary part without its sign.
+    As in ARPACK, a real problem takes the imaginary part without its sign. Magnitudes are
+    distances from the `origin`.
     """
 
     which: Which
     is_real: bool
+    origin: float = 0.0
 
     @property
     def _sign(self) -> int:
@@ -26,7 +28,7 @@ class Ranking:
         """Smaller is better."""
         if self.which[1] == "I":
             return self._sign * (abs(values.imag) if self.is_real else values.imag)
-        return self._sign * (abs(values) if self.which[1] == "M" else values.real)
+        return self._sign * (abs(values - self.origin) if self.which[1] == "M" else values.real)
 
     def order(self, values: np.ndarray) -> np.ndarray:
         """Best first. Conjugates tie, and stay side by side."""
@@ -38,5 +40,5 @@ class Ranking:
         if level < 0 and (part == "M" or (part == "I" and self.is_real)):
             return near[:0]
         if part == "M":
-            return level * np.exp(1j * np.angle(near))
+            return self.origin + level * np.exp(1j * np.angle(near - self.origin))
         return level + 1j * near.imag if part == "R" else near.real + 1j * level

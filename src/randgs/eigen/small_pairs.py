@@ -3,6 +3,8 @@
 import numpy as np
 import scipy.linalg
 
+from randgs.krylov.schur import is_diagonal
+
 _MOST_COND_OF_COPIES = 1.001
 _RADII = (64.0, 8.0, 1.0, 1 / 8, 1 / 64)  # of a cluster, in units of its allowed residual
 
@@ -14,6 +16,8 @@ def _scale(matrix: np.ndarray) -> float:
 
 def eigenpairs(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The values, and unit vectors."""
+    if is_diagonal(matrix):
+        return matrix.diagonal().astype(complex), np.eye(len(matrix), dtype=matrix.dtype)
     scale = _scale(matrix)
     values, vectors = np.linalg.eig(matrix / scale)
     return scale * values.astype(complex), vectors
@@ -21,6 +25,8 @@ def eigenpairs(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def condition_numbers(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
     """By how much these eigenvalues of the matrix move for a change of unit size."""
+    if is_diagonal(matrix):
+        return np.ones(len(values))
     scale = _scale(matrix)
     spectrum, left, right = scipy.linalg.eig(matrix / scale, left=True)
     cosines = abs((left.conj() * right).sum(axis=0))
@@ -36,6 +42,8 @@ def separate_copies(
     vectors. A defective eigenvalue keeps them: it has no others with the `allowed` residuals.
     """
     values, vectors = values.copy(), vectors.astype(complex)
+    if is_diagonal(matrix):
+        return values, vectors
     is_real, is_open = matrix.dtype.kind == "f", np.ones(len(values), bool)
     for radius in _RADII:
         for i in range(len(values)):

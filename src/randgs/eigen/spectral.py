@@ -33,13 +33,14 @@ class Pencil:
         part: str,
         inverse: object,
         tol: float,
+        is_hermitian: bool = False,
     ) -> None:
         self.A, self.M, self.sigma, self.tol = A, M, sigma, tol
         self.space, self.dtype, self._part = A.space, A.working, part
         self.takes_part = sigma is not None and sigma.imag != 0 and self.dtype.kind != "c"
         self.is_plain = sigma is None and M is None
         self.has_callers_inverse = inverse is not None
-        self.is_factored = False
+        self.is_factored, self.is_hermitian = False, is_hermitian
         if not self.is_plain:
             dtype = np.result_type(self.dtype, np.complex64) if self.takes_part else self.dtype
             with failing_together(self.space.comm):
@@ -61,12 +62,14 @@ class Pencil:
         if self.sigma is None:
             self.is_factored = has_mass
             if has_mass:
-                return inverses.factored(mass, dtype)
+                return inverses.factored(mass, dtype, self.is_hermitian)
             return lambda b: inverses.iterated("M", lambda x: times(M, x), b, self.tol, space)
         shift = self.sigma if dtype.kind == "c" else self.sigma.real
         self.is_factored = has_mass and A.matrix is not None
         if self.is_factored:
-            inverse, self.sigma = inverses.factored_shift(A.matrix, mass, shift, dtype)
+            inverse, self.sigma = inverses.factored_shift(
+                A.matrix, mass, shift, dtype, self.is_hermitian
+            )
             return inverse
 
         def shifted(x: np.ndarray) -> np.ndarray:

@@ -6,6 +6,10 @@ import numpy as np
 import scipy.linalg
 
 
+def is_diagonal(matrix: np.ndarray) -> bool:
+    return np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal())
+
+
 @dataclass(frozen=True)
 class Schur:
     """matrix @ rotation = rotation @ triangle. A real triangle has 2 × 2 blocks for conjugates."""
@@ -22,11 +26,21 @@ class Schur:
             raise np.linalg.LinAlgError("the Schur form of the projected matrix did not converge")
         return cls(triangle, rotation, parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0])
 
+    @classmethod
+    def of_hermitian(cls, matrix: np.ndarray) -> "Schur":
+        """The form is diagonal. Only the upper triangle of the matrix is read."""
+        values, rotation = np.linalg.eigh(matrix, "U")
+        return cls(np.diag(values.astype(matrix.dtype)), rotation, values.astype(complex))
+
     def leading(self, positions: np.ndarray) -> "Schur":
         """The form of the invariant subspace of these values, and of their conjugates if real."""
         size = len(self.values)
         chosen = np.zeros(size, np.int32)
         chosen[positions] = 1
+        if is_diagonal(self.triangle):
+            kept = np.flatnonzero(chosen)
+            triangle = np.diag(self.triangle.diagonal()[kept])
+            return Schur(triangle, self.rotation[:, kept], self.values[kept])
         trsen = scipy.linalg.get_lapack_funcs("trsen", (self.triangle,))
         triangle, rotation, *parts, count, _, _, _ = trsen(
             chosen, self.triangle, np.eye(size, dtype=self.triangle.dtype), job="N"

@@ -80,7 +80,7 @@ class BySlices(Fused):
     def __init__(
         self, system: System, dtype: np.dtype, rows: np.ndarray, scales: np.ndarray
     ) -> None:
-        self._A, self._rows, self._scales = system.A, rows, scales
+        self._A, self._rows, self.scales = system.A, rows, scales
         self._places = np.empty(len(scales), np.int32)
         self._places[rows[rows >= 0]] = np.flatnonzero(rows >= 0)
         self.work = aligned_empty((4, len(rows) + 2 * layout.MARGIN), dtype)
@@ -110,7 +110,7 @@ class BySlices(Fused):
 
     def add_triangles(self, lower: tuple, reversed_upper: tuple) -> None:
         """The scales must be the reciprocals of the pivots, and the rows in order of levels."""
-        rows, scales = self._rows, self._scales
+        rows, scales = self._rows, self.scales
         backwards = np.where(rows < 0, rows, len(scales) - 1 - rows)
         both = (
             self._cut(lower, rows, np.ones_like(scales)),
@@ -122,16 +122,18 @@ class BySlices(Fused):
     def load(self, q: np.ndarray, out: np.ndarray) -> None:
         vectors.reorder(q, self._rows, out)
 
-    def run(self, factors: np.ndarray, operands: np.ndarray) -> None:
+    def run(self, factors: np.ndarray, operands: np.ndarray, shift: float = 0.0) -> None:
+        """Without triangles, the scaled matrix may have a `shift` taken off its diagonal."""
         self._A.products += len(factors)
         given = board_for(int(50 * self._product_cost)), self._parts, self._slices
         if self._triangles:
             passes.preconditioned_sweep(*given, factors, operands, self.work, self._triangles)
             return
         depth = self._block // self._lag if self._lag else len(factors)
+        rest = self.work, self._block, self._lag, self.work.dtype.type(shift)
         for first in range(0, len(factors), depth):
             some = slice(first, first + depth)
-            passes.sweep(*given, factors[some], operands[some], self.work, self._block, self._lag)
+            passes.sweep(*given, factors[some], operands[some], *rest)
 
     def precondition(self, z: np.ndarray, out: np.ndarray) -> None:
         if self._triangles:
@@ -139,7 +141,7 @@ class BySlices(Fused):
         out[:] = self.work[3] if self._triangles else z
 
     def expand(self, direction: np.ndarray, out: np.ndarray) -> None:
-        vectors.restore(direction, self._places, self._scales, out)
+        vectors.restore(direction, self._places, self.scales, out)
 
 
 def fits_slices(system: System) -> bool:

@@ -1,7 +1,8 @@
 """Many sparse products in a row, each fused with its vector updates.
 
 Pass i computes out = α A x + β y and z += γ y + δ out, with `factors[i]` = (α, β, γ, δ). x, y and
-out are the rows `operands[i]` of `work`, and z is its first row. out may be y, but not x.
+out are the rows `operands[i]` of `work`, and z is its first row. out may be y, but not x. Where
+there is a `shift`, A - shift takes A's place.
 """
 
 import numpy as np
@@ -60,6 +61,7 @@ def _pass_part(
     start: int,
     stop: int,
     slices: tuple,
+    shift: complex,
     factors: np.ndarray,
     x: np.ndarray,
     y: np.ndarray,
@@ -70,12 +72,15 @@ def _pass_part(
     width, adds = lanes(x), factors[2] != 0 or factors[3] != 0
     alpha, beta = splat(factors[0], x), splat(factors[1], x)
     gamma, delta = splat(factors[2], x), splat(factors[3], x)
+    shifts = splat(shift, x)
     for s in range(start + first, start + last):
         products = _slice_product(slices, s, x)
         for half in range(2):
             i = MARGIN + (2 * s + half) * width
-            old = load(y, i, width)
-            new = products[half] * alpha + old * beta
+            old, product = load(y, i, width), products[half]
+            if shift != 0:
+                product = product - load(x, i, width) * shifts
+            new = product * alpha + old * beta
             store(out, i, width, new)
             if adds:
                 store(z, i, width, load(z, i, width) + old * gamma + new * delta)
@@ -91,6 +96,7 @@ def sweep(
     work: np.ndarray,
     block: int,
     lag: int,
+    shift: complex,
 ) -> None:
     """All passes, on `block` slices at a time, so that these stay in the cache from pass to pass.
 
@@ -102,7 +108,7 @@ def sweep(
             start, stop = max(0, front - i * lag), min(count, front + block - i * lag)
             if start < stop:
                 x, y, out = work[operands[i, 0]], work[operands[i, 1]], work[operands[i, 2]]
-                job = _pass_part(parts, start, stop, slices, factors[i], x, y, out, work[0])
+                job = _pass_part(parts, start, stop, slices, shift, factors[i], x, y, out, work[0])
                 run(board, parts, job)
 
 
@@ -145,7 +151,8 @@ def preconditioned_sweep(
     for i in range(len(factors)):
         solve(triangles, work[operands[i, 0]], x)
         y, out = work[operands[i, 1]], work[operands[i, 2]]
-        run(board, parts, _pass_part(parts, 0, count, slices, factors[i], x, y, out, work[0]))
+        job = _pass_part(parts, 0, count, slices, x.dtype.type(0), factors[i], x, y, out, work[0])
+        run(board, parts, job)
 
 
 @task

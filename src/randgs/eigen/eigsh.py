@@ -1,0 +1,210 @@
+"""`eigsh`, with SciPy's signature."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, Literal, get_args, overload
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from randgs import validation
+from randgs.aliases import Array, InverseLike, OperatorLike, RealArray
+from randgs.eigen import arguments
+from randgs.eigen.check import ordinary_size
+from randgs.eigen.hermitian import hermitian_part, require_hermitian
+from randgs.eigen.ranking import Ranking, Which
+from randgs.eigen.routes import Routes
+from randgs.eigen.spectral import Pencil
+from randgs.kernels.hashing import fill_uniform
+from randgs.rows.space import Space
+
+_Which = Literal["LM", "SM", "LA", "SA", "BE"]
+_Mode = Literal["normal", "buckling", "cayley"]
+
+# A mode ranks 1 + c σ / (λ - σ) with this c. So all have the Krylov spaces of the normal mode.
+_SLOPES = {"buckling": 1, "cayley": 2}
+_COMPLEX_SYNONYMS: dict[str, _Which] = {"LR": "LA", "SR": "SA"}  # SciPy lets these through
+
+
+# fmt: off
+@overload
+def eigsh(
+    A: OperatorLike, k: int = ..., M: OperatorLike | None = ..., sigma: float | None = ...,
+    which: _Which = ..., v0: ArrayLike | None = ..., ncv: int | None = ...,
+    maxiter: int | None = ..., tol: float = ..., return_eigenvectors: Literal[True] = ...,
+    Minv: InverseLike | None = ..., OPinv: InverseLike | None = ..., mode: _Mode = ...,
+    rng: validation.Seed = ...,
+) -> tuple[RealArray, Array]: ...
+@overload
+def eigsh(
+    A: OperatorLike, k: int = ..., M: OperatorLike | None = ..., sigma: float | None = ...,
+    which: _Which = ..., v0: ArrayLike | None = ..., ncv: int | None = ...,
+    maxiter: int | None = ..., tol: float = ..., *, return_eigenvectors: Literal[False],
+    Minv: InverseLike | None = ..., OPinv: InverseLike | None = ..., mode: _Mode = ...,
+    rng: validation.Seed = ...,
+) -> RealArray: ...
+@overload
+def eigsh(
+    A: OperatorLike, k: int = ..., M: OperatorLike | None = ..., sigma: float | None = ...,
+    which: _Which = ..., v0: ArrayLike | None = ..., ncv: int | None = ...,
+    maxiter: int | None = ..., tol: float = ..., return_eigenvectors: bool = ...,
+    Minv: InverseLike | None = ..., OPinv: InverseLike | None = ..., mode: _Mode = ...,
+    rng: validation.Seed = ...,
+) -> RealArray | tuple[RealArray, Array]: ...
+# fmt: on
+def eigsh(
+    A: OperatorLike,
+    k: int = 6,
+    M: OperatorLike | None = None,
+    sigma: float | None = None,
+    which: _Which = "LM",
+    v0: ArrayLike | None = None,
+    ncv: int | None = None,
+    maxiter: int | None = None,
+    tol: float = 0,
+    return_eigenvectors: bool = True,
+    Minv: InverseLike | None = None,
+    OPinv: InverseLike | None = None,
+    mode: _Mode = "normal",
+    rng: validation.Seed = None,
+) -> RealArray | tuple[RealArray, Array]:
+    """k eigenpairs of a Hermitian A x = λ M x, like `scipy.sparse.linalg.eigsh`.
+
+    Each value is accurate to `tol`, and a multiple one comes with all its copies. Every pair has
+    passed a check of its true residual ‖A x - λ M x‖.
+
+    Parameters
+    ----------
+    A : matrix, LinearOperator or function
+        Real symmetric or complex Hermitian. A function needs `v0`, which gives its size and type.
+        Pass a sparse matrix as it is: only then can its products be fused.
+    k : int
+        How many pairs. From n on, dense arrays go to `scipy.linalg.eigh`, with a warning.
+    M : matrix or LinearOperator, optional
+        The mass matrix, positive definite. With `sigma` it may be singular, and in buckling mode
+        indefinite.
+    sigma : float, optional
+        Iterate on (A - σM)⁻¹M; `which` then ranks the values that `mode` names. So by default
+        "LM" gives the λ nearest to σ. σ may be an eigenvalue.
+    which : {"LM", "SM", "LA", "SA", "BE"}
+        The Largest or Smallest, in Magnitude or Algebraically. "BE" takes half from Both Ends, and
+        an odd one from the upper.
+    v0 : array_like, optional
+        The first start vector.
+    ncv : int, optional
+        The length of a cycle, more than k. The default is max(2 k + 1, k + 30).
+    maxiter : int, optional
+        The most cycles from one start vector. The default is 10 n.
+    tol : float
+        The relative error allowed in each value. 0 asks for what rounding allows.
+    return_eigenvectors : bool
+        False returns the values alone.
+    Minv, OPinv : matrix, LinearOperator or the result of `splu`, optional
+        M⁻¹, or with `sigma` (A - σM)⁻¹. Without them a matrix is factored, and an operator is
+        inverted by `solve`.
+    mode : {"normal", "buckling", "cayley"}
+        With `sigma`, rank 1 / (λ - σ), λ / (λ - σ) or (λ + σ) / (λ - σ). For "buckling" A must be
+        positive definite.
+    rng : int or numpy.random.Generator, optional
+        For start vectors. Without it, a call is repeatable.
+
+    Returns
+    -------
+    values : ndarray, shape (k,)
+        Real, in SciPy's order: rising, but best first if A is complex. Values alone come with the
+        best last, except that for a real A they still rise with `sigma`. "BE" always rises.
+    vectors : ndarray, shape (n, k)
+        Orthonormal: in the inner product of M if there is one, and in buckling mode in that of A.
+
+    Raises
+    ------
+    scipy.sparse.linalg.ArpackNoConvergence
+        If fewer than k pairs pass. It holds those that did, and says what to try.
+    ValueError
+        If A or M is not Hermitian.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the pairs are accurate, but the search for better ones ended undecided.
+
+    Examples
+    --------
+    >>> import numpy as np, randgs
+    >>> A = np.diag([1.0, 1.0, *range(2, 50)])
+    >>> values, vectors = randgs.eigsh(A, 3, which="SA")
+    >>> values.round(9)
+    array([1., 1., 2.])
+    """
+    given = {"A": A, "M": M, "Minv": Minv, "OPinv": OPinv}
+    n, start = arguments.rows_and_start(given, v0)
+    k, space = validation.count("k", k), Space(n)
+    (stiffness, mass), dtype = arguments.bound_operators(A, M, start, space)
+    if k >= n:
+        return _dense_eigh(A, M, return_eigenvectors)
+    is_real = dtype.kind == "f"
+    which = which if is_real else _COMPLEX_SYNONYMS.get(which, which)
+    validation.one_of("which", which, get_args(_Which))
+    arguments.check_tolerance(tol)
+    arguments.check_inverses(given, shift := None if sigma is None else complex(sigma))
+    ranking = _ranking(which, shift, mode, is_real)
+    if ncv is not None and (ncv := validation.count("ncv", ncv)) <= k:
+        raise ValueError(f"ncv must be more than k = {k}, not {ncv}")
+    cycles, start = arguments.most_cycles(maxiter, n), arguments.start_vector(start, space, dtype)
+    random, probe = space.generator(rng), np.empty(n, dtype)
+    fill_uniform(probe, int(random.integers(2**63)), 0)
+    stiffness = hermitian_part("A", stiffness, probe)
+    mass = mass and hermitian_part("M", mass, probe)
+    inverse = Minv if shift is None else OPinv
+    routes = Routes(
+        pencil=Pencil(stiffness, mass, shift, "r", inverse, float(tol), is_hermitian=True),
+        weight=stiffness if shift is not None and mode == "buckling" else mass,
+        cycle_length=ncv,
+        most_cycles=cycles,
+        probe=probe,
+        ordinary=ordinary_size(stiffness, probe),
+        random=random,
+    )
+    found = (routes.both_ends if which == "BE" else routes.pairs)(ranking, k, start)
+    if len(found.values) < k:  # an operator's products may be dear, so it is only tested now
+        for name, operator in {"A": stiffness, "M": mass}.items():
+            if operator:
+                require_hermitian(name, operator, probe)
+    rises = which == "BE" or (is_real and (return_eigenvectors or shift is not None))
+    order = np.argsort(found.values) if rises else _best_first(found.values, ranking, shift)
+    order = order if rises or return_eigenvectors else order[::-1]
+    found = replace(found, values=found.values[order], vectors=found.vectors[:, order])
+    found.require(k, which)
+    return (found.values, found.vectors) if return_eigenvectors else found.values
+
+
+def _ranking(which: _Which, sigma: complex | None, mode: str, is_real: bool) -> Ranking:
+    """Of λ, or of 1 / (λ - σ). For "BE" it is that of the upper end."""
+    validation.one_of("mode", mode, get_args(_Mode))
+    if sigma is not None and sigma.imag:
+        raise ValueError(f"sigma must be real, not {sigma}")
+    slope, origin = 1.0, 0.0
+    if sigma is not None and mode != "normal":
+        if not (slope := _SLOPES[mode] * sigma.real):
+            raise ValueError(f"mode={mode!r} ranks all eigenvalues alike at sigma = 0")
+        origin = -1 / slope
+    end: Which = "LR" if (which == "SA") == (slope < 0) else "SR"
+    return Ranking(which if which in ("LM", "SM") else end, is_real, origin)
+
+
+def _best_first(values: np.ndarray, ranking: Ranking, sigma: complex | None) -> np.ndarray:
+    if sigma is None:
+        return ranking.order(values)
+    distances = values.astype(float) - sigma.real
+    return ranking.order(1 / np.where(abs(distances) < 1e-300, 1e-300, distances))
+
+
+def _dense_eigh(A: Any, M: Any, return_eigenvectors: bool) -> Any:
+    """SciPy's answer to k ≥ n."""
+    warnings.warn(
+        "k >= N asks for all eigenvalues: using scipy.linalg.eigh", RuntimeWarning, stacklevel=3
+    )
+    if not isinstance(A, np.ndarray) or not isinstance(M, np.ndarray | None):
+        raise TypeError("k >= N needs dense arrays: reduce k, or use scipy.linalg.eigh")
+    return scipy.linalg.eigh(A, M, eigvals_only=not return_eigenvectors)

@@ -1,0 +1,119 @@
+"""What `eigsh` asks beyond `eigs`: Hermitian operators, real values and orthonormal vectors."""
+
+import numpy as np
+
+from randgs.eigen.check import Check, Fault
+from randgs.eigen.krylov_schur import RitzPairs
+from randgs.eigen.projection import EigenGoal
+from randgs.eigen.spectral import Pencil
+from randgs.kernels import tall
+from randgs.krylov.operators import Operator, as_operator
+from randgs.orthogonalize.basis import start_process
+from randgs.orthogonalize.settings import Settings
+from randgs.rows.inner_product import InnerProduct, not_positive_definite
+
+_ROUNDINGS = 16
+
+
+def _most_asymmetry(dtype: np.dtype) -> float:
+    """Data that has been through single precision, or a text file, still counts as Hermitian."""
+    return max(1e-5, 1000 * float(np.finfo(dtype).eps))
+
+
+def _asymmetry(operator: Operator, probe: np.ndarray) -> float:
+    """About ‖A - Aᴴ‖ / ‖A‖ in the Frobenius norm, from two products."""
+    space, x, y = operator.space, probe, np.roll(probe, 1)[::-1] * np.sign(probe.real)
+    images = [operator(each).astype(np.result_type(each, float)) for each in (x, y)]
+    size = max(map(space.norm, images)) or 1.0
+    return abs(space.dot(y, images[0] / size) - space.dot(images[1] / size, x))
+
+
+def _not_hermitian(name: str) -> ValueError:
+    return ValueError(f"{name} is not symmetric (Hermitian): use eigs")
+
+
+def require_hermitian(name: str, operator: Operator, probe: np.ndarray) -> None:
+    if _asymmetry(operator, probe) > _most_asymmetry(operator.working):
+        raise _not_hermitian(name)
+
+
+def hermitian_part(name: str, operator: Operator, probe: np.ndarray) -> Operator:
+    """Of a matrix that is all but Hermitian. One that is so to rounding comes back itself."""
+    matrix, dtype = operator.matrix, operator.working
+    if matrix is None or _asymmetry(operator, probe) <= _ROUNDINGS * np.finfo(dtype).eps:
+        return operator
+    skew = matrix / 2 - matrix.conj().T / 2
+    if abs(skew).max() > _most_asymmetry(operator.dtype or dtype) * abs(matrix.copy()).max():
+        raise _not_hermitian(name)
+    (part := as_operator(name, matrix - skew)).bind(operator.space, dtype)
+    return part
+
+
+class _Weight(InnerProduct):
+    """The inner product of any operator, which is checked only as it is used."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+
+    def times(self, x: np.ndarray) -> np.ndarray:
+        return self._operator(x.astype(self._operator.working, copy=False))
+
+
+class HermitianCheck(Check):
+    """Judges the pairs as they are returned: real, and orthonormal in the product of `weight`."""
+
+    def __init__(
+        self, pencil: Pencil, probe: np.ndarray, ordinary: float, weight: Operator | None
+    ) -> None:
+        super().__init__(pencil, probe, ordinary, None)
+        self._weight = weight
+
+    def eigenvalues(
+        self, ritz: RitzPairs, goal: EigenGoal
+    ) -> tuple[np.ndarray, list[Fault | None]]:
+        values, faults = super().eigenvalues(ritz, goal)
+        passed = np.flatnonzero([fault is None for fault in faults])
+        is_standard = self._pencil.M is None and self._weight is None
+        if is_standard and not ritz.values.imag.any() and self._is_orthonormal(ritz.vectors):
+            return values, faults
+        vectors = ritz.vectors[:, passed]
+        if goal.ranking.is_real:
+            vectors = _real_vectors(vectors, ritz.values[passed])
+        vectors, _ = self.orthonormalized(vectors, values[passed])
+        for j, x in zip(passed, vectors.T, strict=True):
+            values[j], faults[j] = self.judge(values[j].real, x, ritz, goal)
+            ritz.vectors[:, j] = x
+        return values, faults
+
+    def orthonormalized(self, vectors: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, float]:
+        """The new vectors, and the least sine between an old one and those before it.
+
+        Small values go first: a trace of a large one's vector would spoil their residuals.
+        """
+        space = self._space.with_weight(self._weight and _Weight(self._weight))
+        order, sine = np.argsort(abs(values)), 1.0
+        process = start_process(space, vectors.dtype, Settings(method="cgs2", capacity=len(order)))
+        try:
+            for j in order:
+                r = process.append(np.ascontiguousarray(vectors[:, j]))
+                sine = min(sine, abs(r[-1]) / (space.small_norm(r) or 1.0))
+        except ValueError as error:
+            if error.args != not_positive_definite().args:
+                raise
+            name = "in buckling mode, A" if self._weight is self._pencil.A else "M"
+            raise ValueError(f"{name} must be positive definite") from None
+        return process.vectors[np.argsort(order)].T, sine
+
+    def _is_orthonormal(self, vectors: np.ndarray) -> bool:
+        count, roundoff = vectors.shape[1], np.finfo(vectors.dtype).eps
+        return not count or abs(tall.gram(vectors) - np.eye(count)).max() <= 50 * roundoff
+
+
+def _real_vectors(vectors: np.ndarray, ritz_values: np.ndarray) -> np.ndarray:
+    """Errors can turn two copies into conjugates. The parts of their vector span both."""
+    real = np.array(vectors.real, order="F")
+    for j in np.flatnonzero(ritz_values.imag):
+        x = vectors[:, j] * np.exp(-0.5j * np.angle(np.square(vectors[:, j]).sum()))
+        is_second = j and ritz_values[j].imag < 0 and ritz_values[j - 1] == ritz_values[j].conj()
+        real[:, j] = x.imag if is_second else x.real  # orthogonal, and the real part is the larger
+    return real
