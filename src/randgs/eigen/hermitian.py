@@ -90,7 +90,7 @@ class HermitianCheck(Check):
 
         Small values go first: a trace of a large one's vector would spoil their residuals.
         """
-        space = self._space.with_weight(self._weight and _Weight(self._weight))
+        space = self._space.with_weight(_Weight(self._weight) if self._weight else None)
         order, sine = np.argsort(abs(values)), 1.0
         process = start_process(space, vectors.dtype, Settings(method="cgs2", capacity=len(order)))
         try:

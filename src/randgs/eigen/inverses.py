@@ -43,7 +43,7 @@ def _lu(matrix: Matrix, dtype: np.dtype, is_hermitian: bool) -> Solve | None:
     return lambda b: scipy.linalg.lu_solve((factors, pivots), b, check_finite=False)
 
 
-def _superlu(matrix: scipy.sparse.csc_array, **options: Any) -> Solve | None:
+def _superlu(matrix: scipy.sparse.csc_array, **options: Any) -> Callable[..., Any] | None:
     try:
         return splu(matrix, panel_size=_PANEL, **options).solve
     except RuntimeError as error:
