@@ -234,6 +234,11 @@ SURVEY_PRODUCTS = [
 SUMMATION_PRODUCTS = ["results/studies/summation.csv", "results/studies/cgs-error.csv"]
 
 
+def provenance_settings(wildcards):
+    digests = {name: function["code"] for name, function in PLAN.own.items()}
+    return {"config": config, "own_code": digests}
+
+
 def report_settings(wildcards):
     """This workflow and this config, for the Snakemake that writes the report."""
     folders = [str(folder.absolute()) for folder in FOLDERS]

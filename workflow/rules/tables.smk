@@ -72,7 +72,7 @@ rule provenance:
     resources:
         mem_mb=memory.BASE_MB,
     params:
-        stage=stage("provenance", lambda wildcards: {"config": config}),
+        stage=stage("provenance", provenance_settings),
         files=named_files,
     shell:
         RUN_STAGE

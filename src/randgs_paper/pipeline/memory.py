@@ -40,8 +40,8 @@ def run_mb(case: Case, run: Run | None = None) -> int:
     item = _ITEM_BYTES[run.dtype if run else case.input.dtype]
     if case.preconditioner is not None:
         return _job_mb((12 + item) * tall + small + 40 * width * case.input.entries)
-    # A user's factorization gets a copy of W, and may return another type or order.
-    copies = 1 if run is None else 5 if is_own(run.method) else 2
+    # A user's factorization gets a copy of W. What it allocates beyond Q is not known.
+    copies = 1 if run is None else 3 if is_own(run.method) else 2
     return _job_mb((copies * item + 1) * tall + small)
 
 

@@ -18,7 +18,13 @@ _PACKAGES = ("randgs", "numpy", "scipy", "numba", "llvmlite", "pandas", "matplot
 _BLAS_FIELDS = ("prefix", "internal_api", "version", "architecture", "threading_layer")
 
 
-def run(inputs: list[Path], results: list[Path], record: Path, config: dict[str, Any]) -> None:
+def run(
+    inputs: list[Path],
+    results: list[Path],
+    record: Path,
+    config: dict[str, Any],
+    own_code: dict[str, str] | None = None,
+) -> None:
     """`results` are only waited for, so that the record is as new as they are."""
     versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
     content = {
@@ -28,7 +34,7 @@ def run(inputs: list[Path], results: list[Path], record: Path, config: dict[str,
         "versions": {"python": platform.python_version()} | versions,
         "config": config,
     }
-    write_json(record, content)
+    write_json(record, content | ({"own code": own_code} if own_code else {}))
 
 
 def _input(about: Path) -> dict[str, Any]:
