@@ -66,6 +66,26 @@ def mesh(points: int) -> Any:
     return scipy.sparse.csr_array(scipy.sparse.diags_array(edges.sum(axis=1) + 0.01) - edges)
 
 
+def disorder(side: int) -> Any:
+    """The Laplacian of a cube, plus an exponential potential of mean 1."""
+    potential = np.random.default_rng(0).exponential(1.0, side**3)
+    return scipy.sparse.csr_array(drift(0, side, side, side) + scipy.sparse.diags_array(potential))
+
+
+def mass(*sides: int) -> Any:
+    """The mass matrix of multilinear elements on the grid of `drift`."""
+    lines = [scipy.sparse.eye_array(side) - _line(side) / 6 for side in reversed(sides)]
+    return scipy.sparse.csr_array(reduce(scipy.sparse.kron, lines))
+
+
+def network(nodes: int) -> Any:
+    """The adjacency matrix of a graph with hubs: each node links to three earlier ones."""
+    later = np.repeat(np.arange(1, nodes), 3)
+    earlier = (later * np.random.default_rng(0).random(len(later)) ** 2).astype(int)
+    links = scipy.sparse.csr_array((np.ones(len(later)), (later, earlier)), (nodes, nodes))
+    return links + links.T
+
+
 MODELS: dict[str, Callable[[], Any]] = {
     "drift2d": lambda: drift(0.05, 500, 500),
     "drift3d": lambda: drift(3, 70, 70, 70),

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import answers
+import eigenvalues
 import factorizations
 import harness
 import page
@@ -28,7 +29,9 @@ CASES = {
         solvers.short_cycle,
         solvers.real_matrices,
         solvers.ilu0,
-        solvers.eigs,
+        eigenvalues.eigs,
+        eigenvalues.eigsh,
+        eigenvalues.eigsh_variety,
         solvers.start_up,
     )
 }

@@ -1,4 +1,4 @@
-"""Benchmarks of `gmres` as a replacement of SciPy's, of ILU(0) and eigenvalues."""
+"""Benchmarks of `gmres` as a replacement of SciPy's, and of ILU(0)."""
 
 import os
 import statistics
@@ -142,23 +142,6 @@ def ilu0() -> Iterator[Row | str]:
     for peer in ("ilupp", "PETSc"):
         yield compare("`ilu0` of the SiO2 stand-in, factor", factored, peer, 1)
         yield compare("`ilu0` of the SiO2 stand-in, solve", solved, peer, 1, "residual")
-
-
-def eigs() -> Iterator[Row | str]:
-    potential = np.random.default_rng(0).exponential(2.0, 200_000)
-    A = scipy.sparse.csr_array(convection_diffusion(400, 500) + scipy.sparse.diags_array(potential))
-
-    def worst(pairs: tuple[np.ndarray, np.ndarray]) -> float:
-        return float(np.linalg.norm(A @ pairs[1] - pairs[1] * pairs[0], axis=0).max())
-
-    for k, ncv, target in ((50, 150, 3), (6, 20, 1)):
-        options = {"k": k, "ncv": ncv, "v0": np.ones(A.shape[0])}
-        solvers = {"randgs": randgs.eigs, "ARPACK": scipy.sparse.linalg.eigs}
-        randgs.eigs(A, **options, tol=1e3)
-        results = race({name: partial(f, A, **options) for name, f in solvers.items()}, worst)
-        yield compare(
-            f"`eigs`, n = 200,000, k = {k}, ncv = {ncv}", results, "ARPACK", target, "residual"
-        )
 
 
 def start_up() -> Iterator[Row | str]:

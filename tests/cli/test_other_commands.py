@@ -119,6 +119,26 @@ def test_eigs_agrees_with_lapack(A, fields, options, distance):
     assert_allclose(A @ vectors, vectors * values, atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("options", "phase", "expected"),
+    [
+        ("--which SR", 1, [-9, -8, -7]),
+        ("--which LR", 1j, [30, 29, 28]),
+        ("--sigma 2.2", 1, [2, 3, 1]),
+    ],
+)
+def test_eigs_of_a_hermitian_matrix_is_by_eigsh(fields, monkeypatch, options, phase, expected):
+    diagonal, above = np.arange(-9.0, 31), np.full(39, 1e-7 * phase)
+    A = sparse.diags_array([above.conj(), diagonal, above], offsets=[-1, 0, 1])
+    scipy.io.mmwrite("A.mtx", A)
+    monkeypatch.setattr(eigenvalues.randgs, "eigs", None)
+    found = fields("eigs", "A.mtx", "-k", "3", *options.split(), "--out", "e.npz")["eigenvalues"]
+    assert_allclose([complex(pair["real"], pair["imag"]) for pair in found], expected)
+    with np.load("e.npz") as pairs:
+        assert pairs["values"].dtype == pairs["vectors"].dtype == complex
+        assert_allclose(A @ pairs["vectors"], pairs["vectors"] * expected, atol=1e-11)
+
+
 def test_eigs_exit_statuses(A, fields):
     assert not fields("eigs", "A.mtx", "--ncv", "9", "--maxiter", "1", status=1)["converged"]
     assert "which" in fields("eigs", "A.mtx", "--which", "up", status=2)["error"]

@@ -15,6 +15,8 @@ from randgs.cli.terminal import Report, format_seconds, working
 from randgs.eigen.ranking import Ranking
 from randgs.io.problem import Matrix
 
+_FOR_EIGSH = {"LM": "LM", "SM": "SM", "LR": "LA", "SR": "SA"}
+
 
 def eigs(matrix: str, k: int, options: dict[str, Any], out: Path | None) -> Report:
     source, report = inputs.locate(matrix), Report()
@@ -26,13 +28,12 @@ def eigs(matrix: str, k: int, options: dict[str, Any], out: Path | None) -> Repo
     with working("Finding eigenvalues"):
         start = time.perf_counter()
         try:
-            values, vectors = (
-                _all_pairs(A, k, options) if k >= n - 1 else randgs.eigs(A, k, **options)
-            )
+            values, vectors = _pairs(A, k, options)
         except ArpackNoConvergence as failure:
             values, vectors, message = failure.eigenvalues, failure.eigenvectors, str(failure)
             report.solved = False
         seconds = time.perf_counter() - start
+    values, vectors = _best_first(A, values.astype(complex), vectors, options)
     report.add("time", format_seconds(seconds), seconds=seconds)
     _tabulate(values, _residuals(A, values, vectors), report)
     outcome = _count(len(values), k, n) if report.solved else f"NOT CONVERGED: {message}"
@@ -41,16 +42,32 @@ def eigs(matrix: str, k: int, options: dict[str, Any], out: Path | None) -> Repo
     return report
 
 
-def _all_pairs(A: Matrix, k: int, options: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-    """For k >= n - 1 the library needs a dense array, and returns all n pairs in no order."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "k >= N", RuntimeWarning)  # the report says so
-        values, vectors = randgs.eigs(inputs.dense(A), k, **options)
+def _pairs(A: Matrix, k: int, options: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    if k >= A.shape[0] - 1:  # the library then needs a dense array, and returns all n pairs
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "k >= N", RuntimeWarning)  # the report says so
+            return randgs.eigs(inputs.dense(A), k, **options)
+    which = _FOR_EIGSH.get(options["which"])
+    if which and not isinstance(options["sigma"], complex) and _is_hermitian(A):
+        renamed: dict[str, Any] = options | {"which": which}
+        return randgs.eigsh(A, k, **renamed)
+    return randgs.eigs(A, k, **options)
+
+
+def _is_hermitian(A: Matrix) -> bool:
+    return not (abs(A - A.conj().T) > 0).sum()
+
+
+def _best_first(
+    A: Matrix, values: np.ndarray, vectors: np.ndarray, options: dict[str, Any]
+) -> tuple[np.ndarray, np.ndarray]:
     ranked = values
     if (sigma := options["sigma"]) is not None:
         with np.errstate(all="ignore"):
             ranked = 1 / np.where(values == sigma, np.finfo(float).tiny, values - sigma)
     order = Ranking(options["which"], is_real=A.dtype.kind != "c").order(ranked)
+    if vectors.shape[1] < len(vectors):  # the files hold complex vectors, whichever solver ran
+        vectors = vectors.astype(complex, copy=False)
     return values[order], vectors[:, order]
 
 

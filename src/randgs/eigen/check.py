@@ -126,8 +126,7 @@ class Check:
         if pencil.is_plain:  # the Rayleigh quotient is free of the small problem's rounding errors
             value += space.dot(x, residual)
         elif pencil.is_hermitian and (weight := space.dot(x, weighted)):
-            value += (change := space.dot(x, residual) / weight)
-            residual -= change.real * weighted
+            value += space.dot(x, residual) / weight
         mass = 1.0 if pencil.M is None else space.norm(weighted)
         fault = space.shared(self._fault(value, x, space.norm(residual), mass, rounding))
         if self._balance:  # the caller's own residual, too, must be what a stable method leaves

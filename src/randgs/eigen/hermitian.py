@@ -1,6 +1,7 @@
 """What `eigsh` asks beyond `eigs`: Hermitian operators, real values and orthonormal vectors."""
 
 import numpy as np
+from scipy.linalg import get_blas_funcs
 
 from randgs.eigen.check import Check, Fault
 from randgs.eigen.krylov_schur import RitzPairs
@@ -38,10 +39,34 @@ def require_hermitian(name: str, operator: Operator, probe: np.ndarray) -> None:
 
 
 def hermitian_part(name: str, operator: Operator, probe: np.ndarray) -> Operator:
-    """Of a matrix that is all but Hermitian. One that is so to rounding comes back itself."""
-    matrix, dtype = operator.matrix, operator.working
-    if matrix is None or _asymmetry(operator, probe) <= _ROUNDINGS * np.finfo(dtype).eps:
+    """Of a matrix that is Hermitian, or all but. An operator comes back itself."""
+    if operator.matrix is None:
         return operator
+    if _asymmetry(operator, probe) > _ROUNDINGS * np.finfo(operator.working).eps:
+        operator = _symmetrized(name, operator)
+    return operator if operator.is_sparse else _by_one_triangle(name, operator)
+
+
+def _by_one_triangle(name: str, dense: Operator) -> Operator:
+    """A dense product is bound by memory, and this one reads half as much."""
+    matrix = dense.matrix
+    if matrix.dtype != dense.working or not matrix.flags.forc:
+        return dense
+    product = get_blas_funcs("hemv" if matrix.dtype.kind == "c" else "symv", (matrix,))
+
+    def multiply(x: np.ndarray) -> np.ndarray:
+        if matrix.flags.f_contiguous:
+            return product(1.0, matrix, x)
+        return product(1.0, matrix.T, x.conj()).conj()
+
+    operator = as_operator(name, multiply)
+    operator.matrix, operator.dtype = matrix, matrix.dtype
+    operator.bind(dense.space, dense.working)
+    return operator
+
+
+def _symmetrized(name: str, operator: Operator) -> Operator:
+    matrix, dtype = operator.matrix, operator.working
     skew = matrix / 2 - matrix.conj().T / 2
     if abs(skew).max() > _most_asymmetry(operator.dtype or dtype) * abs(matrix.copy()).max():
         raise _not_hermitian(name)

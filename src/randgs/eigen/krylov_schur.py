@@ -52,6 +52,7 @@ class KrylovSchur:
         space, process = self._space, self._process
         projection = Projection(self._goal, space.dimension, self._aside)
         if start is None:
+            projection.has_random_start = True
             process.append(process.random_vector())
         else:
             self._arnoldi.start(start, space.norm(start))

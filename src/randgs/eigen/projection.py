@@ -91,7 +91,7 @@ class Projection:
         self._dtype = float if goal.ranking.is_real else complex
         self._locked = Schur(np.empty((0, 0), self._dtype), np.empty((0, 0)), np.empty(0, complex))
         self._cycles: list[int] = []  # of each round
-        self._missing, self._is_complete = 0, False
+        self._missing, self._is_complete, self.has_random_start = 0, False, False
         self._begin_round()
 
     def _begin_round(self) -> int:
@@ -143,8 +143,9 @@ class Projection:
         if converged[:wanted].all():
             self._missing = 0
             mixing = self._lock(kept.leading(positions[np.logical_and.accumulate(converged)]))
+            self._is_complete = self._needs_no_search(values[best][converged])
             # Each round has gained a value. Only rounding errors can offer better ones for ever.
-            is_over = len(self._cycles) > 2 * goal.count + 1
+            is_over = self._is_complete or len(self._cycles) > 2 * goal.count + 1
             return (
                 Move(Next.END, mixing) if is_over else Move(Next.ROUND, mixing, self._begin_round())
             )
@@ -241,6 +242,13 @@ class Projection:
         if (residuals <= np.maximum(allowed, floor))[:wanted].all() and (allowed > floor).any():
             allowed = allowed / condition_numbers(self._active.triangle, values)
         return residuals <= np.maximum(allowed, floor)
+
+    def _needs_no_search(self, converged: np.ndarray) -> bool:
+        """One value needs no copies, and the random start that found it is itself a search."""
+        goal = self._goal
+        is_random = self.has_random_start or len(self._cycles) > 1
+        is_single = goal.is_hermitian and goal.count == 1 and not len(self._aside)
+        return is_single and is_random and self._nothing_is_left(converged)
 
     def _search_is_over(self, values: np.ndarray, residuals: np.ndarray) -> bool:
         """Whether to stop looking for better values than the known. These are the next best."""

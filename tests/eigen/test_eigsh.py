@@ -1,0 +1,243 @@
+"""`eigsh` against LAPACK and SciPy.
+
+RANDGS_EIGEN_CASES=4000 runs that many seeded problems of each kind in place of the quick share.
+"""
+
+import inspect
+import os
+import warnings
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.sparse
+import scipy.sparse.linalg
+from eigen_cases import free_bar, grid, path
+from hermitian_cases import WHICH, best, small_problem, sparse_problem
+from library_cases import DTYPES, eps, gaussian
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse.linalg import ArpackNoConvergence, aslinearoperator, splu
+
+import randgs
+from randgs.eigen import routes
+from randgs.eigen.window import Window
+
+CASES = int(os.environ.get("RANDGS_EIGEN_CASES", "0"))
+
+pytestmark = pytest.mark.timeout(600 + CASES)
+
+
+def vouched_pairs(problem):
+    """The pairs, or None if the call raised or warned that it may have missed one."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "these eigenpairs are accurate, but")
+        try:
+            return randgs.eigsh(problem.A, **problem.options)
+        except (ArpackNoConvergence, RuntimeWarning):
+            return None
+
+
+@pytest.mark.parametrize(
+    ("make", "seeds", "share"),
+    [
+        (small_problem, range(CASES or 110), 0.04),
+        (small_problem, [1416, 1426], 1),  # graded beyond what single precision can resolve
+        (sparse_problem, [45, 190, 363, *range(CASES or 36)], 0.005),
+    ],
+)
+def test_no_pair_is_wrong_and_few_calls_give_up(make, seeds, share):
+    faults, given_up = [], 0
+    for problem in map(make, seeds):
+        if (pairs := vouched_pairs(problem)) is None:
+            given_up += 1
+        elif fault := problem.fault(*pairs):
+            faults.append(f"{problem.name}: {fault}")
+    assert not faults
+    assert given_up <= share * len(seeds)
+
+
+@pytest.mark.parametrize("which", WHICH)
+def test_the_comparison_rejects_wrong_pairs(which):
+    problem = sparse_problem(5)
+    problem.options |= {"k": 4, "which": which, "sigma": None}
+    values, vectors = scipy.linalg.eigh(problem.matrices[0].toarray())
+    values, vectors = (
+        values.astype(np.finfo(problem.A.dtype).dtype),
+        vectors.astype(problem.A.dtype),
+    )
+    wanted = best(values, **problem.options)
+    assert problem.fault(values[wanted], vectors[:, wanted]) is None
+    assert "residual" in problem.fault(values[wanted], vectors[:, 100:104])
+    assert "orthonormal" in problem.fault(values[wanted], 1.01 * vectors[:, wanted])
+    wanted[0] = len(values) // 4
+    assert "missing" in problem.fault(values[wanted], vectors[:, wanted])
+
+
+def test_signature_is_scipys():
+    ours, theirs = (
+        [(p.name, p.default, p.kind) for p in inspect.signature(f).parameters.values()]
+        for f in (randgs.eigsh, scipy.sparse.linalg.eigsh)
+    )
+    assert ours == theirs
+
+
+def with_spectrum(values, dtype=float):
+    basis = np.linalg.qr(gaussian((len(values),) * 2, dtype))[0]
+    return basis * values @ basis.conj().T
+
+
+@pytest.mark.parametrize("which", WHICH)
+@pytest.mark.parametrize(
+    ("sigma", "mode"),
+    [(None, "normal"), (2.1, "normal"), (7.1, "buckling"), (-1, "buckling"), (-2.1, "cayley")],
+)
+def test_values_and_their_order_are_scipys(which, sigma, mode):
+    A = with_spectrum(np.arange(20) + (1.3 if mode == "buckling" else -9.3))
+    options = {"k": 5, "which": which, "sigma": sigma, "mode": mode}
+    ours, theirs = (f(A, **options)[0] for f in (randgs.eigsh, scipy.sparse.linalg.eigsh))
+    assert_allclose(ours, theirs)
+    options["return_eigenvectors"] = False
+    assert_allclose(randgs.eigsh(A, **options), scipy.sparse.linalg.eigsh(A, **options))
+
+
+@pytest.mark.parametrize(("which", "expected"), [("LA", [19, 18, 17]), ("SA", [0, 1, 2])])
+def test_complex_values_come_best_first_as_in_scipy(which, expected):
+    A = with_spectrum(np.arange(20), complex)
+    assert_allclose(randgs.eigsh(A, 3, which=which)[0], expected, atol=1e-12)
+    alone = randgs.eigsh(A, 3, which=which, return_eigenvectors=False)
+    assert_allclose(alone, expected[::-1], atol=1e-12)
+
+
+def grid_values(side, dimensions):
+    line = 2 - 2 * np.cos(np.pi * np.arange(1, side + 1) / (side + 1))
+    return np.sort(sum(np.ix_(*[line] * dimensions)).ravel())
+
+
+@pytest.fixture
+def operators(monkeypatch):
+    """The names of the kinds of operator that were iterated on."""
+    used, checked_pairs = [], routes.checked_pairs
+
+    def recorded(pencil, *rest):
+        used.append("inverse" if pencil.sigma is not None else type(pencil).__name__)
+        return checked_pairs(pencil, *rest)
+
+    monkeypatch.setattr(routes, "checked_pairs", recorded)
+    return used
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize(("which", "shift"), [("SM", 0), ("LA", 0), ("LM", 6), ("BE", 0)])
+def test_a_polynomial_finds_all_copies_at_the_ends(which, shift, dtype, operators):
+    A = (grid(20, 3) - shift * scipy.sparse.eye_array(8000)).astype(dtype)
+    before, spectrum = A.copy(), grid_values(20, 3) - shift
+    values, vectors = randgs.eigsh(A, 8, which=which)
+    assert set(operators) == {"Filtered"}
+    assert_allclose(
+        np.sort(values), np.sort(spectrum[best(spectrum, 8, which)]), atol=99 * eps(dtype)
+    )
+    assert np.linalg.norm(A @ vectors - vectors * values, axis=0).max() < 1000 * eps(dtype)
+    assert_allclose(vectors.conj().T @ vectors, np.eye(8), atol=100 * eps(dtype))
+    assert_array_equal(A.data, before.data)
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.05, 8.0), (0.5, 7.4), (-1.0, 9.0)])
+def test_a_wrong_window_costs_only_time(low, high, monkeypatch, operators):
+    """It has too few values below it, some above it, or none outside."""
+    window = Window((low + high) / 2, (high - low) / 2, 7, (-1,))
+    monkeypatch.setattr(routes, "window_for", lambda *_: window)
+    assert_allclose(randgs.eigsh(grid(21, 2), 5, which="SA")[0], grid_values(21, 2)[:5])
+    assert operators == ["Filtered", "Pencil"]
+
+
+@pytest.mark.parametrize("shift", [3.3, 0.2])
+def test_smallest_magnitudes_inside_the_spectrum_are_by_an_inverse(shift, operators):
+    A, spectrum = grid(30, 2) - shift * scipy.sparse.eye_array(900), grid_values(30, 2) - shift
+    values = randgs.eigsh(A, 3, which="SM")[0]
+    assert_allclose(values, np.sort(spectrum[best(spectrum, 3, "SM")]))
+    assert operators[-1] == "inverse"
+
+
+def test_both_ends_of_one_multiple_value():
+    values, vectors = randgs.eigsh(np.eye(50), 6, which="BE", v0=np.ones(50))
+    assert_allclose(values, 1)
+    assert_allclose(vectors.T @ vectors, np.eye(6), atol=1e-14)
+
+
+def test_singular_and_indefinite_masses():
+    K, weights = grid(12, 2), np.resize([1.0, 0, 2], 144)
+    for mode, M in {"normal": np.diag(weights), "buckling": np.diag(weights - 0.9)}.items():
+        with np.errstate(divide="ignore"):
+            spectrum = 1 / scipy.linalg.eigvalsh(M, K.toarray())
+        spectrum = spectrum[abs(spectrum) < 1e10]
+        values, vectors = randgs.eigsh(K, 4, M, sigma=0.7, mode=mode)
+        assert_allclose(values, np.sort(spectrum[best(spectrum, 4, "LM", sigma=0.7, mode=mode)]))
+        weight = K if mode == "buckling" else M
+        assert_allclose(vectors.T @ (weight @ vectors), np.eye(4), atol=1e-13)
+        assert_allclose(K @ vectors, M @ vectors * values, atol=1e-11)
+
+
+def test_given_inverses_are_used_and_checked():
+    K, M = free_bar(np.linspace(0, 1, 60))
+    spectrum, shifted = scipy.linalg.eigvalsh(K.toarray(), M.toarray()), splu((K + M).tocsc())
+    assert_allclose(randgs.eigsh(K, 3, M, -1, OPinv=shifted)[0], spectrum[:3], atol=1e-9)
+    assert_allclose(randgs.eigsh(K, 3, M, Minv=splu(M.tocsc()))[0], spectrum[-3:])
+    with pytest.raises(ArpackNoConvergence, match="OPinv is wrong"):
+        randgs.eigsh(K, 3, M, -1, OPinv=splu((K + M + path(60)).tocsc()))
+
+
+def test_failure_carries_the_converged_pairs():
+    A = np.diag([*np.linspace(0, 1, 200), 50, 90])
+    with pytest.raises(ArpackNoConvergence, match="2 of 4") as caught:
+        randgs.eigsh(A, 4, maxiter=2)
+    assert_allclose(caught.value.eigenvalues, [50, 90])
+    assert_allclose(abs(caught.value.eigenvectors[-2:]), np.eye(2), atol=1e-12)
+
+
+def test_a_matrix_that_is_all_but_symmetric_is_taken_as_its_symmetric_part():
+    skew = np.triu(1e-8 * gaussian((100, 100)), 1)
+    values = randgs.eigsh(grid(10, 2).toarray() + skew - skew.T, 3, which="SA")[0]
+    assert_allclose(values, grid_values(10, 2)[:3], rtol=1e-12)
+
+
+def test_a_function_and_a_seed():
+    A, start = grid(9, 2), np.ones(81)
+    assert_allclose(randgs.eigsh(A.dot, 3, v0=start)[0], grid_values(9, 2)[-3:])
+    first, again, other = (randgs.eigsh(A, 3, rng=seed) for seed in (None, None, 1))
+    assert_array_equal(first[1], again[1])
+    assert not np.array_equal(first[1], other[1])
+
+
+def test_all_eigenvalues_go_to_lapack():
+    with pytest.warns(RuntimeWarning, match="k >= N"):
+        assert_allclose(randgs.eigsh(grid(2, 2).toarray(), 4)[0], [2, 4, 4, 6])
+    with pytest.warns(RuntimeWarning), pytest.raises(TypeError, match="dense arrays"):
+        randgs.eigsh(grid(2, 2), 4)
+
+
+LOPSIDED = np.diag(np.arange(1.0, 50)) + np.eye(49, k=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"which": "LR"}, "which must be"),
+        ({"k": 0}, "k must be at least"),
+        ({"ncv": 6}, "ncv must be more"),
+        ({"tol": -1}, "tol must be"),
+        ({"sigma": 1j}, "sigma must be real"),
+        ({"sigma": 1, "mode": "other"}, "mode must be"),
+        ({"sigma": 0, "mode": "cayley"}, "at sigma = 0"),
+        ({"OPinv": np.eye(49)}, "OPinv needs sigma"),
+        ({"A": LOPSIDED}, "A is not symmetric"),
+        ({"A": aslinearoperator(LOPSIDED)}, "A is not symmetric"),
+        ({"A": 1j * np.eye(49)}, "A is not symmetric"),
+        ({"M": scipy.sparse.csr_array(LOPSIDED)}, "M is not symmetric"),
+        ({"M": -np.eye(49)}, "M must be positive definite"),
+        ({"A": -grid(7, 2), "sigma": -1, "mode": "buckling"}, "A must be positive definite"),
+        ({"A": np.full((49, 49), np.nan)}, "NaN"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(ValueError, match=message):
+        randgs.eigsh(**{"A": grid(7, 2)} | options)
