@@ -130,7 +130,7 @@ def test_qr_in_place_on_one_rank_only(rows):
 @on_two
 @pytest.mark.parametrize("ranks_on_panels", [(0,), (0, 1)])
 def test_qr_of_a_singular_matrix_on_unlike_processors(ranks_on_panels, monkeypatch):
-    monkeypatch.setattr(triangular_pass, "_packs_are_widest", lambda: RANK in ranks_on_panels)
+    monkeypatch.setattr(triangular_pass, "_processor_suits", lambda: RANK in ranks_on_panels)
     monkeypatch.setattr(triangular_pass, "_SMALLEST_BYTES", 1)
     W = snapshots(20_000, 300)
     Q, R = randgs.qr(W[block(len(W))], comm=WORLD)

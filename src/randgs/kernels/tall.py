@@ -62,7 +62,7 @@ def multiply(tall: np.ndarray, small: np.ndarray, target: np.ndarray) -> None:
         is_real
         and target.size
         and target.dtype == tall.dtype
-        and triangular_pass.suits(tall, target)
+        and triangular_pass.suits_product(tall, target)
     ):
         mixing.multiply(tall, small, target)
         return
@@ -92,9 +92,9 @@ def transform(
     """
     dtype = source.dtype if dtype is None else dtype
     triangle = np.asfortranarray(np.empty((0, 0)) if upper is None else upper, dtype)
-
+    suits = triangular_pass.suits if solve or gram else triangular_pass.suits_product
     if (
-        triangular_pass.suits(source, minus, out)
+        suits(source, minus, out)
         and source.dtype.kind == dtype.kind
         and (minus is None or minus.dtype == source.dtype)
         and not (solve and triangle.diagonal().imag.any())

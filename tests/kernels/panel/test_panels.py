@@ -16,8 +16,9 @@ SHAPES = [(1, 1), (7, 5), (16, 6), (33, 12), (1000, 13), (4099, 50), (700, 331)]
 
 @pytest.fixture(autouse=True, params=["panels", "blas"])
 def route(request, monkeypatch):
-    monkeypatch.setattr(triangular_pass, "_packs_are_widest", lambda: request.param == "panels")
+    monkeypatch.setattr(triangular_pass, "_processor_suits", lambda: request.param == "panels")
     monkeypatch.setattr(triangular_pass, "_SMALLEST_BYTES", 1)
+    monkeypatch.setattr(triangular_pass, "_MOST_PRODUCT_COLUMNS", math.inf)
 
 
 def problem(shape, dtype):

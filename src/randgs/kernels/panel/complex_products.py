@@ -14,12 +14,13 @@ from randgs.kernels.panel.real_products import (
     add_to_strip,
     added,
     combine_columns,
+    load_splat,
     multiply_tile,
     scaled,
 )
+from randgs.kernels.panel.registers import lanes, load, splat, store
 from randgs.kernels.panel.tiles import fetch_lines, store_line
 from randgs.kernels.runtime.jit import helper, inline
-from randgs.kernels.runtime.simd import lanes, load, load_splat, splat, store
 
 
 @helper
@@ -27,7 +28,7 @@ def _fill_sums(planes: tuple) -> None:
     x, y, z = planes
     width = lanes(x)
     for i in range(0, x.size, width):
-        store(z, i, width, load(x, i, width) + load(y, i, width))
+        store(z, i, load(x, i, x) + load(y, i, y))
 
 
 @helper
@@ -38,9 +39,9 @@ def multiply_planes(planes: tuple, strips: np.ndarray, cursor: tuple) -> None:
     x, y, z = planes
     width = lanes(x)
     for i in range(0, x.size, width):
-        xa, yb = load(x, i, width), load(y, i, width)
-        store(x, i, width, xa - yb)
-        store(y, i, width, load(z, i, width) - (xa + yb))
+        xa, yb = load(x, i, x), load(y, i, y)
+        store(x, i, xa - yb)
+        store(y, i, load(z, i, z) - (xa + yb))
 
 
 @inline

@@ -3,7 +3,9 @@
 import numpy as np
 
 from randgs.kernels.panel.real_products import STRIP, combine_columns, cut_strips
+from randgs.kernels.panel.registers import lanes
 from randgs.kernels.panel.tiles import (
+    PANEL_BYTES,
     as_reals,
     empty_tiles,
     fetch_lines,
@@ -13,12 +15,10 @@ from randgs.kernels.panel.tiles import (
     write_tile,
 )
 from randgs.kernels.runtime.jit import kernel
-from randgs.kernels.runtime.memory import LINE_BYTES
-from randgs.kernels.runtime.simd import lanes
 from randgs.kernels.runtime.tasks import run, share, task
 from randgs.kernels.runtime.team import board_for
 
-_TILE_BYTES = 200_000  # a tile, its product and the next tile stay in the second-level cache
+_TILE_BYTES = 3125 * PANEL_BYTES  # with its product and the next, in the second-level cache
 _MOST_PANELS = 32
 _MOST_PARTS = 32
 
@@ -68,7 +68,7 @@ def multiply(source: np.ndarray, small: np.ndarray, target: np.ndarray) -> None:
     count, width = len(small) + len(small) % 2, -(-small.shape[1] // STRIP) * STRIP
     padded = np.zeros((1, count, width), small.dtype)
     padded[0, : len(small), : small.shape[1]] = small
-    panels = max(1, min(_MOST_PANELS, _TILE_BYTES // ((count + width) * LINE_BYTES)))
+    panels = max(1, min(_MOST_PANELS, _TILE_BYTES // ((count + width) * PANEL_BYTES)))
     parts = min(_MOST_PARTS, 2 * max(1, source.nbytes // (20 * _TILE_BYTES)))
     tiles, products = (
         empty_tiles((parts, panels), columns, small.dtype) for columns in (count, width)

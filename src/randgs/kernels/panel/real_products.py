@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from randgs.kernels.panel.registers import folded, lanes, load, splat
 from randgs.kernels.panel.tiles import fetch_lines, load_line, store_line
+from randgs.kernels.runtime import simd
 from randgs.kernels.runtime.jit import helper, inline
-from randgs.kernels.runtime.simd import lanes, load, load_splat, splat, store, totals
 
 STRIP = 6
 GRAM_STRIP = 12
@@ -21,6 +22,11 @@ def cut_strips(planes: np.ndarray) -> np.ndarray:
     count, rows, columns = planes.shape
     strips = planes.reshape(count, rows, columns // STRIP, STRIP).swapaxes(1, 2)
     return np.ascontiguousarray(strips).reshape(count, columns // STRIP, rows * STRIP)
+
+
+@inline
+def load_splat(strip: np.ndarray, index: int) -> Any:
+    return splat(strip[np.uint64(index)], strip)
 
 
 @inline
@@ -98,16 +104,16 @@ def solve_tile(tile: np.ndarray, strips: np.ndarray, cursor: tuple) -> tuple:
 
 @inline
 def _add_products(sums: tuple, left: np.ndarray, i: int, right: np.ndarray, j: int) -> tuple:
-    """One pack of three columns times the same rows of four. i and j count packs."""
+    """One register of three columns times the same rows of four. i and j count registers."""
     width = lanes(left)
 
-    def pack(panel: np.ndarray, place: int) -> Any:
-        return load(panel, place * width, width)
+    def rows(panel: np.ndarray, place: int) -> Any:
+        return load(panel, place * width, panel)
 
-    a, b, c = pack(left, i), pack(left, i + 2), pack(left, i + 4)
+    a, b, c = rows(left, i), rows(left, i + 2), rows(left, i + 4)
 
     def with_column(d: int) -> tuple:
-        x = pack(right, j + 2 * d)
+        x = rows(right, j + 2 * d)
         return sums[d][0] + a * x, sums[d][1] + b * x, sums[d][2] + c * x
 
     return with_column(0), with_column(1), with_column(2), with_column(3)
@@ -131,6 +137,7 @@ def add_gram(
                     sums = _add_products(sums, left[p], 2 * i + 1, right[p], 2 * j + 1)
                 for row in range(3):
                     place = GRAM_STRIP * (i + row) + j - first
-                    share = totals(sums[0][row], sums[1][row], sums[2][row], sums[3][row])
-                    store(gram[s], place, 4, load(gram[s], place, 4) + share)
+                    a, b, c, d = sums[0][row], sums[1][row], sums[2][row], sums[3][row]
+                    share = simd.totals(folded(a), folded(b), folded(c), folded(d))
+                    simd.store(gram[s], place, 4, simd.load(gram[s], place, 4) + share)
     return cursor

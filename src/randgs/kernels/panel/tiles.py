@@ -1,24 +1,18 @@
 """Tiles of a tall matrix, copied into the order that `real_products.py` reads fastest.
 
-A panel is two packs of rows, one cache line for each column, and `tile[p]` is panel p. `planes` is
+A panel is two registers of rows, one line for each column, and `tile[p]` is panel p. `planes` is
 a tile for the real parts and one for the imaginary parts. A tall matrix comes as `(entries, rows,
 reals)`: its entries in Fortran order as real numbers, its height, and the reals to an entry.
 """
 
 import numpy as np
 
+from randgs.kernels.panel.registers import REGISTER_BYTES, lanes, load, store
 from randgs.kernels.runtime.jit import helper, inline
 from randgs.kernels.runtime.memory import LINE_BYTES, aligned_empty
-from randgs.kernels.runtime.simd import (
-    address_of,
-    deinterleave,
-    interleave,
-    lanes,
-    load,
-    load_as,
-    prefetch,
-    store,
-)
+from randgs.kernels.runtime.simd import address_of, deinterleave, interleave, prefetch
+
+PANEL_BYTES = 2 * REGISTER_BYTES  # for each column
 
 
 def as_reals(matrix: np.ndarray, writeable: bool = False) -> tuple:
@@ -30,7 +24,7 @@ def as_reals(matrix: np.ndarray, writeable: bool = False) -> tuple:
 def empty_tiles(shape: tuple[int, ...], columns: int, dtype: np.dtype) -> np.ndarray:
     """An array of panels for an even number of columns."""
     # With an odd count of lines, panels do not compete for the same sets of the cache.
-    return aligned_empty((*shape, (columns + 1) * LINE_BYTES // dtype.itemsize), dtype)
+    return aligned_empty((*shape, (columns + 1) * PANEL_BYTES // dtype.itemsize), dtype)
 
 
 @inline
@@ -50,9 +44,9 @@ def upcoming(matrix: tuple, first: int, last: int) -> tuple:
 
 @inline
 def fetch_lines(cursor: tuple, count: int) -> tuple:
-    """Prefetch the next few cache lines, so that memory works while the products are computed."""
+    """Prefetch the next few lines, so that memory works while the products are computed."""
     address, column_end, span, stride, end = cursor
-    for _ in range(count):
+    for _ in range(count * (PANEL_BYTES // LINE_BYTES)):
         if address < end:
             prefetch(address)
             address += LINE_BYTES
@@ -65,14 +59,14 @@ def fetch_lines(cursor: tuple, count: int) -> tuple:
 @inline
 def load_line(panel: np.ndarray, column: int) -> tuple:
     width = lanes(panel)
-    return load(panel, 2 * width * column, width), load(panel, 2 * width * column + width, width)
+    return load(panel, 2 * width * column, panel), load(panel, 2 * width * column + width, panel)
 
 
 @inline
 def store_line(panel: np.ndarray, column: int, line: tuple) -> None:
     width = lanes(panel)
-    store(panel, 2 * width * column, width, line[0])
-    store(panel, 2 * width * column + width, width, line[1])
+    store(panel, 2 * width * column, line[0])
+    store(panel, 2 * width * column + width, line[1])
 
 
 @inline
@@ -94,11 +88,11 @@ def read_tile(matrix: tuple, first: int, last: int, planes: tuple, subtract: boo
         start = (j * rows + first) * reals
         for p in range(whole):
             i = start + p * height * reals
-            line = load_as(entries, i, x), load_as(entries, i + width, x)
+            line = load(entries, i, x), load(entries, i + width, x)
             if reals == 2:
                 upper = deinterleave(line[0], line[1])
                 lower = deinterleave(
-                    load_as(entries, i + 2 * width, x), load_as(entries, i + 3 * width, x)
+                    load(entries, i + 2 * width, x), load(entries, i + 3 * width, x)
                 )
                 line = upper[0], lower[0]
                 _take_line(y[p], j, (upper[1], lower[1]), subtract)

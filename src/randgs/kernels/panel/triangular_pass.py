@@ -3,11 +3,10 @@
 A tile is copied once and stays in cache for both, where BLAS would repack it for each.
 """
 
-import functools
+import math
 from typing import Any
 
 import numpy as np
-from numba.core import codegen, config
 
 from randgs.kernels.panel.complex_products import (
     add_grams,
@@ -23,44 +22,57 @@ from randgs.kernels.panel.real_products import (
     multiply_tile,
     solve_tile,
 )
-from randgs.kernels.panel.tiles import as_reals, empty_tiles, read_tile, upcoming, write_tile
+from randgs.kernels.panel.registers import FEATURES, lanes
+from randgs.kernels.panel.tiles import (
+    PANEL_BYTES,
+    as_reals,
+    empty_tiles,
+    read_tile,
+    upcoming,
+    write_tile,
+)
 from randgs.kernels.runtime.jit import kernel
-from randgs.kernels.runtime.memory import LINE_BYTES, aligned_empty
-from randgs.kernels.runtime.simd import lanes
+from randgs.kernels.runtime.memory import aligned_empty
 from randgs.kernels.runtime.tasks import run, share, task
 from randgs.kernels.runtime.team import board_for
 
-_TILE_BYTES = 320_000  # stays in the second-level cache
-_MOST_PANELS = 32  # a lane then adds 64 terms before the sum goes on in double precision
+_TILE_BYTES = 5000 * PANEL_BYTES  # stays in the second-level cache, which grows with the registers
+# A Gram strip then stays in the first-level cache, and a lane adds at most 64 terms before the sum
+# goes on in double precision.
+_MOST_PANELS = 2048 // PANEL_BYTES
 _MOST_PARTS = 32
 _FEWEST_PANELS = 6  # on wider matrices BLAS is as fast
+_MOST_PRODUCT_COLUMNS = 256 if "+avx512f" in FEATURES else math.inf
 _SMALLEST_BYTES = 16_000_000  # below, the gain is not worth the wait for the compiler
 
 
-@functools.cache
-def _packs_are_widest() -> bool:
-    """With wider registers, or other ones, the products here would lose to BLAS."""
-    chosen = config.CPU_FEATURES
-    features = set((codegen.get_host_cpu_features() if chosen is None else chosen).split(","))
-    return {"+avx2", "+fma"} <= features and "+avx512f" not in features
+def _processor_suits() -> bool:
+    """With other registers than AVX2's or AVX-512's, the products here would lose to BLAS."""
+    return {"+avx2", "+fma"} <= FEATURES
 
 
 def _panels(source: np.ndarray) -> int:
     """How many panels make a tile."""
     lines = (source.shape[1] + GRAM_STRIP) * (2 if source.dtype.kind == "c" else 1)
-    return min(_MOST_PANELS, _TILE_BYTES // (lines * LINE_BYTES))
+    return min(_MOST_PANELS, _TILE_BYTES // (lines * PANEL_BYTES))
 
 
 def suits(source: np.ndarray, *others: np.ndarray | None) -> bool:
     """Whether the panel kernels can take these tall matrices, and beat BLAS on them."""
     given = [source, *(each for each in others if each is not None)]
     return (
-        _packs_are_widest()
+        _processor_suits()
         and source.nbytes >= _SMALLEST_BYTES
         and _panels(source) >= _FEWEST_PANELS
         and source.dtype in map(np.dtype, "fdFD")
         and all(each.flags.f_contiguous and each.flags.aligned for each in given)
     )
+
+
+def suits_product(source: np.ndarray, *others: np.ndarray | None) -> bool:
+    """`suits` for a mere product. A wide real one is BLAS at its best."""
+    is_wide = source.dtype.kind == "f" and source.shape[1] > _MOST_PRODUCT_COLUMNS
+    return suits(source, *others) and not is_wide
 
 
 @task
@@ -146,7 +158,7 @@ def transform(
     padded = count * GRAM_STRIP
     panels = _panels(source)
     # The parts' tiles and sums take at most a tenth of the source's memory.
-    pairs = source.nbytes // (20 * planes * padded * (panels * LINE_BYTES + 8 * padded))
+    pairs = source.nbytes // (20 * planes * padded * (panels * PANEL_BYTES + 8 * padded))
     parts = min(_MOST_PARTS, 2 * max(1, pairs))
     tiles = empty_tiles((parts, planes, panels), padded, strips.dtype)
     grams = aligned_empty((parts, planes, count * gram, padded * GRAM_STRIP), np.dtype(float))
