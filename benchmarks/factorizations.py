@@ -1,4 +1,4 @@
-"""Benchmarks of the sketch, Gram-Schmidt and QR."""
+"""Benchmarks of the sketch, Gram-Schmidt, QR, least squares and the SVD."""
 
 import tempfile
 import time
@@ -121,6 +121,66 @@ def _qr_rows(work: str, W: np.ndarray) -> Iterator[Row | str]:
         yield compare(work, results, peer, 3, "‖QᴴQ − I‖₂, error")
 
 
+def _pivoted_errors(W: np.ndarray, factors: tuple) -> tuple[float, float]:
+    Q, R, *order = factors
+    return _qr_errors(W, (Q, R[:, np.argsort(order[0])] if order else R))
+
+
+def _svd_errors(W: np.ndarray, factors: tuple) -> tuple[float, float]:
+    U, s, Vh = factors
+    return _qr_errors(W, (U, s[:, None] * Vh))
+
+
+def _rows_on_qr(shape: str, W: np.ndarray) -> Iterator[Row]:
+    """The peers skip their check for NaN where they can, and all of SciPy's drivers take part."""
+    b, work = W.sum(axis=1) + np.random.default_rng(0).standard_normal(len(W)), f", {shape}"
+    pivoted = {"mode": "economic", "pivoting": True, "check_finite": False}
+    contestants = {
+        "randgs": partial(randgs.qr, W, **pivoted),
+        "`scipy.linalg.qr`": partial(scipy.linalg.qr, W, **pivoted),
+        "`numpy.linalg.qr`, unpivoted": partial(np.linalg.qr, W),
+    }
+    measure = "‖QᴴQ − I‖₂, error"
+    yield from _against("Pivoted `qr`" + work, contestants, partial(_pivoted_errors, W), measure, 5)
+
+    def gradient(result: tuple) -> float:
+        r = b - W @ result[0]
+        return float(np.linalg.norm(r @ W) / np.linalg.norm(W) / np.linalg.norm(b))
+
+    contestants = {"randgs": partial(randgs.lstsq, W, b)}
+    for driver in ("gelsd", "gelss", "gelsy"):
+        options = {"check_finite": False, "lapack_driver": driver}
+        contestants[f"`scipy.linalg.lstsq`, {driver}"] = partial(
+            scipy.linalg.lstsq, W, b, **options
+        )
+    contestants["`numpy.linalg.lstsq`"] = partial(np.linalg.lstsq, W, b, np.finfo(float).eps)
+    yield from _against("`lstsq`" + work, contestants, gradient, "‖Aᴴr‖ / ‖A‖‖b‖", 4)
+
+    contestants = {"randgs": partial(randgs.svd, W, False)}
+    for driver in ("gesdd", "gesvd"):
+        options = {"check_finite": False, "lapack_driver": driver}
+        contestants[f"`scipy.linalg.svd`, {driver}"] = partial(
+            scipy.linalg.svd, W, False, **options
+        )
+    contestants["`numpy.linalg.svd`"] = partial(np.linalg.svd, W, False)
+    yield from _against(
+        "`svd`" + work, contestants, partial(_svd_errors, W), "‖UᴴU − I‖₂, error", 4
+    )
+
+
+def _against(
+    work: str, contestants: dict, accuracy: Callable[[Any], Any], measure: str, target: float
+) -> Iterator[Row]:
+    """A row for SciPy's fastest driver, and one for NumPy."""
+    contestants["randgs"]()
+    results = race(contestants, accuracy, rounds=3)
+    drivers = (name for name in results if "scipy" in name)
+    yield compare(
+        work, results, min(drivers, key=lambda name: results[name].median), target, measure
+    )
+    yield compare(work, results, next(name for name in results if "numpy" in name), None, measure)
+
+
 def qr() -> Iterator[Row | str]:
     W = synthetic.snapshots(10**6, 300)
     yield from _qr_rows("`qr`, figure 1's matrix, float32", W)
@@ -129,6 +189,8 @@ def qr() -> Iterator[Row | str]:
     W = np.asfortranarray(W[::4, :200], float)
     yield from _qr_rows("`qr`, 250,000 × 200, float64", W)
     yield from _qr_rows("`qr`, 250,000 × 200, complex64", (W + 1j * W[::-1]).astype(np.complex64))
+    yield from _rows_on_qr("250,000 × 200, float64, Fortran order", W)
+    yield from _rows_on_qr("250,000 × 200, float64, C order", np.ascontiguousarray(W))
 
 
 def weighted() -> Iterator[Row | str]:
