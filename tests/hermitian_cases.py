@@ -162,14 +162,15 @@ def sparse_problem(seed):
         phases = scipy.sparse.diags_array(np.exp(1j * gaussian(n, float, rng)))
         A = phases @ A @ phases.conj()
     A = scipy.sparse.csr_array(A / 2 + A.conj().T / 2, dtype=dtype)
-    spectrum = scipy.linalg.eigvalsh(widened(A.toarray()))
+    M = (scipy.sparse.eye_array(n) + path(n) / 3).astype(dtype) if seed % 7 == 6 else None
+    spectrum = scipy.linalg.eigvalsh(widened(A.toarray()), M if M is None else widened(M.toarray()))
     options = {"k": int(rng.choice([1, 2, 3, 6, 11, 25])), "which": WHICH[rng.integers(5)]}
     options |= {"sigma": None, "tol": float(rng.choice([0, 0, 1e-8, 1e-4])), "rng": seed}
-    if rng.random() < 0.15:
+    if rng.random() < 0.15 or (M is not None and options["which"] == "SM"):
         sigma = np.sort(spectrum)[rng.choice([0, 3, n // 3, -1])] + rng.choice([0, 1e-3]) * scale
         options |= {"which": "LM", "sigma": float(sigma)}
     if rng.random() < 0.2:
         options["v0"] = np.ones(n)
-    problem = _problem(family, A, None, scipy.sparse.csr_array, options, spectrum, abs(A).max())
+    problem = _problem(family, A, M, scipy.sparse.csr_array, options, spectrum, abs(A).max())
     problem.name = f"seed {seed}: {problem.name}"[:200]
     return problem

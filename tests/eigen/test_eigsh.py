@@ -158,6 +158,20 @@ def test_smallest_magnitudes_inside_the_spectrum_are_by_an_inverse(shift, operat
     assert operators[-1] == "inverse"
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.complex128])
+@pytest.mark.parametrize("penalty", [0.0, 1e20])
+@pytest.mark.parametrize("sigma", [0, 1.03, 3, 3.99, 4])
+def test_shifts_with_any_pivots(sigma, penalty, dtype):
+    """Without pivoting these are positive, small, zero by cancellation, or zero from the start."""
+    A, is_free = grid(22, 2), (np.arange(484) % 37 > 0) | (penalty == 0)
+    spectrum = scipy.linalg.eigvalsh(A.toarray()[is_free][:, is_free])
+    A = (A + scipy.sparse.diags_array(penalty * ~is_free)).astype(dtype)
+    values, vectors = randgs.eigsh(A, 4, sigma=sigma)
+    expected = np.sort(abs(spectrum - sigma))[:4]
+    assert_allclose(np.sort(abs(values - sigma)), expected, rtol=0, atol=200 * eps(dtype))
+    assert np.linalg.norm(A @ vectors - vectors * values, axis=0).max() < 2000 * eps(dtype)
+
+
 def test_both_ends_of_one_multiple_value():
     values, vectors = randgs.eigsh(np.eye(50), 6, which="BE", v0=np.ones(50))
     assert_allclose(values, 1)

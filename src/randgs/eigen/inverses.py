@@ -22,7 +22,8 @@ Matrix: TypeAlias = np.ndarray | scipy.sparse.csr_array
 _NUDGES = (0, 4, 1e3, 1e6)  # of σ, in roundoffs of a typical entry
 _PANEL = 4  # columns at a time. SuperLU's own choice is up to a third slower
 _FEWEST_ORDERED, _SURVEY_STEPS = 400, 12
-_ROUNDINGS = 100  # allowed in the backward error of a solve
+_JITTER = 1000  # roundoffs, on the diagonal of an indefinite matrix
+_ROUNDINGS = 20  # allowed in the backward error of a solve
 
 
 def _singular(name: str) -> RuntimeError:
@@ -53,23 +54,31 @@ def _superlu(matrix: scipy.sparse.csc_array, **options: Any) -> Callable[..., An
 
 
 def _without_pivoting(matrix: scipy.sparse.csc_array) -> Solve | None:
-    """A symmetric order halves the fill, or better. None unless that proves stable.
-
-    Deep inside the spectrum it is not even tried: zero pivots there can undo the order.
-    """
-    n = matrix.shape[0]
+    """A symmetric order halves the fill, or better. None unless that proves stable."""
+    n, roundoff = matrix.shape[0], float(np.finfo(matrix.dtype).eps)
+    if n < _FEWEST_ORDERED or not (diagonal := matrix.diagonal()).all():
+        return None
     (transpose := as_operator("A - sigma M", matrix.T)).bind(space := Space(n), matrix.dtype)
     fill_uniform(b := np.empty(n, matrix.dtype), 0, 0)
-    nodes = Survey(transpose, b).nodes(_SURVEY_STEPS) if n >= _FEWEST_ORDERED else None
+    nodes, nearby = Survey(transpose, b).nodes(_SURVEY_STEPS), matrix
     if nodes is None or nodes.values[0] < 0 < nodes.values[-1]:
-        return None
+        # Regular entries can give many pivots of exactly zero, which would undo the order.
+        nearby = matrix + scipy.sparse.diags_array(_JITTER * roundoff * b.real * diagonal)
     order = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
-    if (solve := _superlu(matrix, diag_pivot_thresh=0.0, **order)) is None:
+    if (solve := _superlu(nearby, diag_pivot_thresh=0.0, **order)) is None:
         return None
-    adjoint = functools.partial(solve, trans="H")  # the same, by a faster loop
-    x = adjoint(b)
-    allowed = _ROUNDINGS * np.finfo(matrix.dtype).eps * space.norm(abs(matrix) @ abs(x))
-    return adjoint if space.norm(matrix @ x - b) <= allowed < np.inf else None
+    plain = functools.partial(solve, trans="H")  # the same, by a faster loop
+
+    def refined(b: np.ndarray) -> np.ndarray:
+        x = plain(b)
+        return x + plain(b - transpose(x.conj()).conj())
+
+    def is_stable(x: np.ndarray) -> bool:
+        allowed = _ROUNDINGS * roundoff * space.norm(abs(matrix) @ abs(x))
+        return space.norm(matrix @ x - b) <= allowed < np.inf
+
+    with np.errstate(all="ignore"):
+        return next((each for each in (plain, refined) if is_stable(each(b))), None)
 
 
 def factored(M: Matrix, dtype: np.dtype, is_hermitian: bool) -> Solve:

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
+from randgs.eigen.looks import Looks
 from randgs.eigen.ranking import Ranking
 from randgs.eigen.search import MISS_PROBABILITY, Search
 from randgs.eigen.small_pairs import condition_numbers, eigenpairs, separate_copies
@@ -103,16 +104,14 @@ class Projection:
         self._quotient[aside : self._fixed, aside : self._fixed] = self._locked.triangle
         self._search = Search(self._dimension)
         self._cycles.append(1)
-        self._deadline, self._steps, self._slack = self._goal.most_cycles, 0, 1.0
+        self._deadline, self._slack = self._goal.most_cycles, 1.0
+        is_whole = self.full_size == self._dimension  # one cycle then gives every value
+        self._looks = Looks(None if is_whole else self._goal.look_cost, self.full_size)
         fewest = _FEWEST_STEPS + (0 if locked else 2 * self._goal.count)
         return self._next_look(self._fixed, fewest)
 
     def _next_look(self, size: int, fewest: int = 1) -> int:
-        """Where steps are dear, look before the cycle ends: as often as balances both wastes."""
-        self.size = self.full_size
-        if self._goal.look_cost and self.full_size < self._dimension:
-            stride = math.sqrt(2 * max(self._steps, fewest) * self._goal.look_cost(self.full_size))
-            self.size = min(self.full_size, size + max(fewest, round(stride)))
+        self.size = round(min(self.full_size, size + self._looks.stride(fewest)))
         return self.size
 
     def next_move(self, columns: list[np.ndarray], cholesky: np.ndarray) -> Move:
@@ -170,7 +169,7 @@ class Projection:
             rayleigh[size, fixed:],
         )
         self._search.add_steps(rayleigh.diagonal(-1)[first:])
-        self._steps += len(columns)
+        self._looks.steps += len(columns)
         # Every restart adds rounding errors. Below them the estimates are noise, and never settle.
         norm = float(abs(rayleigh[len(self._aside) :, fixed:]).sum(axis=0).max())
         error = max(self._goal.roundoff * norm, self._least_noise)
@@ -241,7 +240,9 @@ class Projection:
         floor = self._attainable(residuals[:wanted], allowed[:wanted])
         if (residuals <= np.maximum(allowed, floor))[:wanted].all() and (allowed > floor).any():
             allowed = allowed / condition_numbers(self._active.triangle, values)
-        return residuals <= np.maximum(allowed, floor)
+        allowed = np.maximum(allowed, floor)
+        self._looks.record(residuals[:wanted], allowed[:wanted])
+        return residuals <= allowed
 
     def _needs_no_search(self, converged: np.ndarray) -> bool:
         """One value needs no copies, and the random start that found it is itself a search."""

@@ -9,7 +9,7 @@ from randgs.eigen.ranking import Ranking
 from randgs.eigen.survey import Nodes, Survey
 
 SURVEY_STEPS = (20, 30, 45, 70, 100, 150, 225, 340)
-_GROWTH = 3.0  # the polynomial rises to cosh of this. A steeper one wastes products
+_GROWTH = 3.5  # the polynomial rises to cosh of this. A steeper one wastes products
 _LEAST_GROWTH = 1.0  # at the last wanted node
 _FEWEST_NODES = 3  # before the cut, or else the counts say little of where it belongs
 _LEAST_DEGREE, _MOST_DEGREE = 3, 150
