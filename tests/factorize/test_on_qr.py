@@ -45,7 +45,8 @@ def backward_error(a, b, x):
 @pytest.mark.parametrize(("name", "dtype"), CASES)
 def test_hard_matrices(name, dtype):
     W = HARD[name](dtype).astype(dtype)[::4]
-    scale, by_lapack = float(abs(W).max()) or 1.0, scipy.linalg.qr(W, mode="economic")[0]
+    scale = float(abs(W).max()) or 1.0
+    by_lapack = scipy.linalg.qr(W, mode="economic", pivoting=True)[0]
     tolerance = max(25 * eps(dtype), 10 * loss_of_orthogonality(by_lapack))  # as for a plain qr
     unit, b = widened(W) / scale, gaussian(len(W), dtype, 1)
     exact = np.linalg.svd(unit, compute_uv=False)

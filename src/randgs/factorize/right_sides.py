@@ -37,16 +37,20 @@ class RightSides:
     def squares_outside(self, factors: TallFactors, coordinates: np.ndarray) -> np.ndarray:
         """‖b - Q Qᴴb‖², from the difference itself, since ‖b‖² - ‖Qᴴb‖² may cancel."""
         basis, weights = factors.basis, _product(factors.inverse, coordinates)
+        # These sums are short, so the basis's own precision will do.
+        weights = weights.astype(np.result_type(basis, 1j if weights.dtype.kind == "c" else 1.0))
 
         def squares(rows: slice) -> np.ndarray:
-            return (abs(self._tile(rows) - _product(basis[rows], weights)) ** 2).sum(axis=0)
+            rest = self._tile(rows)
+            rest -= _product(basis[rows], weights)
+            return np.einsum("ij,ij->j", rest.conj(), rest).real
 
         share = np.zeros(len(self.scales)) + tall.over_tiles(basis, squares)
         return self._space.sum(share) * self.scales * self.scales
 
 
 def _product(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """A real matrix takes the two parts of complex columns side by side, and so stays real."""
-    working = validation.double_type(matrix.dtype)
+    """In the columns' precision. A real matrix takes their two parts side by side."""
+    working = np.result_type(matrix, columns.real)
     product = matrix.astype(working, copy=False) @ np.ascontiguousarray(columns).view(working)
     return product.view(columns.dtype)

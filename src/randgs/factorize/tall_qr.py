@@ -31,10 +31,12 @@ class TallFactors:
     triangle: np.ndarray
 
     def into_q(self, mixing: np.ndarray | None = None) -> np.ndarray:
-        """Q, or Q times a square matrix, in the place of the basis."""
+        """Q, or Q times a unitary matrix, in the place of the basis."""
         if mixing is None:
             tall.multiply_triangular(self.basis, self.inverse)
         else:
+            # A Newton step, since LAPACK's small factor is further from unitary than Q is.
+            mixing = mixing - mixing @ (mixing.conj().T @ mixing - np.eye(len(mixing))) / 2
             tall.multiply(self.basis, self.inverse @ mixing, self.basis)
         return self.basis
 
