@@ -56,7 +56,7 @@ class HermitianProblem(Problem):
         X, weight = widened(vectors), A if options.get("mode") == "buckling" else M
         sizes = np.sqrt((abs(X) * (abs(weight) @ abs(X))).sum(axis=0))
         loss = abs(X.conj().T @ (weight @ X) - np.eye(len(values))) / sizes / sizes[:, None]
-        if loss.max() > 100 * eps(dtype):
+        if loss.max() > max(100, len(X) / 2) * eps(dtype):  # a sum of equal terms errs by so much
             return f"the vectors are {loss.max():.1e} from orthonormal"
         residuals, entries, masses = np.linalg.norm(
             [A @ X - M @ X * values, abs(A) @ abs(X), M @ X], axis=1

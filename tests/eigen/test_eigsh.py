@@ -42,7 +42,7 @@ def vouched_pairs(problem):
     [
         (small_problem, range(CASES or 110), 0.04),
         (small_problem, [1416, 1426], 1),  # graded beyond what single precision can resolve
-        (sparse_problem, [45, 190, 363, *range(CASES or 36)], 0.005),
+        (sparse_problem, [45, 190, 363, 2235, *range(CASES or 36)], 0.005),
     ],
 )
 def test_no_pair_is_wrong_and_few_calls_give_up(make, seeds, share):

@@ -59,11 +59,11 @@ def _without_pivoting(matrix: scipy.sparse.csc_array) -> Solve | None:
     if n < _FEWEST_ORDERED or not (diagonal := matrix.diagonal()).all():
         return None
     (transpose := as_operator("A - sigma M", matrix.T)).bind(space := Space(n), matrix.dtype)
-    fill_uniform(b := np.empty(n, matrix.dtype), 0, 0)
-    nodes, nearby = Survey(transpose, b).nodes(_SURVEY_STEPS), matrix
+    fill_uniform(probe := np.empty(n, matrix.dtype), 0, 0)
+    nodes, nearby = Survey(transpose, probe).nodes(_SURVEY_STEPS), matrix
     if nodes is None or nodes.values[0] < 0 < nodes.values[-1]:
         # Regular entries can give many pivots of exactly zero, which would undo the order.
-        nearby = matrix + scipy.sparse.diags_array(_JITTER * roundoff * b.real * diagonal)
+        nearby = matrix + scipy.sparse.diags_array(_JITTER * roundoff * probe.real * diagonal)
     order = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
     if (solve := _superlu(nearby, diag_pivot_thresh=0.0, **order)) is None:
         return None
@@ -73,12 +73,15 @@ def _without_pivoting(matrix: scipy.sparse.csc_array) -> Solve | None:
         x = plain(b)
         return x + plain(b - transpose(x.conj()).conj())
 
-    def is_stable(x: np.ndarray) -> bool:
-        allowed = _ROUNDINGS * roundoff * space.norm(abs(matrix) @ abs(x))
+    def is_accurate(b: np.ndarray, x: np.ndarray) -> bool:
+        allowed = _ROUNDINGS * roundoff * space.norm(sizes @ abs(x))
         return space.norm(matrix @ x - b) <= allowed < np.inf
 
+    # A huge x can hide the errors of the first trial, and huge entries those of the second.
+    sizes, trials = abs(matrix), (probe, matrix @ probe)
     with np.errstate(all="ignore"):
-        return next((each for each in (plain, refined) if is_stable(each(b))), None)
+        stable = (f for f in (plain, refined) if all(is_accurate(b, f(b)) for b in trials))
+        return next(stable, None)
 
 
 def factored(M: Matrix, dtype: np.dtype, is_hermitian: bool) -> Solve:

@@ -28,7 +28,7 @@ class NoConvergence(ArpackNoConvergence):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Found:
     """The pairs that passed their check, best first."""
 
     values: np.ndarray
@@ -54,7 +54,7 @@ class Outcome:
 
 def checked_pairs(
     pencil: Pencil, goal: EigenGoal, check: Check, settings: Settings, start: np.ndarray | None
-) -> Outcome:
+) -> Found:
     asked = pencil.tol
     try:
         for pencil.tol in dict.fromkeys([asked * share for share in _TIGHTENINGS]):
@@ -72,7 +72,7 @@ def checked_pairs(
     if not np.array_equal(passed, range(len(faults))):
         vectors = vectors[:, passed]
     cycles = locked.last_cycles if locked.missing else locked.all_cycles
-    return Outcome(values, vectors, locked.is_complete, cycles, _advice(pencil, faults))
+    return Found(values, vectors, locked.is_complete, cycles, _advice(pencil, faults))
 
 
 def _advice(pencil: Pencil, faults: list[Fault | None]) -> str:

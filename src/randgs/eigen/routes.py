@@ -8,7 +8,7 @@ import numpy as np
 from randgs.eigen.chebyshev import Filtered
 from randgs.eigen.check import ordinary_value
 from randgs.eigen.hermitian import HermitianCheck
-from randgs.eigen.outcome import Outcome, checked_pairs
+from randgs.eigen.outcome import Found, checked_pairs
 from randgs.eigen.projection import EigenGoal
 from randgs.eigen.ranking import Ranking
 from randgs.eigen.spectral import Pencil
@@ -42,7 +42,7 @@ class Routes:
     ordinary: float  # the `ordinary_size` of A
     random: np.random.Generator
 
-    def pairs(self, ranking: Ranking, count: int, start: np.ndarray | None) -> Outcome:
+    def pairs(self, ranking: Ranking, count: int, start: np.ndarray | None) -> Found:
         """The best for this ranking of the pencil's θ."""
         pencil, found = self.pencil, None
         system = System(pencil.A, None, self.probe, None, pencil.space)
@@ -55,7 +55,7 @@ class Routes:
                 found = self._by_polynomial(system, survey, ranking, count, start)
         return found or self._iterate(pencil, ranking, count, start)
 
-    def both_ends(self, top: Ranking, count: int, start: np.ndarray | None) -> Outcome:
+    def both_ends(self, top: Ranking, count: int, start: np.ndarray | None) -> Found:
         """Half of them at each end, and an odd one at the `top`."""
         upper = self.pairs(top, count - count // 2, start)
         if count == 1:
@@ -74,7 +74,7 @@ class Routes:
 
     def _by_polynomial(
         self, system: System, survey: Survey, ranking: Ranking, count: int, start: np.ndarray | None
-    ) -> Outcome | None:
+    ) -> Found | None:
         window = window_for(survey, ranking, count)
         if not window or not (slices := fused.sliced(system, self.pencil.dtype, may_reorder=True)):
             return None
@@ -84,7 +84,7 @@ class Routes:
 
     def _nearest_zero(
         self, system: System, survey: Survey, count: int, start: np.ndarray | None
-    ) -> Outcome | None:
+    ) -> Found | None:
         """An end of a definite spectrum. Inside one, only an inverse is quick."""
         plain, is_real = self.pencil, self.pencil.dtype.kind == "f"
         if (nodes := survey.nodes(SURVEY_STEPS[0])) is None:
@@ -107,7 +107,7 @@ class Routes:
 
     def _iterate(
         self, pencil: Pencil, ranking: Ranking, count: int, start: np.ndarray | None
-    ) -> Outcome:
+    ) -> Found:
         n, is_shifted = pencil.space.dimension, pencil.sigma is not None
         length = max(count + 2, self.cycle_length or max(2 * count + 1, count + 30))
         product = _product_cost(pencil)
