@@ -17,7 +17,7 @@ from harness import Result, Row, compare, race
 import randgs
 
 _TOL = 1e-8
-_LOBPCG_STEPS = 2000
+_LOBPCG_PRODUCTS = 4000  # 2000 steps take minutes, and still end short of the residual
 
 Pairs = tuple[np.ndarray, np.ndarray]
 
@@ -52,7 +52,7 @@ def _lobpcg(A: Any, k: int, residual: float) -> Pairs:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # if it ends short of the residual, the table shows that
         return scipy.sparse.linalg.lobpcg(
-            A, start, tol=residual, maxiter=_LOBPCG_STEPS, largest=False
+            A, start, tol=residual, maxiter=_LOBPCG_PRODUCTS // k, largest=False
         )
 
 
@@ -63,7 +63,8 @@ def _lowest(A: Any, k: int) -> tuple[dict[str, Result], dict[str, Result]]:
     """
     contestants = _against_arpack(A, k=k, which="SA", tol=_TOL)
     residual = _TOL * abs(contestants["randgs"]()[0]).max()
-    others = {"randgs": contestants["randgs"], "lobpcg": partial(_lobpcg, A, k, residual)}
+    others = {"randgs": contestants["randgs"]}
+    others[f"`lobpcg`, at most {_LOBPCG_PRODUCTS // k} steps"] = partial(_lobpcg, A, k, residual)
     if find_spec("primme"):
         import primme
 

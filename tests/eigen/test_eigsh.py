@@ -3,8 +3,10 @@
 RANDGS_EIGEN_CASES=4000 runs that many seeded problems of each kind in place of the quick share.
 """
 
+import gc
 import inspect
 import os
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -220,6 +222,19 @@ def test_a_function_and_a_seed():
     first, again, other = (randgs.eigsh(A, 3, rng=seed) for seed in (None, None, 1))
     assert_array_equal(first[1], again[1])
     assert not np.array_equal(first[1], other[1])
+
+
+@pytest.mark.parametrize("options", [{"which": "BE"}, {"sigma": 1.03}])
+def test_memory_is_free_when_a_call_returns(options):
+    randgs.eigsh(A := grid(100, 2), 2, **options)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        randgs.eigsh(A, 2, **options)
+        assert tracemalloc.get_traced_memory()[0] < 8 * A.shape[0]
+    finally:
+        tracemalloc.stop()
+        gc.enable()
 
 
 def test_all_eigenvalues_go_to_lapack():

@@ -33,7 +33,7 @@ def _singular(name: str) -> RuntimeError:
 def _lu(matrix: Matrix, dtype: np.dtype, is_hermitian: bool) -> Solve | None:
     """None if a pivot is exactly zero."""
     if scipy.sparse.issparse(matrix):
-        columns = scipy.sparse.csc_array(matrix, dtype=dtype, copy=True)  # SuperLU sorts it
+        columns = scipy.sparse.csc_array(matrix, dtype=dtype)
         if not columns.diagonal().all() and structural_rank(columns) < columns.shape[0]:
             return None  # SuperLU would abort
         return (_without_pivoting(columns) if is_hermitian else None) or _superlu(columns)
@@ -46,7 +46,7 @@ def _lu(matrix: Matrix, dtype: np.dtype, is_hermitian: bool) -> Solve | None:
 
 def _superlu(matrix: scipy.sparse.csc_array, **options: Any) -> Callable[..., Any] | None:
     try:
-        return splu(matrix, panel_size=_PANEL, **options).solve
+        return splu(matrix, **options).solve
     except RuntimeError as error:
         if "singular" not in str(error):
             raise
@@ -61,13 +61,17 @@ def _without_pivoting(matrix: scipy.sparse.csc_array) -> Solve | None:
     (transpose := as_operator("A - sigma M", matrix.T)).bind(space := Space(n), matrix.dtype)
     fill_uniform(probe := np.empty(n, matrix.dtype), 0, 0)
     nodes, nearby = Survey(transpose, probe).nodes(_SURVEY_STEPS), matrix
+    # Refinement could lose an eigenvalue that is as near to σ as the factors' error is large.
+    may_refine = np.finfo(matrix.dtype).bits == 64
     if nodes is None or nodes.values[0] < 0 < nodes.values[-1]:
+        if not may_refine:
+            return None
         # Regular entries can give many pivots of exactly zero, which would undo the order.
         nearby = matrix + scipy.sparse.diags_array(_JITTER * roundoff * probe.real * diagonal)
     order = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
-    if (solve := _superlu(nearby, diag_pivot_thresh=0.0, **order)) is None:
+    if (lu := _superlu(nearby, diag_pivot_thresh=0.0, panel_size=_PANEL, **order)) is None:
         return None
-    plain = functools.partial(solve, trans="H")  # the same, by a faster loop
+    plain = functools.partial(lu, trans="H")  # the same, by a faster loop
 
     def refined(b: np.ndarray) -> np.ndarray:
         x = plain(b)
@@ -80,7 +84,8 @@ def _without_pivoting(matrix: scipy.sparse.csc_array) -> Solve | None:
     # A huge x can hide the errors of the first trial, and huge entries those of the second.
     sizes, trials = abs(matrix), (probe, matrix @ probe)
     with np.errstate(all="ignore"):
-        stable = (f for f in (plain, refined) if all(is_accurate(b, f(b)) for b in trials))
+        candidates = (plain, refined) if may_refine else (plain,)
+        stable = (f for f in candidates if all(is_accurate(b, f(b)) for b in trials))
         return next(stable, None)
 
 
