@@ -176,6 +176,11 @@ def test_deflation_keeps_the_small_eigenvalues(options, dtype):
     assert not randgs.solve(matrix, b, M=M, restart=24, max_iterations=400).converged
 
 
+def test_deflation_works_with_our_qr_patched_over_scipys(monkeypatch):
+    monkeypatch.setattr("scipy.linalg.qr", randgs.qr)
+    test_deflation_keeps_the_small_eigenvalues({}, float)
+
+
 def test_deflated_restarts_over_a_polynomial_within_a_small_budget():
     matrix, budget = HARD["indefinite"](), 70 * B.nbytes
     randgs.solve(matrix, B, memory=budget)  # loading a kernel takes memory too

@@ -37,7 +37,7 @@ def orthonormal_form(
 
 def harmonic_matrix(hessenberg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The matrix with the reciprocals of the harmonic Ritz values, and the residual's direction."""
-    unitary, triangle = scipy.linalg.qr(hessenberg, check_finite=False)
+    unitary, triangle = scipy.linalg.qr(hessenberg, mode="full", check_finite=False)
     leading = unitary[:-1, :-1].conj().T
     return scipy.linalg.solve_triangular(triangle[:-1], leading, check_finite=False), unitary[:, -1]
 
