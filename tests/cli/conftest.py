@@ -7,11 +7,13 @@ from scipy import sparse
 from typer.testing import CliRunner
 
 from randgs.cli.app import app
+from randgs.cli.notice import NOTICE
 
 
 @pytest.fixture(autouse=True)
 def alone_and_offline(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(NOTICE, "is_said", True)  # whether it comes depends on the kernel cache
     monkeypatch.setenv("RANDGS_OFFLINE", "1")
     monkeypatch.setenv("RANDGS_CACHE", str(tmp_path / "cache"))
 

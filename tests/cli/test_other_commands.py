@@ -1,3 +1,7 @@
+import json
+import os
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -187,3 +191,20 @@ def test_init_writes_the_workflow_and_keeps_edits(randgs, fields):
 def test_help_gives_an_example(randgs, command):
     assert command in randgs("--help").stdout
     assert f"Example: randgs {command}" in randgs(command, "--help").stdout
+
+
+def test_the_command_says_once_that_it_is_compiling_and_only_then(A, tmp_path):
+    def said():
+        command = [sys.executable, "-m", "randgs", "qr", "A.mtx", "--json"]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+        done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+        assert json.loads(done.stdout)["error"] < 1e-14
+        return done.stderr.count("compiling")
+
+    assert [said(), said()] == [1, 0]
+
+
+def test_compile_refuses_what_it_cannot_do(randgs, monkeypatch):
+    assert "float32, float64" in randgs("compile", "--dtype", "int8", status=2).stderr
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    assert "NUMBA_CACHE_DIR" in randgs("compile", status=2).stderr

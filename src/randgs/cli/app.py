@@ -10,6 +10,8 @@ import typer
 from randgs import __version__
 from randgs.cli.terminal import Report, run
 
+_DTYPES = ("float32", "float64", "complex64", "complex128")
+
 app = typer.Typer(
     help="Randomized Gram-Schmidt on your own matrices. Start with: randgs compare MATRIX",
     epilog="Exit status: 0 solved, 1 not converged, 2 bad input.",
@@ -195,6 +197,24 @@ def eigs(
 
     options = {"which": which.upper(), "sigma": sigma, "tol": tol, "ncv": ncv, "maxiter": maxiter}
     run(lambda: eigenvalues.eigs(matrix, k, options, out), json)
+
+
+@app.command("compile", epilog="Example: randgs compile --dtype float64 --dtype complex128")
+def compile_kernels(
+    dtype: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="|".join(_DTYPES), help="A number type; may be repeated. Default: all."
+        ),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Fill the cache of compiled code ahead of time, for an image or a cluster."""
+    from randgs.cli import compiling
+
+    if not set(dtypes := list(dict.fromkeys(dtype or _DTYPES))) <= set(_DTYPES):
+        raise typer.BadParameter(f"take from {', '.join(_DTYPES)}", param_hint="--dtype")
+    run(lambda: compiling.compile_kernels(dtypes), json)
 
 
 @app.command()

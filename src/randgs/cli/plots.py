@@ -67,7 +67,7 @@ def comparison(name: str, rows: list[Timing], rtol: float) -> Figure:
 def _style(rows: list[Timing]) -> dict[str, Any]:
     return {
         "edgecolor": [_COLOURS[row.library] for row in rows],
-        "facecolor": [_COLOURS[row.library] if row.converged else "white" for row in rows],
+        "color": [_COLOURS[row.library] if row.converged else "white" for row in rows],
     }
 
 

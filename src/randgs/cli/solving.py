@@ -24,7 +24,7 @@ def solve(
     source, report = inputs.locate(matrix), Report()
     outputs.check([source.path, rhs], out, plot)
     system = load_system(source, rhs, preconditioner, report)
-    with working("Loading the kernels (the first run ever compiles them)"):
+    with working("Loading the kernels"):
         system.load_kernels()
     start = time.perf_counter()
     solution = system.solve(options, progress=sys.stderr.isatty())

@@ -51,7 +51,10 @@ def format_seconds(seconds: float) -> str:
 @contextmanager
 def working(doing: str, parts: int | None = None) -> Iterator[Any]:
     """Show a running clock on a terminal, and a bar if the work has parts to count."""
+    from numba.core.event import install_listener
     from tqdm import tqdm
+
+    from randgs.cli.notice import NOTICE
 
     done = threading.Event()
     layout = "{desc:<30}|{bar}| {n}/{total} [{elapsed}]" if parts else "{desc} [{elapsed}]"
@@ -64,7 +67,8 @@ def working(doing: str, parts: int | None = None) -> Iterator[Any]:
         clock = threading.Thread(target=tick, daemon=True)
         clock.start()
         try:
-            yield line
+            with install_listener("numba:compile", NOTICE):
+                yield line
         finally:
             done.set()
             clock.join()

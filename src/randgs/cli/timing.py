@@ -8,8 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numba.core import event
 
 from randgs.cli.contestants import ANY_PRECONDITIONER, Contestant
+from randgs.cli.notice import NOTICE
 from randgs.cli.system import LoadedSystem
 
 _MOST_RUNS, _ENOUGH_SECONDS = 5, 0.7  # less than the least cap
@@ -42,7 +44,7 @@ def timings(system: LoadedSystem, contestants: list[Contestant], cap: float) -> 
     waiting = list(contestants)
     while waiting:
         with multiprocessing.get_context("spawn").Pool(1) as worker:
-            worker.apply(_take, (system,))
+            worker.apply(_take, (system, NOTICE.is_said))
             while waiting:
                 each = waiting.pop(0)
                 worker.apply(_warm_up, (each,))
@@ -58,9 +60,10 @@ def _without_answer(each: Contestant, seconds: float) -> Timing:
     return Timing(library=each.library, method=each.method, restart=restart, seconds=seconds)
 
 
-def _take(system: LoadedSystem) -> None:
+def _take(system: LoadedSystem, was_noticed: bool) -> None:
     global _system
-    _system = system
+    _system, NOTICE.is_said = system, was_noticed
+    event.register("numba:compile", NOTICE)
     np.seterr(all="ignore")
     system.load_kernels()
 

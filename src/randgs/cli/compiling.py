@@ -1,0 +1,82 @@
+"""`randgs compile`: run a small problem of each kind, so that its kernels are in the cache."""
+
+import os
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+from scipy import sparse
+
+import randgs
+from randgs.cli.notice import NOTICE
+from randgs.cli.terminal import Report, format_seconds, working
+from randgs.kernels import vectors
+from randgs.orthogonalize.table import PROCESSES
+from randgs.sketches import SKETCHES
+
+_SIDE = 170  # of a grid on which the solvers take to their polynomials
+_TALL = (130_000, 32)  # enough for the kernels of large matrices
+
+
+def compile_kernels(dtypes: list[str]) -> Report:
+    folder = vectors._square.stats.cache_path
+    if folder is None or not os.access(folder, os.W_OK):
+        raise ValueError(
+            "no folder can keep the compiled code: set NUMBA_CACHE_DIR to one that can"
+        )
+    start, NOTICE.is_said = time.perf_counter(), True
+    with working("Compiling", parts=len(dtypes)) as bar, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the answers are not used
+        _read_a_file()
+        for dtype in map(np.dtype, dtypes):
+            for call in (*_solves(dtype), *_factorizations(dtype)):
+                call()
+            bar.update()
+    report, seconds = Report(), time.perf_counter() - start
+    report.add("compiled", f"for {', '.join(dtypes)}", dtypes=dtypes)
+    report.add("time", format_seconds(seconds), seconds=seconds)
+    cache = str(Path(folder).parent)
+    report.add("cache", f"under {cache}", cache=cache)
+    return report
+
+
+def _read_a_file() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        scipy.io.mmwrite(path := Path(folder, "A.mtx"), sparse.eye_array(2) / 3)
+        randgs.read_matrix(path)
+
+
+def _solves(dtype: np.dtype) -> Iterator[Callable[[], Any]]:
+    line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(_SIDE, _SIDE))
+    narrow = sparse.csr_array(sparse.kronsum(line, line), dtype=dtype)
+    wide = narrow.copy()
+    wide.indices, wide.indptr = narrow.indices.astype(np.int64), narrow.indptr.astype(np.int64)
+    b = np.random.default_rng(0).standard_normal(_SIDE**2).astype(dtype)
+    for A in (narrow, wide):
+        for M in (None, "ilu0", "scaling"):
+            yield partial(randgs.solve, A, b, np.finfo(dtype).eps ** 0.6, M)
+        yield partial(randgs.eigsh, A, 2, which="LA", tol=1e-3)
+    for method in ("rgs", "cgs-gram"):
+        for stored in (dtype, np.float32):
+            yield partial(randgs.gmres, narrow, b, maxiter=2, method=method, basis_dtype=stored)
+        yield partial(randgs.eigs, narrow, 2, tol=1e-2, method=method)
+
+
+def _factorizations(dtype: np.dtype) -> Iterator[Callable[[], Any]]:
+    W = np.random.default_rng(0).standard_normal(_TALL[::-1]).T.astype(dtype)
+    for order in (W, np.ascontiguousarray(W)):
+        yield partial(randgs.qr, order)
+        yield partial(randgs.svd, order, full_matrices=False)
+        yield partial(randgs.lstsq, order, W[:, 0])
+    few = W[:2000]
+    for method in PROCESSES:
+        for precision in ("mixed", "uniform"):
+            yield partial(randgs.gram_schmidt, few, method, precision=precision)
+    for sketch in SKETCHES:
+        yield partial(randgs.gram_schmidt, few, "rgs", sketch)
