@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from randgs.orthogonalize.basis import Basis
     from randgs.sketches import SRHT, Gaussian, Rademacher, SparseSign
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 sys.meta_path.append(MovedModules())
 

@@ -16,10 +16,26 @@ _CERTIFYING_STREAM = 1
 
 @dataclass(frozen=True)
 class Certificate:
-    """ω ≤ `omega_bound` and cond(Q) ≤ `cond_bound`, except with `failure_probability`.
+    """Bounds on a randomized basis, as `certify` returns them.
 
-    ω is the least ε for which the sketch is an ε-embedding of Q's span. If the certifying kind of
-    sketch has no proof, or none at this size, `proved` is False and the probability is given as 1.
+    Attributes
+    ----------
+    omega_bound : float
+        At least ω, the least ε for which the sketch is an ε-embedding of Q's span.
+    cond_bound : float
+        At least cond(Q).
+    failure_probability : float
+        The chance that a bound is false. Without a proof it is given as 1.
+    proved : bool
+        Whether the certifying kind of sketch has a proof at this size.
+
+    Examples
+    --------
+    >>> import numpy as np, randgs
+    >>> f = randgs.gram_schmidt(np.random.default_rng(0).standard_normal((50_000, 10)))
+    >>> c = randgs.certify(f)
+    >>> c.proved, c.failure_probability <= 1e-3
+    (True, True)
     """
 
     omega_bound: float

@@ -27,9 +27,38 @@ def certify(
 ) -> Certificate:
     """Bound ω and cond(Q) of a randomized factorization with a second, independent sketch Φ.
 
-    Φ gets the rows it provably needs to keep one vector's squared norm within 1 ± `epsilon`, except
-    with `failure_probability`. With `sketch_size` or an operator, the certificate states the
-    probability that this Φ gives. The paper's figures take Φ like Θ, and epsilon = 0.05.
+    Parameters
+    ----------
+    factorization : Factorization
+        From `gram_schmidt` with a randomized method.
+    failure_probability : float
+        The chance of a false certificate. Φ gets the rows that it provably needs for this.
+    epsilon : float
+        How far Φ may change one vector's squared norm. The paper's figures take 0.05.
+    sketch : {"srht", "gaussian", "rademacher", "sparse-sign"} or operator
+        The kind of Φ. Only "srht" and "rademacher" have a proof.
+    sketch_size : int, optional
+        Its rows. The certificate then states the probability that this size gives.
+    rng : int or Generator, optional
+        Draws Φ, independently of a Θ from the same seed.
+
+    Returns
+    -------
+    Certificate
+        The bounds, and the probability that they fail.
+
+    Raises
+    ------
+    ValueError
+        For a classical factorization, or if Φ is Θ or has fewer rows than Q has columns.
+
+    Examples
+    --------
+    >>> import numpy as np, randgs
+    >>> f = randgs.gram_schmidt(np.random.default_rng(0).standard_normal((50_000, 10)))
+    >>> c = randgs.certify(f)
+    >>> bool(np.linalg.cond(f.Q) <= c.cond_bound < 3)
+    True
     """
     if getattr(factorization, "S", None) is None:
         raise ValueError("certify needs the result of gram_schmidt with a randomized method")

@@ -30,10 +30,29 @@ from randgs.rows.space import Space
 
 @dataclass(frozen=True, eq=False)
 class Factorization:
-    """W = Q R. The other fields are None for a classical process.
+    """What `gram_schmidt` returns. For a classical process all but Q and R are None.
 
-    S = sketch @ Q is orthonormal. `delta` is the paper's Δ = ‖I - SᴴS‖_F, and `delta_tilde` its
-    Δ̃ = ‖P - S R‖_F / ‖P‖_F for P = sketch @ W. `certificate` comes with an adaptive sketch.
+    Attributes
+    ----------
+    Q, R : ndarray
+        W = Q R, with an upper triangular R.
+    S : ndarray
+        ΘQ. It is orthonormal, or only well conditioned if W is numerically singular.
+    sketch : operator
+        Θ.
+    delta : float
+        The paper's Δ = ‖I - SᴴS‖_F.
+    delta_tilde : float
+        Its Δ̃ = ‖ΘW - S R‖_F / ‖ΘW‖_F.
+    certificate : Certificate or None
+        It comes with ``sketch_size="adaptive"``.
+
+    Examples
+    --------
+    >>> import numpy as np, randgs
+    >>> f = randgs.gram_schmidt(np.random.default_rng(0).standard_normal((1000, 5)))
+    >>> np.allclose(f.sketch @ f.Q, f.S), f.delta < 1e-12
+    (True, True)
     """
 
     Q: Array
@@ -62,18 +81,64 @@ def gram_schmidt(
     comm: Communicator | None = None,
     lagged: bool | None = None,
 ) -> Factorization:
-    """Factor a tall matrix as W = Q R. See `Basis` for the options that the two share.
+    """Factor a tall matrix as W = Q R by a Gram-Schmidt process.
 
     A randomized Q is well conditioned, but not orthonormal: for that, use `qr`.
 
-    sketch_size="adaptive", max_cond=3, failure_probability=1e-3
-        Size the sketch so that cond(Q) ≤ `max_cond`, and certify that in the result's
-        `certificate`. If no sketch gets there, a RuntimeWarning says so and `certificate` is None.
-    inner_product
-        A sparse positive definite B. Orthogonality and cond(Q) are then meant in the product xᴴBy.
-    comm, lagged
-        With an mpi4py communicator, W and Q are this rank's rows. `lagged`, which is then the
-        default, sketches each column with the one before it: one reduction per column, not two.
+    Parameters
+    ----------
+    W : array_like, shape (n, m)
+        With m ≤ n. A column that depends exactly on earlier ones gets a zero on R's diagonal, and a
+        random direction in Q.
+    method : {"rgs", "block-rgs", "cgs-gram", "cgs2", "cgs", "mgs"}
+        The process; see `Basis`. "block-rgs" takes 64 columns at once, on matrix products.
+    sketch : {"srht", "gaussian", "rademacher", "sparse-sign"} or operator
+        The kind of Θ, or anything with `shape` and ``@``.
+    sketch_size : int or "adaptive", optional
+        Its rows. The default is about six for each column of Q. "adaptive" enlarges it until
+        cond(Q) ≤ `max_cond` is certified.
+    precision : {"mixed", "uniform"}
+        "mixed" keeps sketches and small problems in double precision, and "uniform" in Q's.
+    least_squares : {"householder", "richardson", "mgs"}
+        The solver of the sketched least-squares problem. The last two need S nearly orthonormal.
+    safeguard : bool
+        Repeat a randomized step whose s is not nearly orthogonal to S. False gives the paper's
+        algorithm as printed. The textbook processes never have a safeguard.
+    rng : int or Generator, optional
+        Draws the sketch. Without it, a call repeats.
+    max_cond, failure_probability : float, optional
+        The goal of an adaptive sketch, and the chance of a false certificate: 3 and 1e-3.
+    inner_product : sparse matrix, optional
+        A positive definite B. Orthogonality and cond(Q) are then meant in the product xᴴBy.
+    comm : mpi4py communicator, optional
+        W and Q are then this rank's rows.
+    lagged : bool, optional
+        Sketch each column with the one before it, for one reduction per column. It is the default
+        with `comm`.
+
+    Returns
+    -------
+    Factorization
+        Q and R, and for a randomized process the sketch with its measures.
+
+    Raises
+    ------
+    ValueError
+        If W is wide, empty, or holds NaN or inf; for an unknown option; or if a sketch of a size
+        that you chose has too few rows, or misses a column.
+
+    Warns
+    -----
+    RuntimeWarning
+        If no adaptive sketch within the memory limit reaches `max_cond`. There is no certificate.
+
+    Examples
+    --------
+    >>> import numpy as np, randgs
+    >>> W = np.random.default_rng(0).standard_normal((5000, 20))
+    >>> f = randgs.gram_schmidt(W)
+    >>> np.allclose(f.Q @ f.R, W), bool(np.linalg.cond(f.Q) < 3)
+    (True, True)
     """
     matrix, dtype, space = tall_problem(W, inner_product, comm)
     columns, lagged = matrix.shape[1], comm is not None if lagged is None else bool(lagged)

@@ -15,9 +15,32 @@ from randgs.io.transfer import NotServed, cache_folder, download
 
 
 def fetch_matrix(name_or_id: str | int) -> Matrix:
-    """Read a matrix of the collection, such as "PARSEC/SiO2", "SiO2" or 1367.
+    """Read a matrix of the SuiteSparse collection, which is downloaded once.
 
-    It is downloaded once; see `randgs.io.fetch_file` for the settings and the errors.
+    See `randgs.io.fetch_file` for the settings.
+
+    Parameters
+    ----------
+    name_or_id : str or int
+        Such as "PARSEC/SiO2", "SiO2" or 1367. Names match whole.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        With both triangles of a symmetric matrix.
+
+    Raises
+    ------
+    randgs.io.CollectionUnavailable
+        If the matrix is not cached and cannot be downloaded.
+    randgs.io.UnknownMatrix
+        If the name or id matches no matrix, or several.
+
+    Examples
+    --------
+    >>> import randgs
+    >>> randgs.fetch_matrix("HB/sherman5").shape
+    (3312, 3312)
     """
     path = fetch_file(name_or_id)
     try:
@@ -29,17 +52,33 @@ def fetch_matrix(name_or_id: str | int) -> Matrix:
 
 
 def fetch_file(name_or_id: str | int) -> Path:
-    """The cached archive of a matrix of the collection, downloaded and checked if need be.
+    """Find a matrix's archive in the cache, after downloading and checking it if need be.
 
     RANDGS_CACHE names the cache's folder and RANDGS_SUITESPARSE_URL a mirror, which is then the
     only host called. RANDGS_OFFLINE=1 forbids the network.
 
+    Parameters
+    ----------
+    name_or_id : str or int
+        Such as "PARSEC/SiO2", "SiO2" or 1367. Names match whole.
+
+    Returns
+    -------
+    pathlib.Path
+        The archive, which also holds any right-hand sides.
+
     Raises
     ------
-    CollectionUnavailable
+    randgs.io.CollectionUnavailable
         If the matrix is not cached and cannot be downloaded.
-    UnknownMatrix
+    randgs.io.UnknownMatrix
         If the name or id matches no matrix, or several.
+
+    Examples
+    --------
+    >>> import randgs
+    >>> randgs.io.fetch_file("HB/sherman5").name
+    'sherman5.tar.gz'
     """
     text = str(name_or_id).strip()
     if not is_collection_name(text):

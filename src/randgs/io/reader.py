@@ -53,21 +53,29 @@ def read_matrix(path: str | os.PathLike[str], *, max_bytes: float | None = None)
 
     Parameters
     ----------
-    path
+    path : str or path
         The file. Its content decides the format.
-    max_bytes
+    max_bytes : float, optional
         The most memory that the matrix may need, and the most that the file may unpack to.
         The default is the setting RANDGS_MAX_BYTES, or 4 GiB.
 
     Returns
     -------
-    A `scipy.sparse.csr_array` from a sparse format, else an array. A .npy file is mapped
-    read-only, and a table of one row or column is a vector.
+    scipy.sparse.csr_array or ndarray
+        Sparse from a sparse format. A .npy file is mapped read-only, and a table of one row or
+        column is a vector.
 
     Raises
     ------
     randgs.io.MatrixFileError
         If the file is damaged, ambiguous or too large. The message names the cause.
+
+    Examples
+    --------
+    >>> import pathlib, randgs
+    >>> _ = pathlib.Path("A.csv").write_text("x;y\\n1,5;2\\n-3;4,25\\n")
+    >>> randgs.read_matrix("A.csv").tolist()
+    [[1.5, 2.0], [-3.0, 4.25]]
     """
     return read_problem(path, max_bytes=max_bytes).matrix
 

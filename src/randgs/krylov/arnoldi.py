@@ -124,12 +124,58 @@ def arnoldi(
     comm: Communicator | None = None,
     lagged: bool | None = None,
 ) -> tuple[Array, Array]:
-    """m steps of Arnoldi from b: an n × (m + 1) Q and an (m + 1) × m H with A Q[:, :m] = Q H.
+    """Take m steps of the Arnoldi process from b, so that A Q[:, :m] = Q H.
 
-    If an invariant subspace of j ≤ m dimensions turns up, Q has j columns and H is square. Products
-    with A keep the precision of A and b, and so does H; `basis_dtype` is Q's. See `Basis` and
-    `gram_schmidt` for the other options. For the randomized process Q is well conditioned, not
-    orthonormal.
+    Parameters
+    ----------
+    A : matrix, LinearOperator or function
+        Square.
+    b : array_like, shape (n,)
+        The first direction.
+    m : int
+        The number of steps.
+    method : {"rgs", "cgs-gram", "cgs2", "cgs", "mgs"}
+        The process; see `Basis`. With "rgs", Q is well conditioned but not orthonormal.
+    basis_dtype : dtype, optional
+        Q's precision. The products and H keep that of A and b.
+    sketch : {"srht", "gaussian", "rademacher", "sparse-sign"} or operator
+        The kind of Θ, or anything with `shape` and ``@``.
+    sketch_size : int, optional
+        Its rows. The default is about six for each column of Q.
+    precision : {"mixed", "uniform"}
+        "mixed" keeps sketches and small problems in double precision, and "uniform" in Q's.
+    least_squares : {"householder", "richardson", "mgs"}
+        The solver of the sketched least-squares problem. The last two need S nearly orthonormal.
+    safeguard : bool
+        Repeat a randomized step whose s is not nearly orthogonal to S. False gives the paper's
+        algorithm as printed. The textbook processes never have a safeguard.
+    rng : int or Generator, optional
+        Draws the sketch. Without it, a call repeats.
+    comm : mpi4py communicator, optional
+        b and Q are then this rank's rows, and A maps those to those.
+    lagged : bool, optional
+        Sketch each vector with the one before it, for one reduction per step. It is the default
+        with `comm`.
+
+    Returns
+    -------
+    Q : ndarray, shape (n, m + 1)
+        The basis. If an invariant subspace of j ≤ m dimensions turns up, it has j columns.
+    H : ndarray, shape (m + 1, m)
+        Upper Hessenberg, and in that case j × j.
+
+    Raises
+    ------
+    ValueError
+        If b is zero, a shape does not fit, or NaN or inf turns up.
+
+    Examples
+    --------
+    >>> import numpy as np, randgs
+    >>> A = np.diag(np.arange(1.0, 301))
+    >>> Q, H = randgs.arnoldi(A, np.ones(300), 10)
+    >>> H.shape, np.allclose(A @ Q[:, :10], Q @ H)
+    ((11, 10), True)
     """
     system = make_system(A, b, comm=comm)
     space, dtype = system.space, system.b.dtype

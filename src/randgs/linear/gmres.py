@@ -58,26 +58,66 @@ def gmres(
     rng: validation.Seed = None,
     comm: Communicator | None = None,
 ) -> tuple[Array, int]:
-    """Solve A x = b by restarted GMRES, like `scipy.sparse.linalg.gmres`.
+    """Solve A x = b by restarted GMRES, with the iterates of `scipy.sparse.linalg.gmres`.
 
-    Returns x and `info`. `info` is 0 exactly if ‖b - A x‖ ≤ max(rtol ‖b‖, atol) for the true
-    residual. Otherwise it is `maxiter`, and x is the best iterate. NaN or inf raises a ValueError.
+    Parameters
+    ----------
+    A : matrix, LinearOperator or function
+        Square.
+    b : array_like, shape (n,) or (n, 1)
+        The right-hand side.
+    x0 : array_like or "Mb", optional
+        The start. The default is zero.
+    rtol, atol : float
+        The goal is ‖b - A x‖ ≤ max(rtol ‖b‖, atol), for the true residual.
+    restart : int, optional
+        Steps per cycle; by default 20. Memory follows the steps taken, not this limit.
+    maxiter : int, optional
+        The most cycles; by default 10 n. With a "legacy" callback it counts steps.
+    M : matrix, LinearOperator, function or the result of `splu`, optional
+        An approximate inverse of A.
+    callback : callable, optional
+        See `callback_type`.
+    callback_type : {"x", "pr_norm", "legacy"}, optional
+        "x": called with x after each cycle. The others: called after each step with the minimized
+        norm over ‖b‖.
+    method : {"auto", "rgs", "cgs-gram", "cgs2", "cgs", "mgs"}
+        The process; see `Basis`. "auto" takes "rgs" where a sketch pays, and else "cgs-gram".
+    side : {"left", "right"}
+        With M on the left, as in SciPy, ‖M (b - A x)‖ is minimized, and else ‖b - A x‖. That norm
+        never rises from one cycle to the next.
+    basis_dtype : dtype, optional
+        np.float32 halves the basis. A cycle then gains at most five digits, and restarts in full
+        precision do the rest, unless the preconditioned A has a condition beyond about 10⁷.
+    sketch : {"srht", "gaussian", "rademacher", "sparse-sign"} or operator
+        The kind of Θ, or anything with `shape` and ``@``.
+    sketch_size : int, optional
+        Its rows. The default is about six for each column of Q. A sketch that fails is
+        replaced, so it affects only the speed.
+    rng : int or Generator, optional
+        Draws the sketch. Without it, a call repeats.
+    comm : mpi4py communicator, optional
+        Vectors are then this rank's rows, and A and M map those to those.
 
-    restart, maxiter
-        Steps per cycle (20) and cycles (10 n). With a "legacy" callback `maxiter` counts steps.
-    M, side
-        An approximate inverse of A. From the "left", as in SciPy, ‖M (b - A x)‖ is minimized; from
-        the "right", ‖b - A x‖. That norm never rises from one cycle to the next.
-    callback, callback_type
-        "x": called with x after each cycle. "pr_norm" and "legacy": called after each step with the
-        minimized norm over ‖b‖.
-    method
-        "auto" takes "rgs" where a sketch pays, and "cgs-gram" elsewhere. See `Basis` for these, and
-        for `sketch`, `sketch_size` and `rng`.
-    basis_dtype
-        np.float32 halves the basis. x and the residual keep their precision.
-    comm
-        An mpi4py communicator. Vectors are this rank's rows, and A and M map those to those.
+    Returns
+    -------
+    x : ndarray
+        The solution, or else the best iterate.
+    info : int
+        0 exactly if the goal is met, and else `maxiter`.
+
+    Raises
+    ------
+    ValueError
+        For a shape that does not fit, and for NaN or inf in the input or in a product.
+
+    Examples
+    --------
+    >>> import numpy as np, scipy.sparse, randgs
+    >>> A = scipy.sparse.diags_array([-1.2, 4, -0.8], offsets=[-1, 0, 1], shape=(500, 500))
+    >>> x, info = randgs.gmres(A, A @ np.ones(500), rtol=1e-10)
+    >>> info, np.allclose(x, 1)
+    (0, True)
     """
     system = make_system(A, b, x0, M, comm)
     space, n = system.space, system.space.dimension

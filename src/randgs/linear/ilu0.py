@@ -94,9 +94,34 @@ def triangles_of(M: IncompleteLU) -> tuple[tuple, tuple, np.ndarray]:
 
 
 def ilu0(A: MatrixLike) -> IncompleteLU:
-    """A preconditioner for this library's solvers and SciPy's: (LU)⁻¹, where LU = A on A's pattern.
+    """Factor A incompletely on its own pattern, without pivoting, for use as a preconditioner.
 
-    Stored zeros belong to the pattern. A zero pivot raises a ValueError that names its row, from 0.
+    `scipy.sparse.linalg.spilu` is another method.
+
+    Parameters
+    ----------
+    A : sparse matrix or array_like
+        Square. Stored zeros belong to the pattern.
+
+    Returns
+    -------
+    LinearOperator
+        (LU)⁻¹, where LU = A on the pattern. It has the factors as `L` and `U`, and SciPy's solvers
+        take it too.
+
+    Raises
+    ------
+    ValueError
+        For NaN or inf, or a zero pivot, whose row it names.
+    TypeError
+        If A is an operator, which has no entries.
+
+    Examples
+    --------
+    >>> import numpy as np, scipy.sparse, randgs
+    >>> A = scipy.sparse.diags_array([-1.0, 4, -1], offsets=[-1, 0, 1], shape=(50, 50))
+    >>> np.allclose(randgs.ilu0(A) @ (A @ np.ones(50)), 1)  # a tridiagonal matrix has no fill
+    True
     """
     given = checked_csr("A", A) if scipy.sparse.issparse(A) else np.asarray(A)
     if given.dtype == object:

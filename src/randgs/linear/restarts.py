@@ -17,7 +17,27 @@ _NO_GAIN = 0.999
 
 
 class Reason(enum.StrEnum):
-    """Why a solve ended."""
+    """Why a solve ended. Each member equals its name in lower case, with a hyphen.
+
+    Attributes
+    ----------
+    CONVERGED : str
+        The true residual meets the tolerance.
+    ITERATION_LIMIT : str
+        `max_iterations` was reached, or without it 10 n outer steps.
+    STAGNATION : str
+        Five plain cycles together gained less than 0.1 %, and no polynomial helps.
+    BREAKDOWN : str
+        The Krylov space holds no better x: A or M is singular, or the tolerance is out of reach.
+    NON_FINITE : str
+        A product gave NaN or inf. x is the last good iterate.
+
+    Examples
+    --------
+    >>> import numpy as np, randgs
+    >>> randgs.solve(np.diag([1.0, 2, 3]), np.ones(3), max_iterations=1).reason == "iteration-limit"
+    True
+    """
 
     CONVERGED = "converged"
     ITERATION_LIMIT = "iteration-limit"

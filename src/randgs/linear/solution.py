@@ -87,6 +87,13 @@ class Solution:
     columns : tuple of Solution
         For several right-hand sides, the solution of each. The counts above are then their sums,
         `residuals` are theirs one after another, and the rest is the worst column's.
+
+    Examples
+    --------
+    >>> import numpy as np, randgs
+    >>> s = randgs.solve(np.diag([1.0, 2, 4]), np.ones(3))
+    >>> s.converged, s.iterations, s.x.round(6).tolist()
+    (True, 3, [1.0, 0.5, 0.25])
     """
 
     x: Array = field(repr=False)

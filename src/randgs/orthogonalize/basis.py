@@ -36,29 +36,51 @@ def start_process(space: Space, dtype: np.dtype, settings: Settings) -> Process:
 
 
 class Basis:
-    """A basis of vectors of length n that grows by one column at a time, so that W = Q R.
+    """A basis that grows by one column at a time, so that W = Q R.
 
-    method
-        "rgs" (randomized), "block-rgs" (the same; it differs only in `gram_schmidt`), the textbook
-        "cgs", "mgs" and "cgs2", or "cgs-gram", a stable classical process with two passes over Q.
-        A classical Q is orthonormal. A randomized Q is well conditioned, and S = ΘQ is orthonormal.
-    capacity
-        How many columns will come, if known. It sizes the storage and the sketch.
-    sketch, sketch_size
-        "srht", "gaussian", "rademacher" or "sparse-sign" and a number of rows, or an operator.
-        If the size is left open, a sketch that is outgrown or fails is replaced by a larger one.
-        Columns never change, so S is then well conditioned but no longer orthonormal.
-    precision
-        "mixed" keeps sketches and small problems in double precision; "uniform" in `dtype`.
-    least_squares
-        "householder", "richardson" or "mgs", for the sketched least-squares problem.
-    safeguard
+    Parameters
+    ----------
+    n : int
+        The length of the vectors.
+    dtype : dtype
+        float32, float64, complex64 or complex128.
+    method : {"rgs", "cgs-gram", "cgs2", "cgs", "mgs", "block-rgs"}
+        "rgs" is randomized: Q is well conditioned, and S = ΘQ is orthonormal. "block-rgs" differs
+        from it only in `gram_schmidt`. "cgs-gram" is a stable classical process with two passes
+        over Q. The others are the textbook's.
+    capacity : int, optional
+        How many columns will come. It sizes the storage and the sketch.
+    sketch : {"srht", "gaussian", "rademacher", "sparse-sign"} or operator
+        The kind of Θ, or anything with `shape` and ``@``.
+    sketch_size : int, optional
+        Its rows. The default is about six for each column of Q. If the size is left open, a
+        sketch that is outgrown or fails is replaced. Columns never change, so S is then only well
+        conditioned.
+    precision : {"mixed", "uniform"}
+        "mixed" keeps sketches and small problems in double precision, and "uniform" in Q's.
+    least_squares : {"householder", "richardson", "mgs"}
+        The solver of the sketched least-squares problem. The last two need S nearly orthonormal.
+    safeguard : bool
         Repeat a randomized step whose s is not nearly orthogonal to S. False gives the paper's
         algorithm as printed. The textbook processes never have a safeguard.
-    rng
-        A seed or a generator. Without it, the same calls give the same results.
-    comm
-        An mpi4py communicator. Then n counts this rank's rows, and all ranks make the same calls.
+    rng : int or Generator, optional
+        Draws the sketch. Without it, a call repeats.
+    comm : mpi4py communicator, optional
+        n then counts this rank's rows, and all ranks make the same calls.
+
+    Raises
+    ------
+    ValueError
+        For an unknown option, or a sketch with fewer rows than `capacity`.
+
+    Examples
+    --------
+    >>> import numpy as np, randgs
+    >>> W = np.random.default_rng(0).standard_normal((1000, 3))
+    >>> basis = randgs.Basis(1000)
+    >>> columns = [basis.append(w) for w in W.T]
+    >>> len(basis), np.allclose(basis.Q @ basis.R, W)
+    (3, True)
     """
 
     def __init__(
@@ -96,10 +118,24 @@ class Basis:
         return self._process.count
 
     def append(self, w: ArrayLike) -> Array:
-        """Add w's direction, and return the new column r of R, for which w = Q r.
+        """Add the direction of w.
 
-        If w depends on the earlier columns, r may end in zero; then a random direction is added.
-        After an error the basis is as it was.
+        Parameters
+        ----------
+        w : array_like, shape (n,)
+            If it depends on the earlier columns, a random direction may be added in its place.
+
+        Returns
+        -------
+        ndarray
+            The new column r of R, with w = Q r. After such a random direction it ends in zero.
+
+        Raises
+        ------
+        ValueError
+            If the basis is full, or w has another shape, NaN or inf. The basis stays as it was.
+        TypeError
+            If w is complex and the basis is real.
         """
         process = self._process
         if process.count == process.space.dimension:

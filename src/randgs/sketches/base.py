@@ -30,9 +30,26 @@ class Sketch(ABC):
     def apply(
         self, x: np.ndarray, first_row: int = 0, dtype: DTypeLike | None = None
     ) -> np.ndarray:
-        """`Θ[:, first_row : first_row + len(x)] @ x`: the share of a range of rows.
+        """The share of a range of rows: ``Θ[:, first_row : first_row + len(x)] @ x``.
 
-        The sum is kept in the precision of `dtype`, which is double unless given.
+        Parameters
+        ----------
+        x : ndarray
+            Those rows of a vector or a matrix.
+        first_row : int
+            Where they start.
+        dtype : dtype, optional
+            The precision of the sums; by default double.
+
+        Returns
+        -------
+        ndarray
+            With k rows. The shares of all ranges add up to Θx.
+
+        Raises
+        ------
+        ValueError
+            If the range is outside the sketch.
         """
         x = np.asarray(x)
         if x.ndim not in (1, 2) or not 0 <= first_row <= self.shape[1] - len(x):
@@ -68,8 +85,16 @@ class Sketch(ABC):
         return None
 
     def distortion_probability(self, epsilon: float) -> float | None:
-        """A proven bound on the probability that ‖Θx‖²/‖x‖² is outside 1 ± epsilon for a fixed x.
+        """Bound the chance that ‖Θx‖²/‖x‖² is outside 1 ± epsilon, for a fixed x.
 
-        It adds the two tails, so it also covers one vector for each. None: this kind has no proof.
+        Parameters
+        ----------
+        epsilon : float
+            The tolerance.
+
+        Returns
+        -------
+        float or None
+            The sum of both tails, which so covers one vector for each. None without a proof.
         """
         return self.tail_bound(*self.shape, epsilon)

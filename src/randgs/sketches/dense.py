@@ -41,7 +41,27 @@ class _Dense(Sketch):
 
 
 class Rademacher(_Dense):
-    """Independent entries ±1/√k."""
+    """A sketch with independent entries ±1/√k. A product costs k·n operations.
+
+    Parameters
+    ----------
+    k, n : int
+        The shape: it maps vectors of length n to length k.
+    rng : int or Generator, optional
+        Fixes the matrix, which is computed as needed and never stored.
+
+    Raises
+    ------
+    ValueError
+        If k or n is not positive.
+
+    Examples
+    --------
+    >>> import numpy as np, randgs
+    >>> sketch = randgs.Rademacher(1000, 10_000, rng=0) @ np.ones(10_000)
+    >>> sketch.shape, bool(90 < np.linalg.norm(sketch) < 110)
+    ((1000,), True)
+    """
 
     @classmethod
     def tail_bound(cls, k: int, n: int, epsilon: float) -> float:
@@ -50,7 +70,29 @@ class Rademacher(_Dense):
 
 
 class Gaussian(_Dense):
-    """Independent normal entries of variance 1/k, to a resolution of 65,536 quantiles."""
+    """A sketch with independent normal entries of variance 1/k.
+
+    They have a resolution of 65,536 quantiles. A product costs k·n operations.
+
+    Parameters
+    ----------
+    k, n : int
+        The shape: it maps vectors of length n to length k.
+    rng : int or Generator, optional
+        Fixes the matrix, which is computed as needed and never stored.
+
+    Raises
+    ------
+    ValueError
+        If k or n is not positive.
+
+    Examples
+    --------
+    >>> import numpy as np, randgs
+    >>> sketch = randgs.Gaussian(1000, 10_000, rng=0) @ np.ones(10_000)
+    >>> sketch.shape, bool(90 < np.linalg.norm(sketch) < 110)
+    ((1000,), True)
+    """
 
     @staticmethod
     @functools.cache

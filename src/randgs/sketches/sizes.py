@@ -13,14 +13,68 @@ def _check(epsilon: float, failure_probability: float) -> None:
 
 
 def rademacher_size(dimension: int, epsilon: float, failure_probability: float) -> int:
-    """The paper's bound for a Rademacher matrix to ε-embed any subspace of this dimension."""
+    """The paper's size for a Rademacher matrix to embed any subspace. Far less does in practice.
+
+    Parameters
+    ----------
+    dimension : int
+        Of the subspace.
+    epsilon : float
+        How far a squared norm may change.
+    failure_probability : float
+        The chance that it changes more.
+
+    Returns
+    -------
+    int
+        The rows k.
+
+    Raises
+    ------
+    ValueError
+        If `epsilon` or `failure_probability` is not between 0 and 1.
+
+    Examples
+    --------
+    >>> import randgs
+    >>> randgs.sketches.rademacher_size(10, 0.5, 1e-3)
+    2390
+    """
     _check(epsilon, failure_probability)
     dimension = validation.count("dimension", dimension)
     return math.ceil(7.87 / epsilon**2 * (6.9 * dimension - math.log(failure_probability)))
 
 
 def srht_size(dimension: int, n: int, epsilon: float, failure_probability: float) -> int:
-    """The paper's bound for an SRHT to ε-embed any subspace of this dimension."""
+    """The paper's size for an SRHT to embed any subspace. Far less does in practice.
+
+    Parameters
+    ----------
+    dimension : int
+        Of the subspace.
+    n : int
+        The length of the vectors.
+    epsilon : float
+        How far a squared norm may change.
+    failure_probability : float
+        The chance that it changes more.
+
+    Returns
+    -------
+    int
+        The rows k.
+
+    Raises
+    ------
+    ValueError
+        If `epsilon` or `failure_probability` is not between 0 and 1.
+
+    Examples
+    --------
+    >>> import randgs
+    >>> randgs.sketches.srht_size(10, 10**6, 0.5, 1e-3)
+    27216
+    """
     _check(epsilon, failure_probability)
     dimension, n = validation.count("dimension", dimension), validation.count("n", n)
     spread = (math.sqrt(dimension) + math.sqrt(8 * math.log(6 * n / failure_probability))) ** 2
@@ -29,9 +83,36 @@ def srht_size(dimension: int, n: int, epsilon: float, failure_probability: float
 
 
 def certifying_size(kind: type[Sketch], n: int, epsilon: float, failure_probability: float) -> int:
-    """The least k at which this kind provably keeps one vector's squared norm within 1 ± ε.
+    """The least size at which a sketch provably keeps the length of one vector.
 
     For Rademacher it is the paper's rule, k ≥ 2·ln(2/δ) / (ε²/2 - ε³/3).
+
+    Parameters
+    ----------
+    kind : type
+        `SRHT` or `Rademacher`.
+    n : int
+        The length of the vectors.
+    epsilon : float
+        How far a squared norm may change.
+    failure_probability : float
+        The chance that it changes more.
+
+    Returns
+    -------
+    int
+        The rows k.
+
+    Raises
+    ------
+    ValueError
+        If `epsilon` or `failure_probability` is not between 0 and 1, or the kind has no proof.
+
+    Examples
+    --------
+    >>> import randgs
+    >>> randgs.sketches.certifying_size(randgs.Rademacher, 10**6, 0.25, 1e-3)
+    584
     """
     _check(epsilon, failure_probability)
 

@@ -18,10 +18,30 @@ def padded_size(n: int) -> int:
 
 
 class SRHT(Sketch):
-    """k of the rows of H D / √k, drawn without replacement, and cut to their first n columns.
+    """The subsampled randomized Hadamard transform, the fastest sketch.
 
+    It is k of the rows of H D / √k, drawn without replacement, and cut to their first n columns.
     H is the Walsh-Hadamard matrix of the next power of two s ≥ n, and D holds random signs. This
     is the paper's P-SRHT. With k = s it is an isometry. A product costs about 14 n additions.
+
+    Parameters
+    ----------
+    k, n : int
+        The shape: it maps vectors of length n to length k.
+    rng : int or Generator, optional
+        Fixes the matrix, which is computed as needed and never stored.
+
+    Raises
+    ------
+    ValueError
+        If k or n is not positive, or k is above s.
+
+    Examples
+    --------
+    >>> import numpy as np, randgs
+    >>> sketch = randgs.SRHT(1000, 10_000, rng=0) @ np.ones(10_000)
+    >>> sketch.shape, bool(90 < np.linalg.norm(sketch) < 110)
+    ((1000,), True)
     """
 
     def __init__(self, k: int, n: int, rng: validation.Seed = None) -> None:

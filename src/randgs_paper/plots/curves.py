@@ -171,6 +171,7 @@ def _show_certificate(
     if panel.certificate is None:
         return
     (symbol, level), (bottom, top), onsets = panel.certificate, axes.get_ylim(), set()
+    axes.set_ylim(bottom, top)  # the marks must not move them
     for run, rows in runs.items():
         curve = by_seed(rows, panel.companion or panel.metric).median(axis=1)
         if len(beyond := curve.index[curve > level]):
@@ -178,7 +179,6 @@ def _show_certificate(
             axes.vlines(beyond[0], bottom, level, color=styles[run]["color"], linewidth=0.6)
     if onsets:
         axes.axhspan(level, top, color="0.93", linewidth=0, zorder=0)
-        axes.set_ylim(bottom, top)
         listed = sorted(onsets)
         where = ", ".join(map(str, listed)) if len(listed) <= 4 else f"{listed[0]} … {listed[-1]}"
         axes.set_xlabel(f"iteration $i$\nno certificate, {symbol} > {level:g}, from $i$ = {where}")
