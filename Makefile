@@ -1,7 +1,6 @@
-PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: reproduce test test-clients lint benchmark pins
+.PHONY: reproduce test test-clients lint docs benchmark pins
 
 reproduce: .venv/workflow.installed
 	.venv/bin/snakemake reproduce-all
@@ -20,7 +19,12 @@ lint: .venv/workflow.installed .venv/mpi.installed .venv/dev.installed
 	.venv/bin/mypy
 	.venv/bin/lint-imports --no-logo
 
-# MATRICES=folder adds real matrices to the solver's benchmark.
+# The site lands in build/docs. Any warning is an error.
+docs: .venv/docs.installed
+	rm -rf build/docs docs/generated
+	.venv/bin/sphinx-build --quiet --fail-on-warning docs build/docs
+
+# MATRICES=folder, or the setting RANDGS_MATRICES, adds real matrices to the solvers' benchmarks.
 benchmark: .venv/workflow.installed .venv/benchmark.installed
 	.venv/bin/python benchmarks/run.py $(if $(MATRICES),--matrices "$(MATRICES)")
 
@@ -29,9 +33,14 @@ pins:
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \
 		--no-annotate --quiet --custom-compile-command "make pins" -o constraints.txt
 
+# The pins have wheels for these versions. PYTHON=... names an interpreter.
 .venv/pyvenv.cfg:
-	@$(PYTHON) -c 'import sys; sys.exit("randgs needs Python 3.11 or later: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
-	$(PYTHON) -m venv .venv
+	@for python in $(if $(PYTHON),"$(PYTHON)",python3 python3.14 python3.13 python3.12 python3.11); do \
+		if "$$python" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' 2>/dev/null; then \
+			exec "$$python" -m venv .venv; \
+		fi; \
+	done; \
+	echo "randgs needs Python 3.11 to 3.14: install one, or name it with make PYTHON=..." >&2; exit 1
 
 .venv/%.installed: pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	.venv/bin/python -m pip install --quiet -c constraints.txt -e ".[$*]"

@@ -1,5 +1,6 @@
 """Inputs and measures that the library's tests share."""
 
+import os
 import threading
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 import scipy.sparse
 
 DTYPES = [np.float32, np.float64, np.complex64, np.complex128]
-MATRICES = Path(__file__).resolve().parents[2] / "shared" / "matrices"
+MATRICES = Path(os.environ.get("RANDGS_MATRICES") or "RANDGS_MATRICES is not set").absolute()
 
 
 def eps(dtype):

@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -61,3 +62,32 @@ def test_the_module_runs_as_the_command(tmp_path):
     process = run_python("-m", "randgs", "--version", folder=tmp_path)
     assert process.stdout == f"randgs {randgs.__version__}\n"
     assert run_python("-m", "randgs", "solve", "absent.mtx", folder=tmp_path).returncode == 2
+
+
+def test_the_version_is_the_same_everywhere():
+    assert randgs.__version__ == PROJECT["version"]
+
+
+@pytest.mark.parametrize(
+    ("versions", "chosen"),
+    [
+        ({"python3": 15, "python3.12": 12}, "python3.12"),
+        ({"python3": 11, "python3.14": 14}, "python3"),
+        ({"python3": 10}, None),
+        ({"python3": 15}, None),
+    ],
+)
+def test_make_picks_a_supported_python_or_says_which_it_needs(tmp_path, versions, chosen):
+    for name, minor in versions.items():
+        pretend = f"import sys; sys.version_info = (3, {minor}, 0); exec(sys.argv[1])"
+        (tmp_path / name).write_text(
+            f'#!/bin/sh\nif [ "$1" = -c ]; then exec "{sys.executable}" -c "{pretend}" "$2"; fi\n'
+            f"echo {name}\n"
+        )
+        (tmp_path / name).chmod(0o755)
+    command = [shutil.which("make"), "-f", ROOT / "Makefile", ".venv/pyvenv.cfg"]
+    done = subprocess.run(
+        command, cwd=tmp_path, env={"PATH": tmp_path}, capture_output=True, text=True
+    )
+    assert (done.stdout.strip() or None) == chosen
+    assert ("needs Python 3.11 to 3.14" in done.stderr) == (done.returncode != 0) == (not chosen)

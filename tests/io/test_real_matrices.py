@@ -1,22 +1,21 @@
 import csv
-from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
+from library_cases import MATRICES
 from mirror import as_the_collection
 
 from randgs.io import fetch_matrix, read_matrix
 
-FOLDER = Path(__file__).resolve().parents[3] / "shared" / "matrices"
-if not FOLDER.is_dir():
-    pytest.skip("the real matrices of ../shared/matrices are absent", allow_module_level=True)
-INDEX = list(csv.DictReader((FOLDER / "INDEX.tsv").read_text().splitlines(), delimiter="\t"))
+if not MATRICES.is_dir():
+    pytest.skip("RANDGS_MATRICES names no folder of real matrices", allow_module_level=True)
+INDEX = list(csv.DictReader((MATRICES / "INDEX.tsv").read_text().splitlines(), delimiter="\t"))
 
 
 @pytest.mark.parametrize("row", INDEX, ids=lambda row: row["file"])
 def test_each_file_matches_the_index(row):
-    A = read_matrix(FOLDER / row["file"])
+    A = read_matrix(MATRICES / row["file"])
     assert A.shape == (int(row["n"]), int(row["n"]))
     assert A.count_nonzero() == int(row["nnz"])
     assert A.nnz - A.count_nonzero() == int(row["explicit_zeros"])
@@ -37,13 +36,15 @@ def test_each_file_matches_the_index(row):
     ],
 )
 def test_values_are_those_scipy_reads_from_matrix_market(name, twin):
-    assert (read_matrix(FOLDER / name) != scipy.io.mmread(FOLDER / twin, spmatrix=False)).nnz == 0
+    assert (
+        read_matrix(MATRICES / name) != scipy.io.mmread(MATRICES / twin, spmatrix=False)
+    ).nnz == 0
 
 
 def test_the_real_index_and_archive_through_a_mirror(monkeypatch, tmp_path):
     with as_the_collection(monkeypatch, tmp_path) as mirror:
-        mirror.files["/files/ssstats.csv"] = (FOLDER / "ssstats.csv").read_bytes()
-        mirror.files["/MM/PARSEC/Si5H12.tar.gz"] = (FOLDER / "Si5H12.tar.gz").read_bytes()
+        mirror.files["/files/ssstats.csv"] = (MATRICES / "ssstats.csv").read_bytes()
+        mirror.files["/MM/PARSEC/Si5H12.tar.gz"] = (MATRICES / "Si5H12.tar.gz").read_bytes()
         A = fetch_matrix(1363)
-    expected = scipy.io.loadmat(FOLDER / "Si5H12.mat")["Problem"]["A"][0, 0]
+    expected = scipy.io.loadmat(MATRICES / "Si5H12.mat")["Problem"]["A"][0, 0]
     assert (expected != A).nnz == 0

@@ -10,7 +10,8 @@ import mirror
 import numpy as np
 import pandas as pd
 import pytest
-from pipeline.harness import REPOSITORY, SMALL, jobs, snakemake, write_config
+from library_cases import MATRICES
+from pipeline.harness import SMALL, jobs, snakemake, write_config
 from scipy import sparse
 
 from randgs_paper.pipeline import retry
@@ -223,9 +224,9 @@ def test_the_survey_and_the_summation_study(fresh):
 
 
 def test_figure_3_on_a_real_matrix(fresh):
-    matrix = REPOSITORY.parent / "shared" / "matrices" / "Si10H16.mat"
+    matrix = MATRICES / "Si10H16.mat"
     if not matrix.exists():
-        pytest.skip("PARSEC/Si10H16 is not beside the repository")
+        pytest.skip("PARSEC/Si10H16 is not in RANDGS_MATRICES")
     config = write_config(
         fresh, figure3={"matrix": str(matrix), "method": "rgs", "sketch_size": 1500}
     )

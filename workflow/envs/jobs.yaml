@@ -3,7 +3,7 @@
 channels:
   - conda-forge
 dependencies:
-  - python >=3.11
+  - python >=3.11,<3.15
   - matplotlib-base
   - numba
   - numpy
