@@ -1,5 +1,6 @@
-"""The table and the plot of docs/benchmarks.md."""
+"""The table and the plots of docs/benchmarks.md."""
 
+import re
 import statistics
 from importlib.metadata import version
 from pathlib import Path
@@ -11,7 +12,8 @@ from matplotlib.figure import Figure
 from randgs.kernels.runtime.team import thread_count
 
 _DOCS = Path(__file__).resolve().parents[1] / "docs"
-_HEADER = "| Work | Peer | randgs | Peer | Ratio (range) | Target | Accuracy: randgs / peer |"
+_TARGET = re.compile(r" \(target: [^)]*\)")
+_HEADER = "| Work | Peer | randgs | Peer | Ratio (range) | Accuracy: randgs / peer |"
 
 
 def _seconds(seconds: float | None) -> str:
@@ -22,26 +24,26 @@ def _seconds(seconds: float | None) -> str:
     return f"{seconds:.3g} s" if seconds >= 0.1 else f"{1000 * seconds:.3g} ms"
 
 
-def _misses(row: Row) -> bool:
-    return row.target is not None and statistics.median(row.ratios) < row.target
+def goal(row: Row) -> str:
+    """For the developer's terminal. The page shows only what was measured."""
+    if row.target is None or not row.ratios:
+        return ""
+    return f" target {row.target:.2g}" + " MISSED" * (statistics.median(row.ratios) < row.target)
 
 
 def line(row: Row) -> str:
     """One row of the table."""
-    target = "" if row.target is None else f"{row.target:.2g}"
     ratio = "–"
     if row.ratios:
         ratio = (
             f"**{statistics.median(row.ratios):.2f}** ({min(row.ratios):.2f}–{max(row.ratios):.2f})"
         )
-        target += " **missed**" * _misses(row)
     cells = (
         row.work,
         row.peer,
         _seconds(row.ours),
         _seconds(row.theirs),
         ratio,
-        target,
         row.accuracy,
     )
     return f"| {' | '.join(cells)} |"
@@ -59,29 +61,47 @@ def _plot(rows: list[Row]) -> None:
     axes = figure.subplots()
     for y, row in enumerate(rows):
         middle = statistics.median(row.ratios)
-        axes.barh(
-            y, middle - 1, left=1, height=0.65, color="#D55E00" if _misses(row) else "#0072B2"
-        )
+        axes.barh(y, middle - 1, left=1, height=0.65, color="#D55E00" if middle < 1 else "#0072B2")
         axes.plot([min(row.ratios), max(row.ratios)], [y, y], color="black", linewidth=1)
-        if row.target:
-            axes.plot(
-                row.target, y, marker="D", markersize=4, color="white", markeredgecolor="black"
-            )
     labels = [f"{row.work}  vs  {row.peer}".replace("`", "").replace("*", "") for row in rows]
     axes.set_yticks(range(len(rows)), labels, fontsize=7.5)
     axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
     ticks = [0.5, 1, 2, 3, 5, 10, 20]
     axes.set_xticks(ticks, [f"{tick}×" for tick in ticks])
-    axes.set_xlabel("Peer's time over ours\n(◇ target; orange: missed; line: range)")
+    axes.set_xlabel("Peer's time over ours\n(orange: we are slower; line: range)")
     axes.minorticks_off()
     axes.axvline(1, color="black", linewidth=0.8)
     axes.grid(axis="x", alpha=0.3)
     figure.savefig(_DOCS / "benchmarks.png", dpi=130)
 
 
+def _plot_answers(rows: list[Row]) -> None:
+    """The README's picture."""
+    figure = Figure(figsize=(9, 2.9), layout="constrained")
+    axes = figure.subplots()
+    for shift, label, colour, times in (
+        (-0.2, "the fastest of SciPy's Krylov solvers", "#E69F00", [row.theirs for row in rows]),
+        (0.2, "randgs.solve", "#0072B2", [row.ours for row in rows]),
+    ):
+        bars = axes.bar(
+            [x + shift for x in range(len(rows))], times, 0.4, color=colour, label=label
+        )
+    axes.bar_label(bars, [f"{statistics.median(row.ratios):.1f}×" for row in rows], fontsize=7.5)
+    names = [row.work.removeprefix("`solve`, ") for row in rows]
+    axes.set_xticks(range(len(rows)), names, rotation=20, fontsize=9)
+    axes.set(ylabel="seconds", title="Time to a relative residual of $10^{-8}$, no preconditioner")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False, loc="upper left")
+    axes.margins(x=0.01, y=0.1)
+    figure.savefig(_DOCS / "answers.png", dpi=130)
+
+
 def write(rows: list[Row], notes: list[str]) -> None:
     """Put the table and the plot on the page."""
-    table = [_HEADER, "|---" * 7 + "|", *map(line, rows)]
-    text = "\n".join([_setting(), "", *table, "", *(f"- {note}" for note in notes)])
+    table = [_HEADER, "|---" * 6 + "|", *map(line, rows)]
+    text = "\n".join(
+        [_setting(), "", *table, "", *(f"- {_TARGET.sub('', note)}" for note in notes)]
+    )
     rewrite(_DOCS / "benchmarks.md", {"results": text})
     _plot([row for row in rows if row.ratios])
+    _plot_answers([row for row in rows if row.work.startswith("`solve`, ") and "SciPy" in row.peer])

@@ -137,7 +137,7 @@ def table(rows: list[list[str]]) -> str:
 
 
 def comparison(rounds: list[list[dict[str, float]]]) -> str:
-    rows = [["Call", "One process, two threads", "Two ranks, one thread each", "Ratio", "Target"]]
+    rows = [["Call", "One process, two threads", "Two ranks, one thread each", "Ratio"]]
     for name in rounds[0][0]:
         threads, ranks = ([each[name] for each in side] for side in zip(*rounds, strict=True))
         ratio = statistics.median(ranks) / statistics.median(threads)
@@ -145,7 +145,8 @@ def comparison(rounds: list[list[dict[str, float]]]) -> str:
             f"{statistics.median(times):.2f} s ({min(times):.2f} to {max(times):.2f})"
             for times in (threads, ranks)
         ]
-        rows.append([f"`{name}`", *spreads, f"{ratio:.2f}", "met" if ratio <= TARGET else "missed"])
+        rows.append([f"`{name}`", *spreads, f"{ratio:.2f}"])
+        print(f"{name}: target {TARGET} {'met' if ratio <= TARGET else 'MISSED'}")
     return table(rows)
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 from dataclasses import asdict
 from pathlib import Path
 
@@ -43,7 +44,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="*", choices=CASES, default=CASES, help="cases to measure")
     parser.add_argument("--rounds", type=int, default=harness.ROUNDS)
-    parser.add_argument("--matrices", type=Path, help="a folder of square matrices to solve")
+    parser.add_argument(
+        "--matrices",
+        type=Path,
+        default=os.environ.get("RANDGS_MATRICES") or None,
+        help="a folder of square matrices to solve; by default RANDGS_MATRICES",
+    )
     arguments = parser.parse_args()
     harness.ROUNDS = arguments.rounds
     if arguments.matrices:
@@ -52,7 +58,9 @@ def main() -> None:
     for name in arguments.only:
         entries = []
         for entry in CASES[name]():
-            print(entry if isinstance(entry, str) else page.line(entry), flush=True)
+            print(
+                entry if isinstance(entry, str) else page.line(entry) + page.goal(entry), flush=True
+            )
             entries.append(entry if isinstance(entry, str) else asdict(entry))
         (SAVED / f"{name}.json").write_text(json.dumps(entries))
     files = [SAVED / f"{name}.json" for name in CASES]
