@@ -74,9 +74,9 @@ def _factorizations(dtype: np.dtype) -> Iterator[Callable[[], Any]]:
         yield partial(randgs.qr, order)
         yield partial(randgs.svd, order, full_matrices=False)
         yield partial(randgs.lstsq, order, W[:, 0])
-    few = W[:2000]
+    factor: Callable[..., Any] = partial(randgs.gram_schmidt, W[:2000])
     for method in PROCESSES:
         for precision in ("mixed", "uniform"):
-            yield partial(randgs.gram_schmidt, few, method, precision=precision)
+            yield partial(factor, method, precision=precision)
     for sketch in SKETCHES:
-        yield partial(randgs.gram_schmidt, few, "rgs", sketch)
+        yield partial(factor, sketch=sketch)
