@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, spsolve
 
 import randgs
-from randgs.linear import polynomial
+from randgs.linear import fused, polynomial
 
 pytestmark = pytest.mark.filterwarnings("error")
 SIDE = 110
@@ -174,6 +174,13 @@ def test_deflation_keeps_the_small_eigenvalues(options, dtype):
     assert (s.restart, s.iterations < 400) == (24, True)
     assert_allclose(s.x, spsolve(matrix.tocsc(), b), rtol=1e-6, atol=1e-5)
     assert not randgs.solve(matrix, b, M=M, restart=24, max_iterations=400).converged
+
+
+def test_the_sliced_copy_drops_only_parts_below_rounding():
+    values = np.array([1 + 1e-40j, 1e-20 - 3j, 1 + 1e-9j, 1e-30 + 1e-30j, 1e-40, 0], np.complex64)
+    expected = np.array([1, -3j, *values[2:]], np.complex64)
+    fused.drop_negligible_parts(values)
+    assert_array_equal(values, expected)
 
 
 def test_deflation_works_with_our_qr_patched_over_scipys(monkeypatch):

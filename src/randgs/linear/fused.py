@@ -106,6 +106,8 @@ class BySlices(Fused):
     ) -> tuple[layout.Slices, int]:
         slices, bandwidth = layout.cut(matrix, rows, self._places, scales, self.work.dtype)
         self.nbytes += sum(array.nbytes for array in slices)
+        for values in (array for array in slices if array.dtype.kind == "c"):
+            drop_negligible_parts(values)
         return slices, bandwidth
 
     def add_triangles(self, lower: tuple, reversed_upper: tuple) -> None:
@@ -142,6 +144,17 @@ class BySlices(Fused):
 
     def expand(self, direction: np.ndarray, out: np.ndarray) -> None:
         vectors.restore(direction, self._places, self.scales, out)
+
+
+def drop_negligible_parts(values: np.ndarray) -> None:
+    """Zero a real or imaginary part that is far below the rounding error of the other.
+
+    In the ILU of a wave problem they fade away from the boundary, into subnormal numbers. Intel's
+    processors take a hundred times as long for those.
+    """
+    share = np.finfo(values.dtype).eps ** 2
+    for part, other in ((values.imag, values.real), (values.real, values.imag)):
+        part[abs(part) < share * abs(other)] = 0
 
 
 def fits_slices(system: System) -> bool:
