@@ -80,18 +80,27 @@ def _plot_answers(rows: list[Row]) -> None:
     figure = Figure(figsize=(9, 2.9), layout="constrained")
     axes = figure.subplots()
     for shift, label, colour, times in (
-        (-0.2, "the fastest of SciPy's Krylov solvers", "#E69F00", [row.theirs for row in rows]),
+        (
+            -0.2,
+            "the fastest of SciPy's Krylov solvers",
+            "#E69F00",
+            [row.theirs or 0 for row in rows],
+        ),
         (0.2, "randgs.solve", "#0072B2", [row.ours for row in rows]),
     ):
         bars = axes.bar(
             [x + shift for x in range(len(rows))], times, 0.4, color=colour, label=label
         )
-    axes.bar_label(bars, [f"{statistics.median(row.ratios):.1f}×" for row in rows], fontsize=7.5)
+    gains = [f"{statistics.median(row.ratios):.1f}×" if row.ratios else "" for row in rows]
+    axes.bar_label(bars, gains, fontsize=7.5)
+    for x, row in enumerate(rows):
+        if not row.ratios:
+            axes.text(x - 0.2, 0, f" {row.peer}", rotation=90, ha="center", va="bottom", size=8)
     names = [row.work.removeprefix("`solve`, ") for row in rows]
     axes.set_xticks(range(len(rows)), names, rotation=20, fontsize=9)
     axes.set(ylabel="seconds", title="Time to a relative residual of $10^{-8}$, no preconditioner")
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="upper left")
+    axes.legend(frameon=False, loc="upper right")
     axes.margins(x=0.01, y=0.1)
     figure.savefig(_DOCS / "answers.png", dpi=130)
 
@@ -104,4 +113,5 @@ def write(rows: list[Row], notes: list[str]) -> None:
     )
     rewrite(_DOCS / "benchmarks.md", {"results": text})
     _plot([row for row in rows if row.ratios])
-    _plot_answers([row for row in rows if row.work.startswith("`solve`, ") and "SciPy" in row.peer])
+    solves = {row.work: row for row in reversed(rows) if row.work.startswith("`solve`, ")}
+    _plot_answers([row for row in rows if solves.get(row.work) is row])  # SciPy's come first
