@@ -116,6 +116,33 @@ def test_an_easy_system_stays_plain():
     assert s.products == randgs.solve(easy, B, restart=500).products
 
 
+def long_rows(side, reach, shift):
+    offsets = range(-reach, reach + 1)
+    line = scipy.sparse.diags_array(
+        [1 / (1 + k * k) for k in offsets], offsets=offsets, shape=(side, side)
+    )
+    return laplacian(scipy.sparse.kron(line, line, format="csr")) - diagonal(
+        np.full(side**2, shift)
+    )
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: long_rows(70, 5, 0.3),
+        lambda: long_rows(30, 6, 1.0),
+        lambda: real_matrix("Si5H12.mat"),
+    ],
+    ids=["sliced", "chains", "Si5H12"],
+)
+def test_dear_products_are_not_spent_to_spare_a_small_basis(make):
+    matrix = make()
+    b, M = gaussian(matrix.shape[0]), randgs.ilu0(matrix)
+    s = randgs.solve(matrix, b, M=M)
+    assert_solves(s, matrix, b)
+    assert s.products == randgs.solve(matrix, b, M=M, restart=500).products
+
+
 @pytest.mark.parametrize("options", [{"restart": 30}, {"method": "cgs-gram"}])
 def test_an_explicit_restart_or_method_is_plain_gmres(options):
     s = randgs.solve(A, B, max_iterations=90, **options)

@@ -151,6 +151,11 @@ class Course:
     def _has_products(self) -> bool:
         return self._products_left() > min(_PLAIN_RESERVE, 3 * self._system.space.dimension)
 
+    def _columns(self) -> float:
+        """Of the plain basis. A full one counts as endless, since restarts lose products too."""
+        steps = self._restarts.steps
+        return math.inf if self._polynomial or steps >= self._plain.length else steps
+
     def _turns(self, forecast: Forecast) -> list[tuple[float, _Turn]]:
         """The ways to go on but this one, each with what it should cost."""
         track, plain, polynomial, inner = forecast.track, self._plain, self._polynomial, self._inner
@@ -161,7 +166,7 @@ class Course:
         if track is (polynomial or plain) and self._has_products():
             products = forecast.products + forecast.products_so_far / 2  # a restart loses some
             escalate = partial(self._escalate, track, products, forecast.rest / _CLEARLY)
-            turns.append((inner.next_cost(products, spent), escalate))
+            turns.append((inner.next_cost(products, self._columns(), spent), escalate))
         other = plain if track is polynomial else polynomial
         if other is None or not other.is_open or (other.inner and not self._has_products()):
             return turns
@@ -182,7 +187,7 @@ class Course:
     def _escalate(self, fallback: Track, products: float, most_cost: float) -> Track:
         assert self._inner
         before = self._system.A.products
-        track, cost = self._inner.build_next(products, most_cost)
+        track, cost = self._inner.build_next(products, self._columns(), most_cost)
         self._restarts.count_idle(self._system.A.products - before)
         self.spent += cost
         self._polynomial = track or self._polynomial

@@ -172,15 +172,25 @@ def _is_diagonal(matrix: Any) -> bool:
     return matrix.nnz <= n and np.count_nonzero(matrix.diagonal()) == matrix.nnz
 
 
+def _rows_by_level(M: IncompleteLU, dtype: np.dtype) -> np.ndarray | None:
+    lower, upper, _ = triangles_of(M)
+    return layout.rows_by_level(lower, upper, layout.height(dtype), _MOST_PADDING * M.shape[0])
+
+
+def has_chains(system: System, dtype: np.dtype) -> bool:
+    """Whether `sliced` would give None. It takes about one product to tell."""
+    M = system.M.source if system.M else None
+    return isinstance(M, IncompleteLU) and _rows_by_level(M, dtype) is None
+
+
 def sliced(system: System, dtype: np.dtype, may_reorder: bool) -> BySlices | None:
     """None for an ILU with too few rows in a level."""
     A, M, n, height = system.A.matrix, system.M, len(system.b), layout.height(dtype)
     double = np.result_type(dtype, float)
     if M and isinstance(M.source, IncompleteLU):
-        lower, upper, reciprocals = triangles_of(M.source)
-        rows = layout.rows_by_level(lower, upper, height, _MOST_PADDING * n)
-        if rows is None:
+        if (rows := _rows_by_level(M.source, dtype)) is None:
             return None
+        lower, upper, reciprocals = triangles_of(M.source)
         fused = BySlices(system, dtype, rows, reciprocals.astype(double))
         fused.add_triangles(lower, upper)
         return fused

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -44,20 +45,27 @@ class InnerStages:
         self._types, self._fused, self._least_degree = self._types[1:], None, 0
         return bool(self._types)
 
-    def next_cost(self, products: float, spent: float) -> float:
+    def next_cost(self, products: float, columns: float, spent: float) -> float:
         """Of solving with the next polynomial what plain GMRES would in so many products.
 
         It is infinite until enough was `spent` that a wrong forecast costs little in comparison.
         """
-        cost, degree = self._best(products)
-        return cost if degree and spent >= _TRIAL_SHARE * self._building_cost(degree) else math.inf
+        cost, degree = self._best(products, columns)
+        if not degree or spent < _TRIAL_SHARE * self._building_cost(degree):
+            return math.inf
+        if self._can_slice and self._has_chains:  # known before a cycle is left for nothing
+            self._give_up_slices()
+            return self.next_cost(products, columns, spent)
+        return cost
 
-    def build_next(self, products: float, most_cost: float) -> tuple[Track | None, float]:
+    def build_next(
+        self, products: float, columns: float, most_cost: float
+    ) -> tuple[Track | None, float]:
         """The polynomial for that, unless it is unstable or would cost more; and what was spent."""
         spent = 0.0
         while self._types:
             self._fused = self._fused or self._make_fused(products)
-            cost, degree = self._best(products)  # now with the true cost of a pass
+            cost, degree = self._best(products, columns)  # now with the true cost of a pass
             if cost >= most_cost:
                 break
             spent += self._building_cost(degree)
@@ -71,8 +79,15 @@ class InnerStages:
         may_reorder = products >= _PRODUCTS_TO_REORDER
         if self._can_slice and (made := fused.sliced(self._system, self._types[0], may_reorder)):
             return made
-        self._can_slice, self._types, self._entries = False, self._types[-1:], 0
+        self._give_up_slices()
         return fused.ByCalls(self._system, self._pass_cost())
+
+    @cached_property
+    def _has_chains(self) -> bool:
+        return fused.has_chains(self._system, self._types[0])
+
+    def _give_up_slices(self) -> None:
+        self._can_slice, self._types, self._entries = False, self._types[-1:], 0
 
     def _pass_cost(self) -> float:
         if self._fused:
@@ -103,10 +118,11 @@ class InnerStages:
         small = slicing + 2e6 + 4 * degree**3
         return narrow.steps(0, degree, self._pass_cost()) + 2 * self._step(degree) + small
 
-    def _best(self, products: float) -> tuple[float, int]:
-        """The least cost, and the degree that has it."""
+    def _best(self, products: float, columns: float) -> tuple[float, int]:
+        """The least cost, and the degree that has it. Plain GMRES has so many `columns` by now."""
         options = [(math.inf, 0)]
-        if not self._types:
+        # While the basis costs less than a pass there is little to save, and early forecasts err.
+        if not self._types or self.costs.steps(columns, 1, 0) < self._pass_cost():
             return options[0]
         most = min(self._free_row_bytes() / self._types[0].itemsize, self.costs.dimension / 8)
         for degree in _DEGREES:
