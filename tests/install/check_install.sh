@@ -3,6 +3,7 @@
 # from a wheel into a read-only folder, and from a git URL (the last commit).
 # It needs the package registry, which is why it is not among the pytest tests.
 set -euo pipefail
+source "$(dirname "$0")/side_by_side.sh"
 
 checkout=$(cd "$(dirname "$0")/../.." && pwd)
 python=${PYTHON:-python3}
@@ -58,21 +59,4 @@ from_git() {
     PATH=$work/git/bin:$PATH snakemake --dry-run reproduce-all
 }
 
-from_wheel >from_wheel.log 2>&1 &
-wheel_job=$!
-from_git >from_git.log 2>&1 &
-git_job=$!
-
-failed=0
-for job in "from_wheel $wheel_job" "from_git $git_job"; do
-    read -r name id <<<"$job"
-    if wait "$id"; then
-        echo "install $name: ok"
-    else
-        cat "$name.log"
-        echo "install $name: FAILED"
-        failed=$((failed + 1))
-    fi
-done
-echo "$((2 - failed)) passed, $failed failed"
-exit $((failed > 0))
+side_by_side from_wheel from_git

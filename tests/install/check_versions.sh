@@ -2,6 +2,7 @@
 # Run the command and a quick share of the tests at both ends of what is declared: on the oldest
 # version of each dependency, and on this machine's newest Python with code for a generic processor.
 set -euo pipefail
+source "$(dirname "$0")/side_by_side.sh"
 
 cd "$(dirname "$0")/../.."
 work=$(mktemp -d)
@@ -44,6 +45,7 @@ oldest() {
     python=$(pythons | sed -n 1p)
     export NUMBA_CACHE_DIR=$env/kernels
     "$python" -m venv "$env"
+    "$env/bin/python" --version >&3
     # A later pyparsing warns about this matplotlib, and the tests of plots allow no warning.
     # shellcheck disable=SC2046
     "$env/bin/pip" install --quiet --no-compile -e . $(minimums "$python" library) "pyparsing<3.3" \
@@ -59,6 +61,7 @@ newest() {
     local env=$work/newest
     export NUMBA_CACHE_DIR=$env/kernels NUMBA_CPU_NAME=generic
     "$(pythons | tail -n 1)" -m venv "$env"
+    "$env/bin/python" --version >&3
     "$env/bin/pip" install --quiet --no-compile -c constraints.txt -e ".[workflow]" pytest pytest-timeout hypothesis
     "$env/bin/randgs" compile --dtype float64
     "$env/bin/python" tests/install/use_compiled.py
@@ -66,21 +69,4 @@ newest() {
     plan "$env"
 }
 
-oldest >"$work/oldest.log" 2>&1 &
-oldest_job=$!
-newest >"$work/newest.log" 2>&1 &
-newest_job=$!
-
-failed=0
-for job in "oldest $oldest_job" "newest $newest_job"; do
-    read -r name id <<<"$job"
-    if wait "$id"; then
-        echo "$name versions, on $("$work/$name/bin/python" --version): ok"
-    else
-        cat "$work/$name.log"
-        echo "$name versions: FAILED"
-        failed=$((failed + 1))
-    fi
-done
-echo "$((2 - failed)) passed, $failed failed"
-exit $((failed > 0))
+side_by_side oldest newest

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import scipy.io
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 import randgs
@@ -52,11 +53,16 @@ def _read_a_file() -> None:
         randgs.read_matrix(path)
 
 
+def warm_up_grid(side: int, dtype: DTypeLike, index_dtype: DTypeLike) -> sparse.csr_array:
+    """A Laplacian with these types, since each pair of them has kernels of its own."""
+    line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(side, side))
+    grid = sparse.csr_array(sparse.kronsum(line, line), dtype=dtype)
+    grid.indices, grid.indptr = grid.indices.astype(index_dtype), grid.indptr.astype(index_dtype)
+    return grid
+
+
 def _solves(dtype: np.dtype) -> Iterator[Callable[[], Any]]:
-    line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(_SIDE, _SIDE))
-    narrow = sparse.csr_array(sparse.kronsum(line, line), dtype=dtype)
-    wide = narrow.copy()
-    wide.indices, wide.indptr = narrow.indices.astype(np.int64), narrow.indptr.astype(np.int64)
+    narrow, wide = (warm_up_grid(_SIDE, dtype, index) for index in (np.int32, np.int64))
     b = np.random.default_rng(0).standard_normal(_SIDE**2).astype(dtype)
     for A in (narrow, wide):
         for M in (None, "ilu0", "scaling"):

@@ -71,8 +71,7 @@ def right_hand_side(
     if path:
         given = read_problem(path)
         solutions = {"file": given.solution, **solutions}
-        stored = given.matrix if given.rhs is None else given.rhs
-        origin, text = "file", str(path)
+        origin, text, stored = "file", str(path), given.as_rhs
         if max(stored.shape) != np.prod(stored.shape):
             raise ValueError(f"{path} is {stored.shape[0]} x {stored.shape[1]}, not one vector")
     elif (found := problem.rhs) is not None and 0 not in found.shape:

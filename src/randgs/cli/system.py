@@ -10,6 +10,7 @@ from scipy import sparse
 
 import randgs
 from randgs.cli import inputs
+from randgs.cli.compiling import warm_up_grid
 from randgs.cli.known import Known, relative_residual
 from randgs.cli.terminal import Report, format_seconds, working
 from randgs.io.problem import Matrix
@@ -43,10 +44,7 @@ class LoadedSystem:
         replace(self, M=None if isinstance(self.M, str) else self.M).solve(few_steps)
         if isinstance(self.A, np.ndarray) or len(self.b) < _ROWS_FOR_A_POLYNOMIAL:
             return
-        line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(_SIDE, _SIDE))
-        grid = sparse.csr_array(sparse.kronsum(line, line), dtype=self.A.dtype)
-        for name in ("indices", "indptr"):
-            setattr(grid, name, getattr(grid, name).astype(self.A.indices.dtype))
+        grid = warm_up_grid(_SIDE, self.A.dtype, self.A.indices.dtype)
         for M in (None, randgs.ilu0(grid)):
             randgs.solve(grid, np.ones(_SIDE**2, self.b.dtype), 1e-12, M)
 

@@ -19,6 +19,11 @@ class Problem:
     rhs: Matrix | None = None
     solution: Matrix | None = None  # as the file claims; it may not solve the system
 
+    @property
+    def as_rhs(self) -> Matrix:
+        """What the file means when it is named as a right-hand side."""
+        return self.matrix if self.rhs is None else self.rhs
+
 
 def read_variables(
     read: Callable[[str], Matrix], names: Collection[str], containers: Collection[str] = ()

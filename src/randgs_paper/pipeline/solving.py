@@ -47,10 +47,9 @@ class StoredSystem:
         if "path" not in rhs:
             return np.random.default_rng(0).standard_normal(n)
         try:
-            given = read_problem(rhs["path"])
+            stored = read_problem(rhs["path"]).as_rhs
         except (OSError, ValueError) as error:
             raise PipelineError(f"figure3.rhs: {error}") from None
-        stored = given.matrix if given.rhs is None else given.rhs
         if stored.shape not in ((n,), (n, 1), (1, n)):
             raise PipelineError(
                 f"figure3.rhs: {rhs['name']} has the shape {stored.shape}, "
