@@ -66,7 +66,7 @@ def _plot(rows: list[Row]) -> None:
     labels = [f"{row.work}  vs  {row.peer}".replace("`", "").replace("*", "") for row in rows]
     axes.set_yticks(range(len(rows)), labels, fontsize=7.5)
     axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
-    ticks = [0.5, 1, 2, 3, 5, 10, 20]
+    ticks = [0.5, 1, 2, 3, 5, 10, 20, 50]
     axes.set_xticks(ticks, [f"{tick}×" for tick in ticks])
     axes.set_xlabel("Peer's time over ours\n(orange: we are slower; line: range)")
     axes.minorticks_off()
