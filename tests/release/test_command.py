@@ -33,8 +33,10 @@ def test_subcommands_flags_and_defaults(promised):
 
 def test_exit_statuses_json_keys_and_output_files(stored, promised):
     shutil.copytree(stored / "inputs", ".", dirs_exist_ok=True)
-    # By default the command now finds a preconditioner with which one step is enough.
-    unsolved = {"solve A.mtx --max-iterations 1": " --preconditioner none"}
+    # From 0.2.0 on, the command finds a preconditioner with which one step is enough.
+    unsolved = {
+        "solve A.mtx --max-iterations 1": " --preconditioner none" * (stored.name == "0.1.0")
+    }
     answers = {line: cases.answer(line + unsolved.get(line, "")) for line in promised["answers"]}
     assert surface.breaks(promised["answers"], answers) == []
     for path in (stored / "outputs").iterdir():

@@ -72,7 +72,8 @@ def test_each_timed_run_is_drawn(stored):
 
 def test_the_claims_measure_the_same_values(stored, promised):
     measured = cases.claims_as_if_full_size(stored / "results")
-    kept = {id: values for id, values in promised["claims"].items() if id not in CORRECTED}
+    corrected = CORRECTED if stored.name == "0.1.0" else []
+    kept = {id: values for id, values in promised["claims"].items() if id not in corrected}
     assert surface.breaks(kept, measured) == []
     assert set(CORRECTED) <= {claim.id for claim in claims.CLAIMS}
 

@@ -21,6 +21,18 @@ from randgs_paper.pipeline.plan import Plan
 RUN_KEYS = ("method", "precision", "sketch", "sketch_size", "seed")
 # The others are rounding errors, which differ between processors.
 STEADY_METRICS = ("cond_w", "cond_q", "cond_s", "omega", "omega_bound", "residual")
+# The arguments of the stages that the stored config and targets do not reach.
+UNPLANNED = {
+    "file": "matrix about path name sha256",
+    "columns": "matrix about path name sha256 m",
+    "standin": "matrix about radius_squared",
+    "function": "matrix about name path code n m dtype",
+    "summation": "matrix about table",
+    "cgs_error": "matrix about table",
+    "sweep": "table png pdf figure own",
+    "survey_runs": "matrix about curves runs processes m preconditioner rhs own epsilon",
+    "survey": "curves runs verdicts claims png pdf own",
+}
 # In one process, because starting each job's own would take most of the time.
 RUN_JOBS = """
 import json, runpy, sys
@@ -72,7 +84,7 @@ def test_config_choices(promised):
 
 def test_the_configs_that_init_wrote_still_load(old_folder, promised):
     assert surface.breaks(promised["config defaults"], config_of(old_folder / "config.yaml")) == []
-    for path in (old_folder / "configs").iterdir():
+    for path in (old_folder / "configs").glob("*.yaml"):
         assert config_of(path) != config_of()
 
 
@@ -106,12 +118,10 @@ def test_an_old_folders_rules_find_their_stages(old_folder, old_jobs):
     calls = []
     for stage, files in (map(json.loads, job[:2]) for job in old_jobs):
         calls.append((stage["name"], [*files["input"], *files["output"], *stage["settings"]]))
-    # The stored config has none of these inputs.
-    own_file = ["matrix", "about", "path", "name", "sha256"]
-    calls += [("file", own_file), ("columns", [*own_file, "m"])]
-    calls += [("standin", ["matrix", "about", "radius_squared"])]
     rules = "".join(path.read_text() for path in old_folder.glob("workflow/rules/*.smk"))
-    assert {name for name, _ in calls} == set(re.findall(r'stage\("(\w+)"', rules))
+    stages = set(re.findall(r'stage\("(\w+)"', rules))
+    calls += [(name, UNPLANNED[name].split()) for name in stages & UNPLANNED.keys()]
+    assert {name for name, _ in calls} == stages
     for name, arguments in calls:
         signature(name).bind(**dict.fromkeys(arguments))
 
@@ -120,9 +130,11 @@ def test_an_old_folders_jobs_write_the_same_tables(old_folder, old_jobs, stored)
     slow = ("study", "plot", "wave", "report", "reference")
     quick = [job for job in old_jobs if json.loads(job[0])["name"] not in slow]
     shutil.copytree(stored / "results/studies", old_folder / "results/studies")
-    for _, files, log in quick:
+    for _, files, log in old_jobs:
         for path in (log, *json.loads(files)["output"].values()):
             (old_folder / path).parent.mkdir(parents=True, exist_ok=True)
+            if path.endswith(".png"):  # a page embeds it
+                (old_folder / path).touch()
     subprocess.run(
         [sys.executable, "-c", RUN_JOBS],
         input=json.dumps(quick),
