@@ -289,8 +289,15 @@ def test_a_huge_claim_is_refused_before_memory_is_taken(refusal, kind):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert "limit of 2 GiB" in message
+    # A recent tarfile reads a name in steps, and so meets the end of the file first.
+    is_stepwise = kind.endswith("tar name") and hasattr(tarfile, "_safe_read")
+    assert ("cut short" if is_stepwise else "limit of 2 GiB") in message
     assert peak < 2**25
+
+
+def test_a_name_in_an_archive_counts_against_the_limit(refusal):
+    name = tar_header("m", size=2**23, type=tarfile.GNUTYPE_LONGNAME) + b"m" * 2**23
+    assert "limit of 2 MiB" in refusal(name + tar_header("m"), "a.tar", max_bytes=2**21)
 
 
 def test_a_stream_that_states_no_size_is_stopped(read, refusal):
