@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from randgs_paper.experiments.common import working_type
 from randgs_paper.pipeline.errors import PipelineError
 from randgs_paper.pipeline.files import write_about
 
@@ -18,7 +17,8 @@ def write_dense(
 ) -> None:
     """Write W in the working precision, and describe it."""
     with np.errstate(over="ignore"):
-        W = np.asfortranarray(W, dtype=working_type(W.dtype, dtype))
+        stored = np.result_type(dtype, np.complex64) if np.iscomplexobj(W) else dtype
+        W = np.asfortranarray(W, dtype=stored)
     largest, (least, most) = np.max([abs(column).max() for column in W.T]), _RANGES[dtype]
     if not least <= largest < most:
         raise PipelineError(
