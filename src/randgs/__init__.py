@@ -24,8 +24,10 @@ if TYPE_CHECKING:
     from randgs.linear.solution import Solution
     from randgs.linear.solve import solve
     from randgs.linear.solver import Solver
+    from randgs.linear.spsolve import factorized, spsolve
     from randgs.orthogonalize.basis import Basis
     from randgs.precondition.ilu0 import ilu0
+    from randgs.precondition.multigrid.operator import multigrid
     from randgs.sketches import SRHT, Gaussian, Rademacher, SparseSign
 
 __version__ = "0.2.0"
@@ -47,14 +49,17 @@ __all__ = [
     "certify",
     "eigs",
     "eigsh",
+    "factorized",
     "fetch_matrix",
     "gmres",
     "gram_schmidt",
     "ilu0",
     "lstsq",
+    "multigrid",
     "qr",
     "read_matrix",
     "solve",
+    "spsolve",
     "svd",
 ]
 
@@ -66,6 +71,8 @@ _MODULES = {
     "eigen.eigsh": ("eigsh",),
     "linear.gmres": ("gmres",),
     "precondition.ilu0": ("ilu0",),
+    "precondition.multigrid.operator": ("multigrid",),
+    "linear.spsolve": ("factorized", "spsolve"),
     "krylov.progress": ("Reason",),
     "linear.solution": ("Solution",),
     "linear.solve": ("solve",),

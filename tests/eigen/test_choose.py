@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from randgs.eigen.choose import Facts, choose
-from randgs.eigen.lanczos import SpectralDensity
+from randgs.krylov.lanczos import SpectralDensity
 from randgs.eigen.ranking import Ranking
 from randgs.krylov.operators import Work
 

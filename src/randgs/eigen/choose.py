@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from randgs.eigen.chebyshev import ChebyshevPolynomial
-from randgs.eigen.lanczos import SpectralDensity
+from randgs.krylov.lanczos import SpectralDensity
 from randgs.eigen.missed_values import MISS_PROBABILITY
 from randgs.eigen.problem import ROUNDINGS
 from randgs.eigen.ranking import Ranking

@@ -10,7 +10,7 @@ from randgs.eigen.chebyshev import ChebyshevFilter
 from randgs.eigen.choose import Facts, Plan, choose, needs_finer_density
 from randgs.eigen.hermitian import make_orthonormal
 from randgs.eigen.krylov_schur import krylov_schur
-from randgs.eigen.lanczos import STEPS, spectral_densities
+from randgs.krylov.lanczos import STEPS, spectral_densities
 from randgs.eigen.outcome import TOO_STIFF, Eigenpairs, advice_for
 from randgs.eigen.problem import MOST_ERROR, Eigenproblem
 from randgs.eigen.residuals import Cause, ResidualCheck

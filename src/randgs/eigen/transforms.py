@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from randgs.eigen.lanczos import STEPS, spectral_densities
+from randgs.krylov.lanczos import STEPS, spectral_densities
 from randgs.eigen.problem import (
     ROUNDINGS,
     Eigenproblem,

@@ -65,3 +65,55 @@ def _multiply(
 def multiply(matrix: tuple, x: np.ndarray, factor: float, out: np.ndarray, zero: complex) -> None:
     """out = factor * A x, for `matrix` = (row starts, columns, values), summed in `zero`'s type."""
     _multiply(board_for(48 * matrix[2].size), matrix, x, factor, out, zero)
+
+
+@task
+def _copy_part(
+    part: int, parts: int, matrix: tuple, order: np.ndarray, places: np.ndarray, out: tuple
+) -> None:
+    starts, columns, values = matrix
+    first, last = share(part, parts, order.size, 16)
+    for row in range(np.uint64(first), np.uint64(last)):
+        at, source = np.uint64(out[0][row]), np.uint64(order[row])
+        for p in range(np.uint64(starts[source]), np.uint64(starts[source + _ONE])):
+            out[1][at], out[2][at] = places[columns[p]], values[p]
+            at += _ONE
+
+
+@kernel
+def _copy(board: np.ndarray, matrix: tuple, order: np.ndarray, places: Any, out: tuple) -> None:
+    parts = min(64, 2 + 2 * (matrix[2].size >> 17))
+    run(board, parts, _copy_part(parts, matrix, order, places, out))
+
+
+def permuted(matrix: Any, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """SciPy's three arrays of A[order][:, order], for fewer than 2³¹ entries.
+
+    A row keeps the order of its entries, so its products round as before.
+    """
+    places, starts = np.empty(len(order), np.int32), np.zeros(len(order) + 1, np.int32)
+    places[order] = np.arange(len(order), dtype=np.int32)
+    np.cumsum(np.diff(matrix.indptr)[order], out=starts[1:])
+    out = starts, np.empty(matrix.nnz, np.int32), np.empty(matrix.nnz, matrix.dtype)
+    _copy(board_for(48 * matrix.nnz), arrays(matrix), order, places, out)
+    return out[::-1]
+
+
+@kernel
+def _scale_entries(matrix: tuple, factors: tuple, is_lower: bool, out: tuple) -> None:
+    starts, columns, values = matrix
+    left, right = factors
+    at = np.uint64(0)
+    for row in range(np.uint64(left.size)):
+        for p in range(np.uint64(starts[row]), np.uint64(starts[row + _ONE])):
+            out[1][at], out[2][at] = columns[p], left[row] * values[p] * right[columns[p]]
+            at += np.uint64((columns[p] <= row) | (not is_lower))
+        out[0][row + _ONE] = at
+
+
+def scaled(matrix: Any, left: np.ndarray, right: np.ndarray, dtype: Any, is_lower: bool) -> tuple:
+    """SciPy's three arrays of diag(left) A diag(right) in this type, or of its lower triangle."""
+    starts, columns = np.zeros_like(matrix.indptr), np.empty(matrix.nnz, matrix.indices.dtype)
+    out = starts, columns, np.empty(matrix.nnz, dtype)
+    _scale_entries(arrays(matrix), (left, right), is_lower, out)
+    return out[2][: starts[-1]], columns[: starts[-1]], starts

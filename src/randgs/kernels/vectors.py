@@ -105,3 +105,25 @@ def _scale(board: np.ndarray, x: np.ndarray, factor: float) -> None:
 def scale(x: np.ndarray, factor: float) -> None:
     """x *= factor."""
     _scale(board_for(4 * x.nbytes), x, factor)
+
+
+@task
+def _convert_part(
+    part: int, parts: int, x: np.ndarray, scales: np.ndarray, factor: float, out: np.ndarray
+) -> None:
+    first, last = share(part, parts, x.size, ROW_UNIT)
+    for i in range(np.uint64(first), np.uint64(last)):
+        out[i] = factor * scales[i] * x[i]
+
+
+@kernel
+def _convert(
+    board: np.ndarray, x: np.ndarray, scales: np.ndarray, factor: float, out: np.ndarray
+) -> None:
+    parts = parts_for(x.size)
+    run(board, parts, _convert_part(parts, x, scales, factor, out))
+
+
+def convert(x: np.ndarray, scales: np.ndarray, factor: float, out: np.ndarray) -> None:
+    """out = factor * scales * x in double precision, for arrays that may have any precision."""
+    _convert(board_for(4 * x.nbytes), x, scales, float(factor), out)

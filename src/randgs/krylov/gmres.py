@@ -60,7 +60,10 @@ class GMRES(Iteration):
         self.progress.offer(end)
         if self.progress.has_converged:
             return Reason.CONVERGED
-        shrinkage = cycle.problem.residuals[-1]
+        shrinkage, is_stuck = cycle.problem.residuals[-1], 2 * end.norm > start.norm
+        may_stop = self.progress.limits.stops_at_rounding and is_stuck
+        if may_stop and 2 * shrinkage < 1 and self.progress.is_at_rounding_level():
+            return Reason.ROUNDING
         if (end.norm, end.true_norm) == (start.norm, start.true_norm):
             if not cycle.was_cut_short:  # the next cycle would repeat this one
                 return self._failure()

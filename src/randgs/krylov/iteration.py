@@ -7,7 +7,6 @@ from typing import Any
 
 from randgs.krylov.operators import Operator
 from randgs.krylov.progress import Progress, Reason
-from randgs.krylov.system import System
 from randgs.orthogonalize.settings import Settings
 
 
@@ -28,6 +27,7 @@ class Iteration(ABC):
     `residuals` has its own estimate of the residual's norm, at the start and after each step.
     """
 
+    has_basis, needs_hermitian = True, False
     # An iteration with a basis says how that was built and how large it was.
     method, length, kept, basis_bytes = "none", 1, 0, 0
 
@@ -35,11 +35,6 @@ class Iteration(ABC):
         self.progress, self.residuals = progress, [progress.best.norm]
         self.first_cycle = progress.cycles
         self.products_per_step = 1 + (M.degree if M else 0)
-
-    @classmethod
-    def suits(cls, system: System) -> bool:
-        """Whether the method is defined for this A. All MPI ranks must give the same answer."""
-        return True
 
     def advance(self, budget: float = math.inf) -> Reason | None:
         """Take about `budget` more steps. It returns None if it can go on after those."""

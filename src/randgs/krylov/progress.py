@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from randgs.krylov.magnitudes import ROUNDINGS, term_sizes
+from randgs.krylov.magnitudes import ROUNDINGS, rounding_noise, term_sizes
 from randgs.krylov.system import System
 from randgs.validation import NonFiniteError
 
 AS_GOOD = 1.05  # a residual within this factor is not worth a much larger x
 _TRUSTED = 100  # times the tolerance: rounding errors up to this are taken for chance
+_MOST_ROUNDING = 1e-3  # of ‖b‖. Beyond it, a huge x more likely comes from a singular A
 
 
 class Reason(enum.StrEnum):
@@ -58,6 +59,7 @@ class Limits:
     steps: float = math.inf
     patience: float = math.inf
     least_gain: float = 0.0
+    stops_at_rounding: bool = False  # otherwise GMRES goes on, and hopes for a lucky rounding
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,12 @@ class Progress:
     def answer(self) -> Iterate:
         """Without a solution, x grows along the null space for the last small gains."""
         return self._earliest if self.is_singular and not self.has_converged else self.best
+
+    def is_at_rounding_level(self) -> bool:
+        """Whether computing the best residual could have caused all of it."""
+        best = self.best
+        is_small = best.true_norm < _MOST_ROUNDING * self.b_norm
+        return is_small and best.true_norm <= rounding_noise(self.system.A, best.x)
 
     def steps_left(self, products_per_step: int) -> float:
         if self.cycles >= self.limits.cycles:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from randgs.kernels import csr
 from randgs.krylov.operators import Operator, as_operator
 
 
@@ -24,9 +25,7 @@ def scaled_entries(matrix: Any, rows: np.ndarray, columns: np.ndarray, dtype: An
     dtype = dtype or matrix.dtype
     if isinstance(matrix, np.ndarray):
         return (rows[:, None] * matrix * columns).astype(dtype, copy=False)
-    values = np.repeat(rows, np.diff(matrix.indptr)) * matrix.data * columns[matrix.indices]
-    arrays = values.astype(dtype, copy=False), matrix.indices.copy(), matrix.indptr.copy()
-    return scipy.sparse.csr_array(arrays, matrix.shape)
+    return scipy.sparse.csr_array(csr.scaled(matrix, rows, columns, dtype, False), matrix.shape)
 
 
 def bound_like(name: str, operator: Any, like: Operator) -> Operator:

@@ -16,13 +16,17 @@ from randgs.sparse import checked_csr
 
 @dataclass(frozen=True)
 class System:
-    """A x = b with a preconditioner M ≈ A⁻¹. The vectors have the type that x is computed in."""
+    """A x = b with a preconditioner M ≈ A⁻¹. The vectors have the type that x is computed in.
+
+    Scaling makes a symmetric A unsymmetric. diag(`weights`) A then has the symmetry that it had.
+    """
 
     A: Operator
     M: Operator | None
     b: np.ndarray
     x0: np.ndarray | None
     space: Space
+    weights: np.ndarray | None = None
 
 
 def checked_vector(name: str, vector: Any, rows: int | None = None) -> np.ndarray:

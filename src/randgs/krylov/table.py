@@ -4,8 +4,15 @@
 GMRES-DR, which suits any A. Plain GMRES runs where the caller has fixed its restart or its process.
 """
 
+from randgs.krylov.bicgstab import BiCGStab
+from randgs.krylov.cg import ConjugateGradients
 from randgs.krylov.gmres import GMRES
 from randgs.krylov.gmres_dr import DeflatedGMRES
 from randgs.krylov.iteration import Iteration
 
-ITERATIONS: dict[str, type[Iteration]] = {"GMRES-DR": DeflatedGMRES, "GMRES": GMRES}
+ITERATIONS: dict[str, type[Iteration]] = {
+    "CG": ConjugateGradients,
+    "BiCGStab": BiCGStab,
+    "GMRES-DR": DeflatedGMRES,
+    "GMRES": GMRES,
+}

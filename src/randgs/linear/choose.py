@@ -9,12 +9,15 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from randgs.krylov.operators import Work
 from randgs.krylov.progress import Reason
 from randgs.linear import costs
+from randgs.linear.candidates import DIRECT, candidates
 from randgs.linear.costs import COSTS
-from randgs.linear.forecast import cost_of, digits_between, lu_cost, pass_cost, steps_for
-from randgs.linear.plan import Attempt, Facts, Plan
+from randgs.linear.forecast import cost_of, digits_between, pass_cost, product_cost, steps_for
+from randgs.linear.plan import SOLVED, Attempt, Facts, Plan
 from randgs.precondition.direct.superlu import SingularError
 
 History = Sequence[Attempt]
@@ -23,15 +26,14 @@ Alternatives = Iterator[tuple[float, Plan]]  # each with its cost to the end of 
 _FIRST_CHECKPOINT, _CHECKPOINT_GROWTH = 6, 0.25  # steps, and a share of the steps so far
 _CLEARLY = 1.3
 _TRIAL_SHARE = 0.3  # of a set-up's cost is spent before a forecast may call for that set-up
+_MOST_DOUBT = 3  # times another preconditioner's cost. A worse forecast may be a mere plateau
 _RESTART, _POLYNOMIAL_RESTART = 500, 100
 _DEGREE = 32  # of the first polynomial. From 25 to 50 the time hardly depends on it
 _WASTE = 1.3  # the products under a polynomial, over those of plain GMRES
 _RESERVE = 2000  # products of the caller's limit, which a wasteful polynomial must not touch
-_SMALL_ROWS = 2000  # any LU of these is quick
-_CHEAPEST_LU, _HOPELESS = 500, 20_000  # in products with A
+_HOPELESS = 20_000  # products with A, after which any other preconditioner gets its turn
 
-_DIRECT = ("lu", "shifted lu")
-_NO_RESERVE = "a polynomial could use up max_iterations"
+_NO_RESERVE = "any other method could use up max_iterations"
 
 
 def choose(facts: Facts, history: History) -> Plan | None:
@@ -39,12 +41,11 @@ def choose(facts: Facts, history: History) -> Plan | None:
     if not history:
         return _first_plan(facts)
     now = history[-1]
-    if now.outcome is Reason.CONVERGED:
+    if now.outcome in SOLVED:
         return None
     if now.has_failed or (now.is_unstable and facts.preconditioner == "auto"):
         return _after_failure(facts, history)
-    # A polynomial takes more products than plain GMRES, so their cost must be known.
-    if math.isnan(now.product_cost) or not (facts.is_adaptive or facts.preconditioner == "auto"):
+    if not (facts.is_adaptive or facts.preconditioner == "auto"):
         return replace(now.plan, budget=math.inf)
     if now.steps and (cheaper := _cheaper_plan(facts, history)):
         return cheaper
@@ -55,11 +56,11 @@ def choose(facts: Facts, history: History) -> Plan | None:
 def _first_plan(facts: Facts) -> Plan | None:
     """The one that served the last right-hand side. An LU is kept even if it did not."""
     previous = facts.previous
-    if previous and previous.plan.preconditioner in _DIRECT:
+    if previous and previous.plan.preconditioner in DIRECT:
         return _plain(facts, previous.plan.preconditioner, previous.plan.reason)
-    if not previous or previous.outcome not in (None, Reason.CONVERGED):
+    if not previous or previous.has_failed:
         return _next_preconditioner(facts, [])
-    if previous.degree and not _has_reserve(facts):
+    if (previous.degree or not previous.plan.has_basis) and not _has_reserve(facts):
         return _plain(facts, previous.plan.preconditioner, _NO_RESERVE)
     return previous.plan
 
@@ -68,11 +69,17 @@ def _plain(facts: Facts, preconditioner: str, reason: str, iteration: str = "") 
     """A full cycle is sure to converge. It takes a square basis and two such triangles."""
     is_full = facts.is_adaptive and 3 * facts.rows * facts.vector_bytes <= facts.memory
     return Plan(
-        iteration=iteration or facts.iterations[0],
+        iteration=iteration or _iterations(facts, preconditioner)[0],
         restart=min(facts.rows, facts.restart or (facts.rows if is_full else _RESTART)),
         preconditioner=preconditioner,
         reason=reason,
     )
+
+
+def _iterations(facts: Facts, preconditioner: str) -> tuple[str, ...]:
+    """GMRES takes the fewest products, and after a factorization its basis stays tiny."""
+    is_gmres = preconditioner in DIRECT or not _has_reserve(facts)
+    return facts.iterations[-1:] if is_gmres else facts.iterations
 
 
 def _has_reserve(facts: Facts) -> bool:
@@ -84,40 +91,20 @@ def _with_same_preconditioner(history: History) -> History:
     return [each for each in history if each.plan.preconditioner == history[-1].plan.preconditioner]
 
 
-def _candidates(facts: Facts, has_iterated: bool) -> Iterator[tuple[str, str]]:
-    """The preconditioners with their reasons, from the cheapest to the surest."""
-    if facts.preconditioner != "auto":
-        yield facts.preconditioner, "that was asked for"
-        return
-    if not facts.entries:
-        yield "none", "no preconditioner can be built without the entries of the whole of A"
-        return
-    if (facts.is_dense or facts.rows <= _SMALL_ROWS) and lu_cost(facts) < math.inf:
-        yield "lu", "A is dense" if facts.is_dense else "A is so small that factoring it is quick"
-    if not facts.is_dense:
-        if has_iterated and lu_cost(facts) < math.inf:
-            yield "lu", "the factors should fit in memory"
-        yield "ilu0", "A is large and sparse, so an incomplete factorization is cheap to try"
-        yield "scaling", "the diagonal is cheap to try"
-        if lu_cost(facts) == math.inf:
-            yield "spilu", "the factors of a complete LU would not fit in memory"
-            yield "fine spilu", "this keeps all the fill that fits in memory"
-    yield "none", "no preconditioner has helped"
-
-
-def _untried(facts: Facts, history: History, why: str) -> Plan | None:
+def _untried(facts: Facts, history: History, why: str) -> tuple[float, Plan | None]:
+    """The next preconditioner, and what a solve with it is expected to cost."""
     tried = {each.plan.preconditioner for each in history}
-    for name, reason in _candidates(facts, any(each.residuals for each in history)):
+    for cost, name, reason in candidates(facts, history):
         if name not in tried:
-            return _plain(facts, name, f"{why}, and {reason}" if why else reason)
-    return None
+            return cost, _plain(facts, name, f"{why}, and {reason}" if why else reason)
+    return math.inf, None
 
 
 def _next_preconditioner(facts: Facts, history: History, why: str = "") -> Plan | None:
     """The next that has not been tried. After those, the fastest one that has not failed."""
     latest = {each.plan.preconditioner: each for each in history}.values()
     left = [each for each in latest if each.steps and not each.has_failed]
-    if (plan := _untried(facts, history, why)) or not left:
+    if (plan := _untried(facts, history, why)[1]) or not left:
         return plan
     best = min(left, key=lambda each: cost_of(facts, each, steps_for(1, each)))
     return replace(best.plan, reason="it was the fastest of all that were tried")
@@ -133,11 +120,12 @@ def _after_failure(facts: Facts, history: History) -> Plan | None:
         # The same preconditioner may still serve with another polynomial or iteration.
         same = _with_same_preconditioner(history)
         plans = [each.plan for each in reversed(same) if each.steps and _has_reserve(facts)]
-        plans += [_plain(facts, plan.preconditioner, why, each) for each in facts.iterations]
+        names = _iterations(facts, plan.preconditioner)
+        plans += [_plain(facts, plan.preconditioner, why, each) for each in names]
         failed = [each.plan for each in same if each.has_failed]
         if other := next((each for each in plans if each not in failed), None):
             return replace(other, reason=why)
-    if is_at_limit or (plan.preconditioner in _DIRECT and now.outcome):
+    if is_at_limit or (plan.preconditioner in DIRECT[1:] and now.outcome):
         return None  # nothing can do better
     if facts.preconditioner != "auto":  # an M may be there for more than speed, but not ILU(0)
         is_ilu0 = now.is_unstable and plan.preconditioner != "spilu"
@@ -153,15 +141,19 @@ def _cheaper_plan(facts: Facts, history: History) -> Plan | None:
     steps = steps_for(digits_between(now.residuals[-1], facts.tolerance), now)
     if now.restart == facts.rows:
         steps = min(steps, facts.rows - now.steps % facts.rows)
-    if now.degree and not _has_reserve(facts) and (1 + now.degree) * steps > facts.products_left:
+    is_wasteful = now.degree or not now.plan.has_basis
+    if is_wasteful and not _has_reserve(facts) and (1 + now.degree) * steps > facts.products_left:
         return _plain(facts, now.plan.preconditioner, _NO_RESERVE, facts.iterations[-1])
-    rest = cost_of(facts, now, steps) - cost_of(facts, now)
+    # A polynomial takes more products than plain GMRES, so their cost must be known.
+    is_known = not math.isnan(now.product_cost)
+    priced = now if is_known else replace(now, product_cost=0.0)
+    rest = cost_of(facts, priced, steps) - cost_of(facts, priced)
     why = f"{steps:,.0f} more steps were forecast after the first {now.steps:,}"
-    alternatives = [
-        *_polynomial(facts, history, steps, why),
-        *_full_cycle(facts, history, why),
-        *_other_preconditioner(facts, history, why),
-    ]
+    alternatives = [*_short_recurrence(facts, history, steps, why)]
+    if is_known:
+        alternatives += [*_polynomial(facts, history, steps, why), *_full_cycle(facts, history, why)]
+        least = min([rest, *(cost for cost, _ in alternatives)])
+        alternatives += _other_preconditioner(facts, history, least, why)
     cost, plan = min(alternatives, key=lambda each: each[0], default=(math.inf, None))
     return plan if _CLEARLY * cost < rest else None
 
@@ -173,6 +165,7 @@ def _polynomial(facts: Facts, history: History, steps: float, why: str) -> Alter
     one_pass, sliced_entries = pass_cost(facts, now), now.can_slice * facts.entries
     # While the basis costs less than a pass there is little to save, and early forecasts err.
     is_early = now.steps < now.restart and costs.orthogonalization(size, now.steps) < one_pass
+    is_early = is_early if now.plan.has_basis else not now.can_slice
     may_change = facts.is_adaptive and _has_reserve(facts) and not now.plan.stays_plain
     if not may_change or (is_early and not now.degree):
         return
@@ -212,11 +205,33 @@ def _full_cycle(facts: Facts, history: History, why: str) -> Alternatives:
         yield cost, replace(plan, stays_plain=True)
 
 
-def _other_preconditioner(facts: Facts, history: History, why: str) -> Alternatives:
-    """Once the attempts have cost as much as an LU would. Where none fits, once it is hopeless."""
-    product = costs.product(Work(entries=facts.entries), facts.is_complex)
-    spent = sum(cost_of(facts, each) for each in history if each.steps)
-    if facts.preconditioner == "auto" and spent > _CHEAPEST_LU * product:
-        cost = min(lu_cost(facts), _HOPELESS * product)
-        if spent > cost and (plan := _untried(facts, history, why)):
-            yield cost, plan
+def _short_recurrence(facts: Facts, history: History, steps: float, why: str) -> Alternatives:
+    """An operator is tested for symmetry only once GMRES has taken some steps."""
+    now = history[-1]
+    plan = _plain(facts, now.plan.preconditioner, f"{why}, and A has proved Hermitian")
+    is_new = not plan.has_basis and all(each.plan != plan for each in history)
+    if is_new and not now.degree and steps > 2 * now.steps:  # it learns those again
+        product = np.nan_to_num(now.product_cost)
+        yield costs.recurrence(facts.vector_bytes, now.steps + steps, product), plan
+
+
+def _other_preconditioner(facts: Facts, history: History, rest: float, why: str) -> Alternatives:
+    """Early forecasts err. So the less has been spent, the worse the rest must look."""
+    if facts.preconditioner != "auto" or not facts.entries:
+        return
+    product = product_cost(facts, Work(entries=facts.entries))
+    spent = sum(cost_of(facts, each) for each in _with_same_preconditioner(history) if each.steps)
+
+    def is_due(cost: float) -> bool:
+        return _CLEARLY * cost < rest and spent * min(rest, _MOST_DOUBT * cost) > _TRIAL_SHARE * cost**2
+
+    if not is_due(COSTS.multigrid * facts.entries):  # none is cheaper, and the fill is dear to know
+        return
+    cost, plan = _untried(facts, history, why)
+    if facts.fill and plan and plan.preconditioner in DIRECT and is_due(cost):
+        facts.fill(True)  # the estimate can be far off, and the factorization needs this anyway
+        cost, plan = _untried(facts, history, why)
+    if plan and is_due(cost):
+        yield cost, plan
+    elif plan and spent > _HOPELESS * product:
+        yield min(cost, _HOPELESS * product), plan

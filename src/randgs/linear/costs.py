@@ -19,12 +19,19 @@ class Costs:
     new_byte: float = 0.3  # ns per byte of a new basis vector: its sketches and copies
     entry: float = 0.2  # ns per entry of a product in compressed rows
     solved_entry: float = 1.2  # ns per entry of a triangular solve
+    irregular: float = 2.4  # ns of either on a mesh, per ns on a grid. Slices gain that much less
     sliced_share: float = 0.25  # ns of a product in slices, per ns of one in compressed rows
     slicing: float = 6  # ns per entry, to cut a matrix into slices
     polynomial: float = 1.5e6  # ns to set up a polynomial, whatever its size
     small_eigenproblem: float = 4  # ns per m³, for the Schur form of an m × m matrix
     lu_entry: float = 13  # ns per entry of a sparse LU factorization
     lu_multiplication: float = 0.25  # ns per multiplication in it
+    supernodal: float = 8e6  # ns for a supernodal factorization, whatever its size
+    analysis: float = 150  # ns per entry of A, for a supernodal factorization's ordering
+    supernodal_entry: float = 8  # ns per entry of its factors, in single precision
+    supernodal_multiplication: float = 0.005  # ns per multiplication in it
+    ilu0: float = 20  # ns per entry of A, to build it
+    multigrid: float = 100  # ns per entry of A, to build it and solve with it
 
 
 COSTS = Costs()
@@ -50,7 +57,16 @@ def cycles(vector_bytes: float, steps: float, restart: int, step_products: float
     return basis + steps * step_products
 
 
+def recurrence(vector_bytes: float, steps: float, step_products: float) -> float:
+    """So many steps of CG or BiCGStab."""
+    return steps * (COSTS.step + 12 * vector_bytes * COSTS.streamed_byte + step_products)
+
+
 def factorization(fill: Fill, is_complex: bool = False) -> float:
     """An LU factorization."""
+    if fill.is_supernodal:
+        work = COSTS.supernodal_multiplication * fill.multiplications * (1 + is_complex)
+        real = COSTS.supernodal_entry * fill.entries + work
+        return COSTS.supernodal + COSTS.analysis * fill.entries_to_analyse + (1 + is_complex) * real
     real = COSTS.lu_entry * fill.entries + COSTS.lu_multiplication * fill.multiplications
     return (1 + is_complex) * real

@@ -2,6 +2,7 @@
 
 import math
 
+from randgs.krylov.operators import Work
 from randgs.linear import costs
 from randgs.linear.costs import COSTS
 from randgs.linear.plan import Attempt, Facts
@@ -21,21 +22,21 @@ def steps_for(digits: float, attempt: Attempt) -> float:
     return min(digits / rate if rate else math.inf, _MOST_GROWTH * attempt.steps)
 
 
+def product_cost(facts: Facts, work: Work) -> float:
+    """One application of A, or of a preconditioner on its pattern."""
+    return costs.product(work, facts.is_complex) * COSTS.irregular**facts.is_irregular
+
+
 def pass_cost(facts: Facts, attempt: Attempt) -> float:
     """One product of a polynomial on this attempt's preconditioner, with its vector updates."""
     if attempt.can_slice:
-        return COSTS.sliced_share * attempt.product_cost
+        return COSTS.sliced_share * COSTS.irregular**facts.is_irregular * attempt.product_cost
     return attempt.product_cost + 6 * facts.vector_bytes * COSTS.streamed_byte + COSTS.step / 6
 
 
 def cost_of(facts: Facts, attempt: Attempt, more_steps: float = 0) -> float:
     """From its start, up to so many steps from now."""
     products = attempt.product_cost + attempt.degree * pass_cost(facts, attempt)
+    if not attempt.plan.has_basis:
+        return costs.recurrence(facts.vector_bytes, attempt.steps + more_steps, products)
     return costs.cycles(facts.vector_bytes, attempt.steps + more_steps, attempt.restart, products)
-
-
-def lu_cost(facts: Facts) -> float:
-    """Infinite if the factors should not fit in memory."""
-    if facts.fill is None or (fill := facts.fill()).nbytes > facts.memory:
-        return math.inf
-    return costs.factorization(fill, facts.is_complex)

@@ -5,7 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from randgs.krylov.progress import Reason
+from randgs.krylov.table import ITERATIONS
 from randgs.precondition.direct.fill import Fill
+from randgs.precondition.structure import RowSums
+
+SOLVED = (Reason.CONVERGED, Reason.ROUNDING)
 
 _WORDS = {
     "none": "no preconditioner",
@@ -13,6 +17,7 @@ _WORDS = {
     "scaling": "a diagonal preconditioner",
     "ilu0": "ILU(0)",
     "lu": "an LU factorization",
+    "single lu": "a factorization in single precision",
 }
 
 
@@ -32,6 +37,10 @@ class Plan:
     stays_plain: bool = field(default=False, compare=False)  # a polynomial was too slow
     budget: float = field(default=0, compare=False)
     reason: str = field(default="", compare=False)
+
+    @property
+    def has_basis(self) -> bool:
+        return ITERATIONS[self.iteration].has_basis
 
     def __str__(self) -> str:
         words = f"{self.iteration} with {_WORDS.get(self.preconditioner, self.preconditioner)}"
@@ -61,7 +70,7 @@ class Attempt:
 
     @property
     def has_failed(self) -> bool:
-        return bool(self.error or self.outcome)
+        return bool(self.error) or self.outcome not in (None, *SOLVED)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,9 +86,14 @@ class Facts:
     is_adaptive: bool = True  # the caller has fixed neither the restart nor the process
     entries: int = 0  # of A, if they are known
     is_dense: bool = False
+    is_irregular: bool = False  # a large sparse A that is no stencil on a grid
     is_complex: bool = False
     is_double: bool = True
-    fill: Callable[[], Fill] | None = None  # called only when needed, since it takes many products
+    asymmetry: float = math.inf  # ‖A - Aᴴ‖ / ‖A‖, if that has been measured
+    row_sums: RowSums = field(default_factory=RowSums)  # measured for "auto" alone
+    missing: tuple[str, ...] = ()  # of the packages pyamg and rslab
+    # Called only when needed, since it takes many products. True asks for the exact size.
+    fill: Callable[[bool], Fill] | None = None
     tolerance: float = 0.0
     products_left: float = math.inf  # of the caller's limit
     previous: Attempt | None = None  # the last one, perhaps for an earlier right-hand side

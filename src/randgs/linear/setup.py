@@ -1,43 +1,53 @@
 """What a `Solver` keeps between solves: the equilibration, and the preconditioner in use."""
 
-import functools
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from randgs import validation
-from randgs.krylov.arnoldi import basis_type
 from randgs.krylov.iteration import Iteration, Options
 from randgs.krylov.operators import Operator, Work
 from randgs.krylov.progress import Progress
 from randgs.krylov.system import System
 from randgs.krylov.table import ITERATIONS
-from randgs.linear import costs
 from randgs.linear.backward_error import WeightedTest
+from randgs.linear.facts import first_facts, with_symmetry
+from randgs.linear.forecast import product_cost
 from randgs.linear.plan import Attempt, Facts, Plan
-from randgs.precondition.base import Preconditioner
-from randgs.precondition.direct.fill import estimate_fill
+from randgs.precondition.base import Preconditioner, Wrapped
 from randgs.precondition.polynomial.passes import PlainPasses
 from randgs.precondition.polynomial.polynomial import Polynomial, gmres_polynomial
 from randgs.precondition.polynomial.sliced import can_slice, sliced
 from randgs.precondition.scaling.equilibration import Equilibration
+from randgs.precondition.structure import Structure
 from randgs.precondition.table import PRECONDITIONERS, as_preconditioner
 
 _CHEAP_ROW = 20  # entries, in an operator that the caller calls cheap
+_STEPS_BEFORE_PROBING = 20  # an operator for symmetry, since its products may be dear
+_WITHOUT = {
+    "pyamg": "Multigrid was not considered, because the package pyamg is not installed.",
+    "rslab": "Any factorization is SuperLU's, which is slower, because rslab is not installed.",
+}
 
 
 class Setup:
     """For one A, and an M of this `name`. It builds what a plan asks for, and decides nothing."""
 
-    def __init__(self, name: str, options: Options, cheap_products: bool) -> None:
+    def __init__(
+        self, name: str, options: Options, cheap_products: bool, near_null_space: np.ndarray | None
+    ) -> None:
         self._name, self._options, self._cheap_products = name, options, cheap_products
+        self._near_null_space = near_null_space
         self._test: WeightedTest | None = None
         self._bound: tuple[Operator, np.dtype] | None = None  # A, equilibrated, and its type
         self._M: Preconditioner | None = None
         self.polynomial: Polynomial | None = None
         self._built: Attempt | None = None  # the last one, which has those two
         self._reasons: dict[Plan, str] = {}
+
+    def release(self) -> None:
+        """Free the preconditioner's memory. It is built again if it is needed."""
+        self._M = self.polynomial = self._built = None
 
     def test_for(self, system: System) -> WeightedTest:
         """The test of an answer, which holds the equilibration."""
@@ -50,14 +60,30 @@ class Setup:
         """Turn to the equilibrated system. Factors outlive a change of its type."""
         if self._bound == (system.A, system.b.dtype):
             return
-        self.facts = _facts(system, self._name, self._options)
+        scaling = self._test.equilibration.scaling if self._test else None
+        units = scaling.columns if scaling else None
+        self._structure = Structure(system.A, system.weights, units, self._near_null_space)
+        self.facts = first_facts(system, self._structure, self._name, self._options)
         self._bound, self._given, self.polynomial = (system.A, system.b.dtype), system.M, None
+        self._is_probed = False
+        if (system.A.work and not system.M) or self._cheap_products or self._is_recognized():
+            self._probe()
         if self._M and not system.M:
             self._M.bind(system.space, system.b.dtype)
         else:
             self._built = None
 
+    def _is_recognized(self) -> bool:
+        given, A = self._given, self._structure.A
+        return bool(A.work and given and not isinstance(as_preconditioner(given), Wrapped))
+
+    def _probe(self) -> None:
+        self.facts = with_symmetry(self.facts, self._structure, self._given, self._options)
+        self._is_probed = True
+
     def facts_for(self, progress: Progress) -> Facts:
+        if not self._is_probed and progress.steps >= _STEPS_BEFORE_PROBING:
+            self._probe()
         left = progress.limits.products - (len(progress.norms) - 1)
         tolerance = progress.limits.tolerance
         return replace(self.facts, previous=self._built, tolerance=tolerance, products_left=left)
@@ -86,7 +112,9 @@ class Setup:
     def _build_preconditioner(self, plan: Plan, A: Operator) -> Attempt:
         facts, name = self.facts, plan.preconditioner
         if name in PRECONDITIONERS:
-            self._M = PRECONDITIONERS[name](A, facts.memory)
+            is_asked_for = self._name in ("lu", "multigrid")  # whose size is not a choice
+            memory = math.inf if is_asked_for else facts.memory
+            self._M = PRECONDITIONERS[name](self._structure, memory)
         elif name == "given" and self._given:
             self._M = as_preconditioner(self._given)
         if M := self._M:
@@ -104,7 +132,7 @@ class Setup:
     def _product_cost(self, operator: Operator, may_vary: bool = False) -> float:
         is_cheap = self._cheap_products and not may_vary
         assumed = Work(entries=_CHEAP_ROW * operator.space.rows if is_cheap else math.nan)
-        return costs.product(operator.work or assumed, self.facts.is_complex)
+        return product_cost(self.facts, operator.work or assumed)
 
     def _build_polynomial(self, attempt: Attempt, A: Operator) -> Polynomial:
         single = np.dtype("F" if self.facts.is_complex else "f")
@@ -120,6 +148,7 @@ class Setup:
             settings = replace(options.settings, may_stop_early=False)
             left -= self.polynomial.nbytes
             options = replace(options, settings=settings, flexible=True, memory=left)
+        options = replace(options, flexible=options.flexible or bool(self._M and self._M.varies))
         progress.is_singular |= bool(self._M and self._M.found_null_vector)
         iteration = ITERATIONS[attempt.plan.iteration](
             progress, self.polynomial or self._M, options
@@ -135,31 +164,5 @@ class Setup:
         lines = [f"It tried {each}, because {why}." for each, why in earlier]
         if self._test and self._test.equilibration.scaling:
             lines.insert(0, "It equilibrates A, whose rows or columns differ widely in size.")
-        return "\n".join([*lines, f"It uses {plan}, because {reason}."])
-
-
-def _facts(system: System, name: str, options: Options) -> Facts:
-    space, dtype = system.space, system.b.dtype
-    matrix = system.A.matrix if space.comm is None else None
-    itemsize = basis_type(options.basis_dtype, dtype).itemsize
-    vector_bytes = max(1, itemsize * space.dimension // space.ranks)
-    if options.restart is None and not options.memory >= 2 * vector_bytes:
-        raise ValueError(
-            f"memory={options.memory} bytes does not hold two vectors of {vector_bytes} bytes"
-        )
-    is_adaptive = options.restart is None and options.settings.method == "auto"
-    suited = [name for name, each in ITERATIONS.items() if is_adaptive and each.suits(system)]
-    return Facts(
-        rows=space.dimension,
-        vector_bytes=vector_bytes,
-        memory=options.memory,
-        preconditioner="given" if system.M and name not in PRECONDITIONERS else name,
-        iterations=tuple(suited[: suited.index("GMRES-DR") + 1] if suited else ["GMRES"]),
-        restart=options.restart,
-        is_adaptive=is_adaptive,
-        entries=0 if matrix is None else max(1, matrix.size),
-        is_dense=isinstance(matrix, np.ndarray),
-        is_complex=dtype.kind == "c",
-        is_double=dtype == validation.double_type(dtype),
-        fill=None if matrix is None else functools.cache(lambda: estimate_fill(matrix)),
-    )
+        lines.append(f"It uses {plan}, because {reason}.")
+        return "\n".join(lines + [_WITHOUT[package] for package in self.facts.missing])

@@ -15,6 +15,7 @@ from randgs.krylov.operators import check_shape
 from randgs.krylov.progress import Limits, Progress, Reason, tolerance_for
 from randgs.krylov.system import System, bound_system, checked_columns, checked_operators
 from randgs.linear.choose import choose
+from randgs.linear.numbering import Numbering
 from randgs.linear.plan import Attempt
 from randgs.linear.progress_bar import progress_bar
 from randgs.linear.refinement import Refinement
@@ -22,6 +23,7 @@ from randgs.linear.setup import Setup
 from randgs.linear.solution import Solution, Stage, joined, solution_of, stage_of, zero_solution
 from randgs.orthogonalize.settings import solver_settings
 from randgs.orthogonalize.table import Method
+from randgs.precondition.multigrid.operator import checked_near_null_space
 from randgs.precondition.table import PRECONDITIONERS, Name
 from randgs.rows.ranks import failing_together, require_same
 
@@ -45,6 +47,8 @@ class Solver:
         Square.
     M : matrix, LinearOperator, function, the result of `splu`, or str, optional
         As in `solve`, but the default is "auto".
+    near_null_space : array_like, shape (n,) or (n, k), optional
+        For `multigrid`, such as the rigid-body modes of a solid.
     rtol, atol, restart, max_iterations, memory, flexible, cheap_products, progress
         See `solve`. The limits hold for each right-hand side.
     method, basis_dtype, sketch, sketch_size, rng, comm
@@ -72,6 +76,7 @@ class Solver:
         self,
         A: OperatorLike,
         M: InverseLike | Name | None = "auto",
+        near_null_space: ArrayLike | None = None,
         *,
         rtol: float = 1e-8,
         atol: float = 0.0,
@@ -93,6 +98,7 @@ class Solver:
             if isinstance(M, str):
                 validation.one_of("M", M, get_args(Name))
             tolerance_for(rtol, atol, 1.0)
+            self._near_null_space = checked_near_null_space(near_null_space, None)
             if restart is not None:
                 restart = validation.count("restart", restart)
             if max_iterations is not None:
@@ -138,14 +144,17 @@ class Solver:
                     raise ValueError(f"M={self._name!r} needs the entries of A: pass a matrix")
                 if operator.shape:
                     check_shape("M", given, operator.shape[0])
-            # This frees the earlier set-up, whose memory may be needed.
-            self._setup, setup = self._new_setup(), self._new_setup()
-            if self._is_reused and operator.matrix is not None:
-                operator = checked_operators(operator.matrix.copy(), None, None)[0]
-                if self._comm is None:
-                    zero = np.zeros(operator.matrix.shape[0], operator.dtype)
-                    _prepare(setup, bound_system(operator, given, zero, None, None))
-            self._A, self._M, self._setup = operator, given, setup
+                modes = checked_near_null_space(self._near_null_space, (operator.shape or [None])[0])
+            if hasattr(self, "_setup"):
+                self._setup.release()
+            may_reorder = self._name in ("auto", "multigrid") and self._comm is None and not given
+            numbering = Numbering(operator, may_reorder)
+            setup = self._new_setup(None if modes is None else numbering.inward(modes))
+            operator = numbering.operator(operator, is_copied=self._is_reused)
+            if self._is_reused and operator.matrix is not None and self._comm is None:
+                zero = np.zeros(operator.matrix.shape[0], operator.dtype)
+                _prepare(setup, bound_system(operator, given, zero, None, None))
+            self._A, self._M, self._setup, self._numbering = operator, given, setup, numbering
 
     @property
     def plan(self) -> str:
@@ -193,10 +202,10 @@ class Solver:
         require_same(self._comm, right_hand_sides=len(columns))
         tolerances = self._rtol if rtol is None else rtol, self._atol if atol is None else atol
         with self._lock:
-            solutions = [
-                self._solve_column(bound_system(self._A, self._M, *each, self._comm), *tolerances)
-                for each in zip(columns, starts, strict=True)
-            ]
+            numbering, solutions = self._numbering, []
+            for each in zip(columns, starts, strict=True):
+                system = numbering.system(bound_system(self._A, self._M, *each, self._comm))
+                solutions.append(numbering.outward(self._solve_column(system, *tolerances), self._A))
         return solutions[0] if len(solutions) == 1 else joined(solutions)
 
     def _solve_column(self, system: System, rtol: float, atol: float) -> Solution:
@@ -206,7 +215,7 @@ class Solver:
         require_same(space.comm, tolerance=tolerance)
         if b_norm == 0:
             return zero_solution(system.b, self._options.settings.method)
-        limits = Limits(tolerance, patience=_PATIENCE, least_gain=_LEAST_GAIN)
+        limits = Limits(tolerance, patience=_PATIENCE, least_gain=_LEAST_GAIN, stops_at_rounding=True)
         if self._max_iterations is None:
             limits = replace(limits, steps=10 * space.dimension)
         else:

@@ -16,6 +16,7 @@ class Preconditioner(Operator):
 
     nbytes: float = 0.0
     is_incomplete_lu = False  # whose triangular solves can grow exponentially
+    varies = False  # from call to call, by the rounding errors of a lower precision
     found_null_vector = False  # building it has shown that A is singular
 
     def is_stable(self, A: Operator) -> bool:

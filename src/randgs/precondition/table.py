@@ -11,10 +11,12 @@ from randgs.krylov.scaled import bound_like
 from randgs.precondition.base import Preconditioner, Wrapped
 from randgs.precondition.direct.singular import Regularized, lu_preconditioner
 from randgs.precondition.ilu0 import ILU0, IncompleteLU, ilu0
+from randgs.precondition.multigrid.hierarchy import Multigrid
 from randgs.precondition.scaling.jacobi import Diagonal, jacobi
+from randgs.precondition.structure import Structure
 
 # What a caller may name. The other rows of the table are variants, which only "auto" takes.
-Name = Literal["auto", "none", "scaling", "ilu0", "spilu", "lu"]
+Name = Literal["auto", "none", "scaling", "ilu0", "spilu", "multigrid", "lu"]
 
 
 def _threshold_ilu(A: Operator, memory: float, drop: float, fill: float) -> Preconditioner:
@@ -24,14 +26,25 @@ def _threshold_ilu(A: Operator, memory: float, drop: float, fill: float) -> Prec
     return lu_preconditioner(A, incomplete=True, drop_tol=drop, fill_factor=fill)
 
 
-# Each is given A, whose entries are known, and the bytes that it may take.
-PRECONDITIONERS: dict[str, Callable[[Operator, float], Preconditioner]] = {
-    "scaling": lambda A, memory: jacobi(A.matrix),
-    "ilu0": lambda A, memory: ILU0(ilu0(A.matrix)),
-    "spilu": lambda A, memory: _threshold_ilu(A, memory, drop=1e-4, fill=10),  # SciPy's defaults
-    "fine spilu": lambda A, memory: _threshold_ilu(A, memory, drop=1e-10, fill=1000),
-    "lu": lambda A, memory: lu_preconditioner(A),
-    "shifted lu": lambda A, memory: Regularized(A),
+def _multigrid(of: Structure, memory: float) -> Preconditioner:
+    matrix = scipy.sparse.csr_array(of.A.matrix)
+    return Multigrid(matrix, of.near_null_space, of.weights, of.constant, memory)
+
+
+def _single_lu(of: Structure, memory: float) -> Preconditioner:
+    return of.symbolic.factor(np.dtype("F" if of.A.matrix.dtype.kind == "c" else "f"), memory)
+
+
+# Each is given the structure of A, whose entries are known, and the bytes that it may take.
+PRECONDITIONERS: dict[str, Callable[[Structure, float], Preconditioner]] = {
+    "scaling": lambda of, memory: jacobi(of.A.matrix),
+    "ilu0": lambda of, memory: ILU0(ilu0(of.A.matrix)),
+    "spilu": lambda of, memory: _threshold_ilu(of.A, memory, drop=1e-4, fill=10),  # as in SciPy
+    "fine spilu": lambda of, memory: _threshold_ilu(of.A, memory, drop=1e-10, fill=1000),
+    "multigrid": _multigrid,
+    "single lu": _single_lu,
+    "lu": lambda of, memory: lu_preconditioner(of.A, symbolic=of.symbolic, memory=memory),
+    "shifted lu": lambda of, memory: Regularized(of.A, symbolic=of.symbolic, memory=memory),
 }
 
 

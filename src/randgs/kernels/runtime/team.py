@@ -92,6 +92,25 @@ def map_in_threads(
             thread.join()
 
 
+def interruptibly(work: Callable[[], _Result], cancel: Callable[[], None]) -> _Result:
+    """Run a long compiled call in a thread, so that Ctrl-C is seen and can `cancel` it."""
+    future: Future[_Result] = Future()
+
+    def call(_: int) -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    if not (threads := _start_threads(call, range(1))):
+        return work()
+    try:
+        return future.result()
+    finally:
+        cancel()
+        threads[0].join()
+
+
 class _Team:
     def __init__(self) -> None:
         self.board = np.zeros(BOARD_SIZE, np.int64)

@@ -1,6 +1,8 @@
-"""The one interface to LU factorizations: LAPACK's for a dense matrix, SuperLU's for a sparse."""
+"""The one interface to accurate factorizations: by rslab, by SuperLU, or by LAPACK if A is dense."""
 
 import functools
+import math
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -8,33 +10,80 @@ import scipy.linalg
 
 from randgs.krylov.operators import Function, Work, as_solve
 from randgs.precondition.base import Wrapped
-from randgs.precondition.direct import superlu
+from randgs.precondition.direct import superlu, supernodal
+from randgs.precondition.direct.accuracy import accurate_solve
+from randgs.precondition.direct.symbolic import SupernodalLU, Symbolic
 from randgs.precondition.direct.symmetric import factor_without_pivoting
 
 Hermitian = Literal["definite", "indefinite"]
+
+SMALL_ROWS = 2000  # any LU of these is quick, and SuperLU's is the surest
+
+
+def is_supernodal(matrix: Any) -> bool:
+    """Whether rslab is the first choice for this matrix."""
+    is_large = not isinstance(matrix, np.ndarray) and matrix.shape[0] > SMALL_ROWS
+    return is_large and supernodal.is_available()
 
 
 class LU(Wrapped):
     """A⁻¹. `options` are those of `superlu.factor`. A zero pivot raises `SingularError`.
 
-    A sparse matrix that the caller declares `hermitian` is factored without pivoting, if that
-    proves accurate. A wrong guess of whether it is definite costs only time.
+    With the `symbolic` work on A, supernodal factors within `memory` are tried first. Otherwise
+    SuperLU factors a matrix that the caller declares `hermitian` without pivoting. Either is kept
+    only if it proves accurate. `solve` takes one vector or several.
     """
 
-    def __init__(self, matrix: Any, hermitian: Hermitian | None = None, **options: Any) -> None:
-        solve: Function
+    supernodal: SupernodalLU | None = None
+
+    def __init__(
+        self,
+        matrix: Any,
+        hermitian: Hermitian | None = None,
+        symbolic: Symbolic | None = None,
+        memory: float = math.inf,
+        **options: Any,
+    ) -> None:
+        self.solve: Function
+        self.is_incomplete_lu = options.get("incomplete", False)
+        if symbolic and is_supernodal(matrix) and self._try_supernodal(symbolic, memory):
+            return
         if is_dense := isinstance(matrix, np.ndarray):
             factors, pivots, failed = scipy.linalg.get_lapack_funcs("getrf", (matrix,))(matrix)
             if failed:
                 raise superlu.SingularError("A has no LU factorization: it is singular")
-            solve = functools.partial(scipy.linalg.lu_solve, (factors, pivots), check_finite=False)
-            entries = matrix.size
+            lapack = functools.partial(scipy.linalg.lu_solve, (factors, pivots), check_finite=False)
+            self.solve, entries = lapack, matrix.size
         elif hermitian and (made := factor_without_pivoting(matrix, hermitian == "definite")):
-            solve, entries = made
+            self.solve, entries = made
         else:
             factors = superlu.factor(matrix, **options)
-            solve, entries = factors.solve, factors.nnz
-        super().__init__(as_solve("M", solve, matrix.dtype))
-        self.is_incomplete_lu = options.get("incomplete", False)
+            self.solve, entries = factors.solve, factors.nnz
+        super().__init__(as_solve("M", self.solve, matrix.dtype))
         self.nbytes = entries * (matrix.dtype.itemsize + (0 if is_dense else 4))
         self.work = Work(solved_entries=self.nbytes / (matrix.dtype.itemsize + 4))
+
+    def _try_supernodal(self, symbolic: Symbolic, memory: float) -> bool:
+        A = symbolic.matrix
+        for factors in _supernodal_factors(symbolic, memory):
+            if factors.factors.perturbed:
+                superlu.require_full_pattern(A)
+            if solve := accurate_solve(A, factors.solve):
+                super().__init__(as_solve("M", solve, A.dtype))
+                self.solve, self.supernodal = solve, factors
+                self.nbytes, self.work = factors.nbytes, factors.work
+                return True
+        return False
+
+
+def _supernodal_factors(symbolic: Symbolic, memory: float) -> Iterator[SupernodalLU]:
+    """The cheapest, and then an LU with a matching, which copes with more zero pivots."""
+    A = symbolic.matrix
+    try:
+        yield symbolic.factor(A.dtype, memory)
+        if symbolic.analysis and not symbolic.analysis.matches:
+            yield Symbolic(A, is_symmetric=False).factor(A.dtype, memory, matches=True)
+    except superlu.TooLargeError:
+        raise
+    except ValueError:
+        return

@@ -9,6 +9,7 @@ from randgs.krylov.magnitudes import is_null_vector, random_vector, rounding_noi
 from randgs.krylov.operators import Operator, as_operator
 from randgs.precondition.base import Preconditioner
 from randgs.precondition.direct.lu import LU
+from randgs.precondition.direct.symbolic import Symbolic
 
 _HARMLESS_NOISE = 1e-4
 
@@ -21,7 +22,10 @@ class Regularized(Preconditioner):
     def __init__(self, A: Operator, **options: Any) -> None:
         dtype, n = A.matrix.dtype, A.space.rows
         shift = np.finfo(dtype).eps ** 0.5 * term_sizes(A, np.ones(n)).max()
-        S = LU((A.matrix + shift * scipy.sparse.eye_array(n)).astype(dtype), **options)
+        shifted = (A.matrix + shift * scipy.sparse.eye_array(n)).astype(dtype)
+        if symbolic := options.get("symbolic"):  # the shift may have changed the pattern
+            options |= {"symbolic": Symbolic(shifted, symbolic.is_symmetric, symbolic.weights)}
+        S = LU(shifted, **options)
         self.parts, self.dtype, self.work = (S, A), dtype, S.work
         self.nbytes, self.is_incomplete_lu = S.nbytes, S.is_incomplete_lu
 

@@ -16,7 +16,13 @@ class SingularError(ValueError):
 
 
 class TooLargeError(ValueError):
-    """The factors need more memory, or wider indices, than SuperLU has."""
+    """The factors need more memory, or wider indices, than there are."""
+
+
+def require_full_pattern(A: Any) -> None:
+    """Raise if no values on this pattern would give A an inverse."""
+    if defect := structural_defect(A):
+        raise SingularError(f"the matrix is structurally singular: {defect}")
 
 
 def factor(A: Any, incomplete: bool = False, **options: Any) -> Any:
@@ -27,8 +33,7 @@ def factor(A: Any, incomplete: bool = False, **options: Any) -> Any:
     )
     if max(A.size, A.shape[0]) > _LARGEST_INDEX:
         raise TooLargeError(too_large)
-    if defect := structural_defect(A):
-        raise SingularError(f"the matrix is structurally singular: {defect}")
+    require_full_pattern(A)
     try:
         # SciPy sorts and sums the entries in place.
         return (spilu if incomplete else splu)(scipy.sparse.csc_array(A, copy=True), **options)

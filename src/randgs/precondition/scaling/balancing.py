@@ -35,10 +35,13 @@ def reciprocal(values: np.ndarray) -> np.ndarray:
 
 def balanced(sizes: csr_array) -> tuple[np.ndarray, np.ndarray]:
     """r and c for `sizes` = |A|, without stored zeros. c is 1 if the rows alone are enough."""
-    columns, roots = np.ones(sizes.shape[0]), sizes.sqrt()
-    means = csr_array(roots.multiply(roots.T))
+    columns, means = np.ones(sizes.shape[0]), sizes
+    probe = 1 + np.arange(len(columns)) * np.sqrt(2) % 1
+    if not np.allclose(sizes @ probe, probe @ sizes, rtol=1e-12, atol=0):
+        roots = sizes.sqrt()
+        means = csr_array(roots.multiply(roots.T))
     if (factors := _symmetric_factors(means)) is not None:
-        columns, is_balanced = _similarity(sizes, factors**2)
+        columns, is_balanced = _similarity(sizes, means, factors)
         if is_balanced:
             return factors**2 / columns, columns
     return _sinkhorn(sizes, columns)
@@ -92,12 +95,6 @@ class _Links:
         step = logs[self.j] - logs[self.i]
         return self._forth + step, self._back - step
 
-    def surplus(self, logs: np.ndarray) -> float:
-        """The most by which a row's sum exceeds that of a symmetric matrix, for c = exp(logs)."""
-        forth, back = (np.exp(np.minimum(each, _LARGEST_LOG)) for each in self._scaled(logs))
-        sums = np.bincount(self.i, forth - self._means, self.nodes)
-        return float((sums + np.bincount(self.j, back - self._means, self.nodes)).max())
-
     def correction(self, logs: np.ndarray, moves_regions: bool) -> np.ndarray:
         """What to add to `logs`. Regions whose units agree move as a whole in few iterations."""
         steps, weights = self._wishes(logs)
@@ -118,20 +115,29 @@ class _Links:
         return np.where(forth > back, -excess, excess), np.where(is_mutual, self._means, weights)
 
 
-def _similarity(sizes: csr_array, products: np.ndarray) -> tuple[np.ndarray, bool]:
+def _similarity(sizes: csr_array, means: csr_array, factors: np.ndarray) -> tuple[np.ndarray, bool]:
     """c, and whether it bounds the entries. It stays 1 if it can."""
-    links, logs, surplus = _Links(sizes, products), np.zeros(len(products)), np.inf
+    products, symmetric_sums = factors**2, factors * (means @ factors)
+
+    def surplus_of(logs: np.ndarray) -> float:
+        """The most by which a row's sum exceeds that of a symmetric matrix, for c = exp(logs)."""
+        columns = _centred_exp(logs)
+        excess = (products / columns * (sizes @ columns) - symmetric_sums).max()
+        return np.inf if np.isnan(excess) else float(excess)
+
+    logs, surplus = np.zeros(len(products)), np.inf
     # The unknowns may share their units, or A may be symmetric, or the equations may share theirs.
     for power in (0, 0.5, 1):
-        if (other := links.surplus(power * np.log(products))) < surplus:
+        if (other := surplus_of(power * np.log(products))) < surplus:
             logs, surplus = power * np.log(products), other
         if surplus <= _MOST_SURPLUS:
             return _centred_exp(logs), True
+    links = _Links(sizes, products)
     for _ in range(_PASSES):
         before = surplus
         for moves_regions in (True, False):
             logs = logs + links.correction(logs, moves_regions)
-            if (surplus := links.surplus(logs)) <= _AIMED_SURPLUS:
+            if (surplus := surplus_of(logs)) <= _AIMED_SURPLUS:
                 return _centred_exp(logs), True
         if 2 * surplus > before:
             break

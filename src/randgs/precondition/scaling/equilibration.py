@@ -67,8 +67,8 @@ class Equilibration:
         if scaling := (_of_matrix if self.has_entries else _of_operator)(given.A):
             rows, columns = scaling.rows, scaling.columns
             M = given.M and _scaled("M", given.M, 1 / columns, 1 / rows)
-            self.system = replace(given, A=_scaled("A", given.A, rows, columns), M=M)
-            self.scaling = scaling
+            A, weights = _scaled("A", given.A, rows, columns), _weights(scaling, given.space)
+            self.system, self.scaling = replace(given, A=A, M=M, weights=weights), scaling
 
     def in_rows(self, b: np.ndarray) -> np.ndarray:
         """R b."""
@@ -92,6 +92,12 @@ class Equilibration:
 
         start = None if x0 is None else (x0 / units).astype(b.dtype, copy=False)
         return replace(self.system, b=(scaled / norm).astype(b.dtype), x0=start), restored
+
+
+def _weights(scaling: Scaling, space: Space) -> np.ndarray:
+    """C / R, for which C A C is the weighted R A C. The largest is 1."""
+    logs = np.log(scaling.columns) - np.log(scaling.rows)
+    return np.exp(logs - space.greatest(logs.max(initial=-np.inf)))
 
 
 def _of_operator(A: Operator) -> Scaling | None:
@@ -141,7 +147,7 @@ def _hides_nothing(
 
 def _of_rows_and_columns(matrix: Any, sums: np.ndarray, is_even: bool) -> Scaling | None:
     sizes = scipy.sparse.csr_array(matrix, dtype=np.result_type(matrix.dtype, float), copy=True)
-    sizes = abs(sizes)
+    sizes.data = abs(sizes.data)  # SciPy's abs would sort the entries first
     sizes.eliminate_zeros()
     with np.errstate(all="ignore"):
         rows, columns = balanced(sizes)

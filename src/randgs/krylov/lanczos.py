@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from randgs.eigen.problem import ROUNDINGS
 from randgs.kernels import sweeps
 from randgs.kernels.runtime.tasks import MAX_PARTS
 from randgs.krylov.operators import Operator
 
 STEPS = (20, 30, 45, 70, 100, 150, 225, 340)  # after which there is a new estimate
+_ROUNDINGS = 50  # a smaller β counts as zero
 
 
 @dataclass(frozen=True)
@@ -37,21 +37,23 @@ class SpectralDensity:
         return bool(self.values[0] > 0 or self.values[-1] < 0)
 
 
-def spectral_densities(A: Operator, start: np.ndarray) -> Iterator[SpectralDensity]:
+def spectral_densities(
+    A: Operator, start: np.ndarray, steps: tuple[int, ...] = STEPS
+) -> Iterator[SpectralDensity]:
     """Yield ever finer estimates. They end early if A has few distinct eigenvalues."""
     vectors, w = np.zeros((2, len(start)), start.dtype), np.empty_like(start)  # the last two q
     np.divide(start, A.space.norm(start), out=vectors[0])
     sums = np.empty((MAX_PARTS, 12), np.result_type(start, float))  # the kernel's workspace
-    alphas, betas = np.empty((2, STEPS[-1]))
-    for j in range(STEPS[-1]):
+    alphas, betas = np.empty((2, steps[-1]))
+    for j in range(steps[-1]):
         # βⱼ qⱼ₊₁ = A qⱼ - αⱼ qⱼ - βⱼ₋₁ qⱼ₋₁
         A.apply(vectors[j % 2], w)
         h = sweeps.products(vectors, 2, w, w, sums)[:2].astype(w.dtype)
         beta = A.space.norm(w, sweeps.subtract(vectors, w, h, 1.0, w))
-        if not ROUNDINGS * np.finfo(w.dtype).eps * abs(h).max() < beta < math.inf:
+        if not _ROUNDINGS * np.finfo(w.dtype).eps * abs(h).max() < beta < math.inf:
             return
         np.divide(w, beta, out=vectors[1 - j % 2])
         alphas[j], betas[j] = h[j % 2].real, beta
-        if j + 1 in STEPS:
+        if j + 1 in steps:
             values, y = scipy.linalg.eigh_tridiagonal(alphas[: j + 1] / beta, betas[:j] / beta)
             yield SpectralDensity(beta * values, len(w) * y[0] ** 2, beta * abs(y[-1]))

@@ -1,0 +1,202 @@
+"""The format, and the passes that keep a matrix's pattern."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from randgs.kernels.csr import row_product
+from randgs.kernels.runtime.jit import helper, inline, kernel
+from randgs.kernels.runtime.simd import lanes, load, splat, store
+from randgs.kernels.runtime.tasks import MAX_PARTS, run, share, task
+from randgs.kernels.runtime.team import board_for
+
+ONE = np.uint64(1)
+
+
+@dataclass(frozen=True)
+class BlockMatrix:
+    """Compressed rows of blocks, in any order within a row. Indices are uint32.
+
+    `values[p, j, i]` is row i and column j of block p, so a block's column can be loaded at once.
+    """
+
+    starts: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+    width: int  # in blocks
+
+    @classmethod
+    def of(cls, matrix: Any, size: int) -> "BlockMatrix":
+        """From a SciPy CSR matrix, in square blocks of this size. It may share that one's arrays."""
+        matrix = matrix.tobsr((size, size)) if size > 1 else matrix
+        values = matrix.data.reshape(-1, size, size).swapaxes(1, 2)
+        indices = indices_of(matrix.indptr), indices_of(matrix.indices)
+        return cls(*indices, np.ascontiguousarray(values), matrix.shape[1] // size)
+
+    @property
+    def height(self) -> int:
+        """In blocks."""
+        return len(self.starts) - 1
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height * self.values.shape[2], self.width * self.values.shape[1]
+
+    @property
+    def nbytes(self) -> int:
+        return self.starts.nbytes + self.columns.nbytes + self.values.nbytes
+
+    @property
+    def arrays(self) -> tuple:
+        """As kernels take it: CSR's three arrays, and a block's rows and columns."""
+        _, wide, tall = self.values.shape
+        return self.starts, self.columns, self.values.reshape(-1), np.uint64(tall), np.uint64(wide)
+
+    @property
+    def job(self) -> tuple[np.ndarray, int]:
+        """The board and the number of parts for a pass over it."""
+        return board_for(48 * self.values.size), min(MAX_PARTS, 2 + 2 * (self.values.size >> 17))
+
+    def to_scipy(self) -> Any:
+        indices = self.columns.view(np.int32), self.starts.view(np.int32)
+        return scipy.sparse.bsr_array((self.values.swapaxes(1, 2), *indices), self.shape)
+
+    def adjoint(self) -> "BlockMatrix":
+        places = np.arange(len(self.columns), dtype=np.int32)
+        arrays = places, self.columns.view(np.int32), self.starts.view(np.int32)
+        turned = scipy.sparse.csr_array(arrays, (self.height, self.width)).tocsc()
+        values = np.ascontiguousarray(self.values.take(turned.data, axis=0).swapaxes(1, 2).conj())
+        return BlockMatrix(*map(indices_of, (turned.indptr, turned.indices)), values, self.height)
+
+    def diagonal(self) -> tuple[np.ndarray, np.ndarray]:
+        """The diagonal's entries, and the place of each diagonal block, or -1."""
+        entries, places = np.zeros(self.shape[0], self.values.dtype), np.empty(self.height, int)
+        _diagonal(*self.job, self.arrays, entries, places)
+        return entries, places
+
+    def scaled(self, rows: np.ndarray, columns: np.ndarray, dtype: np.dtype) -> "BlockMatrix":
+        """diag(rows) A diag(columns), for float64 factors, with values of this type."""
+        values = np.empty(self.values.shape, dtype)
+        _scale(*self.job, self.arrays, rows, columns, values.reshape(-1))
+        return replace(self, values=values)
+
+    def combine(self, factors: tuple, x: np.ndarray, u: np.ndarray, v: np.ndarray, out: Any) -> None:
+        """out = α A x + β u + γ v, for `factors` = (α, β, γ). out may be u or v, but not x."""
+        _combine(*self.job, self.arrays, tuple(map(x.dtype.type, factors)), x, u, v, out)
+
+
+def indices_of(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array, np.int32).view(np.uint32)
+
+
+@inline
+def rows_of(part: int, parts: int, matrix: tuple) -> Iterator[int]:
+    first, last = share(part, parts, matrix[0].size - 1, 16)
+    return range(np.uint64(first), np.uint64(last))  # type: ignore[return-value]
+
+
+@inline
+def places_in(matrix: tuple, row: int) -> range:
+    return range(np.uint64(matrix[0][row]), np.uint64(matrix[0][row + ONE]))
+
+
+@task
+def _diagonal_part(
+    part: int, parts: int, matrix: tuple, entries: np.ndarray, places: np.ndarray
+) -> None:
+    _, columns, values, size, _ = matrix
+    for row in rows_of(part, parts, matrix):
+        places[row] = -1
+        for p in places_in(matrix, row):
+            if columns[p] == row:
+                places[row] = p
+                for i in range(size):
+                    entries[row * size + i] += values[(p * size + i) * size + i]
+
+
+@kernel
+def _diagonal(
+    board: np.ndarray, parts: int, matrix: tuple, entries: np.ndarray, places: np.ndarray
+) -> None:
+    run(board, parts, _diagonal_part(parts, matrix, entries, places))
+
+
+@task
+def _scale_part(
+    part: int, parts: int, matrix: tuple, left: np.ndarray, right: np.ndarray, out: np.ndarray
+) -> None:
+    _, columns, values, tall, wide = matrix
+    for row in rows_of(part, parts, matrix):
+        if tall * wide == ONE:
+            for p in places_in(matrix, row):
+                out[p] = left[row] * values[p] * right[columns[p]]
+            continue
+        for p in places_in(matrix, row):
+            for j in range(wide):
+                factor, at = right[columns[p] * wide + j], (p * wide + j) * tall
+                for i in range(tall):
+                    out[at + i] = left[row * tall + i] * values[at + i] * factor
+
+
+@kernel
+def _scale(
+    board: np.ndarray, parts: int, matrix: tuple, left: np.ndarray, right: np.ndarray, out: Any
+) -> None:
+    run(board, parts, _scale_part(parts, matrix, left, right, out))
+
+
+@helper
+def _block_row_product(matrix: tuple, row: int, first: int, count: int, x: np.ndarray) -> Any:
+    """`count` entries of a row of blocks times x, as a pack."""
+    _, columns, values, tall, wide = matrix
+    result = splat(0, x)
+    for p in places_in(matrix, row):
+        block = splat(0, x)  # a sum of its own, so that the blocks need not wait for each other
+        for j in range(wide):
+            column = load(values, np.int64((p * wide + j) * tall) + first, count)
+            block = block + column * splat(x[columns[p] * wide + j], x)
+        result = result + block
+    return result
+
+
+@task
+def _combine_part(
+    part: int,
+    parts: int,
+    matrix: tuple,
+    factors: tuple,
+    x: np.ndarray,
+    u: np.ndarray,
+    v: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    alpha, beta, gamma = factors
+    tall, width = np.int64(matrix[3]), lanes(x)
+    if matrix[3] * matrix[4] == ONE:
+        for row in rows_of(part, parts, matrix):
+            product = row_product(matrix[:3], np.int64(row), x, alpha - alpha)
+            out[row] = alpha * product + beta * u[row] + gamma * v[row]
+        return
+    for row in rows_of(part, parts, matrix):
+        for first in range(0, tall, width):
+            at, count = np.int64(row) * tall + first, min(width, tall - first)
+            rest = load(u, at, count) * splat(beta, x) + load(v, at, count) * splat(gamma, x)
+            products = _block_row_product(matrix, row, first, count, x)
+            store(out, at, count, products * splat(alpha, x) + rest)
+
+
+@kernel
+def _combine(
+    board: np.ndarray,
+    parts: int,
+    matrix: tuple,
+    factors: tuple,
+    x: np.ndarray,
+    u: np.ndarray,
+    v: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    run(board, parts, _combine_part(parts, matrix, factors, x, u, v, out))

@@ -1,0 +1,107 @@
+"""What the iterations with short recurrences share: they keep a few vectors and no basis."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from randgs.kernels import recurrences
+from randgs.krylov.iteration import Iteration, Options
+from randgs.krylov.operators import Operator
+from randgs.krylov.progress import Progress, Reason
+
+_MOST_RISE = 1e8  # of the residual. Its rounding errors would undo what has been gained
+_PATIENCE = 500  # steps without a new least residual, or as many as it took to get there
+
+
+class ShortRecurrence(Iteration):
+    """Solves A d = r / ‖r‖ for a correction d, and starts again if rounding has misled it.
+
+    The residual of such a method rises and falls. It reports the least so far.
+    """
+
+    has_basis = False
+
+    def __init__(self, progress: Progress, M: Operator | None, options: Options) -> None:
+        super().__init__(progress, M, options)
+        self.A, self.M, self.space = progress.system.A, M, progress.system.space
+        self._sums = recurrences.workspace(progress.system.b.dtype)
+        self._is_running, self._last_gain = False, 0
+
+    @abstractmethod
+    def begin(self) -> None:
+        """Start the recurrence from `d` = 0 and the residual `r`."""
+
+    @abstractmethod
+    def recur(self) -> float:
+        """Improve `d` and `r` with one product, and return ‖r‖. It may divide by zero."""
+
+    def products(
+        self, u: np.ndarray, v: np.ndarray, x: np.ndarray, weights: np.ndarray | None = None
+    ) -> list[complex]:
+        """uᴴW x and vᴴW x."""
+        weights = x[:0] if weights is None else weights
+        return self.space.sum(recurrences.products(u, v, weights, x, self._sums)).tolist()
+
+    def move(self, length: complex, p: np.ndarray, Ap: np.ndarray) -> float:
+        """d += length p and r -= length A p. Returns ‖r‖."""
+        square = recurrences.advance(length, self.d, p, self.r, Ap, self._sums)
+        return self.space.norm(self.r, square)
+
+    def preconditioned(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """M x, in `out` unless it is x itself."""
+        if self.M is None:
+            return x
+        self.M.apply(x, out)
+        return out
+
+    def step(self) -> Reason | None:
+        progress = self.progress
+        if progress.has_converged:
+            return Reason.CONVERGED
+        if progress.steps_left(self.products_per_step) < 1:
+            return self.finish() or Reason.ITERATION_LIMIT
+        if not self._is_running:
+            self._restart()
+        try:
+            shrinkage = self.recur()
+        except ZeroDivisionError:
+            shrinkage = math.nan
+        if (norm := shrinkage * self._start.norm) < self.residuals[-1]:
+            self._last_gain = len(self.residuals)
+        self.report(min(self.residuals[-1], norm))
+        if shrinkage <= self._target:
+            return self.finish() or self._after_false_convergence()
+        if not shrinkage < _MOST_RISE:
+            return self.finish() or Reason.BREAKDOWN
+        steps = len(self.residuals)
+        is_idle = steps - self._last_gain > max(_PATIENCE, self._last_gain)
+        # Without rounding errors it would have ended after n steps.
+        if is_idle or steps > 2 * self.space.dimension:
+            return self.finish() or Reason.STAGNATION
+        return None
+
+    def _restart(self) -> None:
+        self._start = start = self.progress.best
+        self.r = start.residual / start.norm
+        self.d, self._is_running = np.zeros_like(self.r), True
+        floor = float(np.finfo(self.r.dtype).eps) ** 0.75
+        self._target = max(self.progress.limits.tolerance / start.norm, floor)
+        if self.progress.cycles > self.first_cycle:  # aim lower than what has just fallen short
+            self._target = min(self._target, 0.25)
+        self.begin()
+
+    def _after_false_convergence(self) -> Reason | None:
+        """The recurrence's residual has met its target, and the true one has not."""
+        if 2 * self.progress.best.norm < self._start.norm:
+            self.residuals[-1] = self.progress.best.norm
+            return None
+        return Reason.ROUNDING if self.progress.is_at_rounding_level() else Reason.STAGNATION
+
+    def finish(self) -> Reason | None:
+        if self._is_running and math.isfinite(self.space.norm(self.d)):
+            self.d *= self._start.norm
+            self.d += self._start.x
+            self.progress.offer(self.progress.measure(self.d))
+        self._is_running = False
+        return Reason.CONVERGED if self.progress.has_converged else None

@@ -1,0 +1,83 @@
+"""The preconditioners that `choose` may take, in the order of what each is expected to cost."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from randgs.krylov.operators import Work
+from randgs.linear import costs
+from randgs.linear.costs import COSTS
+from randgs.linear.forecast import product_cost
+from randgs.linear.plan import Attempt, Facts
+from randgs.precondition.direct.lu import SMALL_ROWS
+
+Candidate = tuple[float, str, str]  # the cost of a solve, the name, and the reason
+
+DIRECT = ("single lu", "lu", "shifted lu")
+_MOST_ASYMMETRY = 0.03  # beyond it, a flow dominates multigrid's coarse levels
+_FEWEST_STEPS = 20
+
+
+def candidates(facts: Facts, history: Sequence[Attempt]) -> Iterator[Candidate]:
+    """Each is worked out only when it is reached, since the fill is dear to estimate."""
+    if facts.preconditioner != "auto":
+        yield 0, facts.preconditioner, "that was asked for"
+        return
+    if not facts.entries:
+        yield 0, "none", "no preconditioner can be built without the entries of the whole of A"
+        return
+    if facts.is_dense or facts.rows <= SMALL_ROWS:
+        reason = "A is dense" if facts.is_dense else "A is so small that factoring it is quick"
+        yield from _direct(facts, reason)
+    if not facts.is_dense:
+        yield from _for_diffusion(facts)
+        yield from _for_any_sparse_matrix(facts, history)
+    yield math.inf, "none", "no preconditioner has helped"
+
+
+def _for_diffusion(facts: Facts) -> Iterator[Candidate]:
+    if not facts.row_sums.is_diffusive or facts.asymmetry > _MOST_ASYMMETRY:
+        return
+    multigrid = (1 + facts.is_complex) * COSTS.multigrid * facts.entries + 2 * COSTS.polynomial
+    # CG's bound for eight digits, at the least condition number that the row sums allow.
+    steps = 10 * math.sqrt(2 / min(1, max(facts.row_sums.median, 1e-16)))
+    if (cost := _recurrence(facts, steps, Work(entries=facts.entries))) < multigrid:
+        yield cost, "scaling", "its heavy diagonal should make A well conditioned"
+    if "pyamg" not in facts.missing:
+        yield multigrid, "multigrid", "the rows of A sum to about zero, as in diffusion or elasticity"
+
+
+def _for_any_sparse_matrix(facts: Facts, history: Sequence[Attempt]) -> Iterator[Candidate]:
+    assert facts.fill
+    # Without a coarse level, a load needs about one step for each link that it has to cross.
+    steps = max(_FEWEST_STEPS, facts.fill(False).diameter)
+    work = Work(entries=facts.entries, solved_entries=facts.entries)
+    ilu0 = COSTS.ilu0 * facts.entries + _recurrence(facts, steps, work)
+    if facts.row_sums.has_zero_pivots:
+        yield from _direct(facts, "A has zeros on its diagonal, as a saddle point has")
+    quick = _direct(facts, "the graph of A has small separators, so factoring it is quick")
+    yield from (each for each in quick if each[0] < ilu0)
+    yield ilu0, "ilu0", "A is large and sparse, so an incomplete factorization is cheap to try"
+    scaling = ilu0, "scaling", "the diagonal is cheap to try"
+    if not any(each.steps for each in history if each.plan.preconditioner == "ilu0"):
+        yield scaling
+    yield from (direct := list(_direct(facts, "the factors should fit in memory")))
+    yield math.inf, *scaling[1:]
+    if not direct or any(each.error for each in history if each.plan.preconditioner in DIRECT):
+        yield math.inf, "spilu", "the factors of a complete LU would not fit in memory"
+        yield math.inf, "fine spilu", "this keeps all the fill that fits in memory"
+
+
+def _direct(facts: Facts, reason: str) -> Iterator[Candidate]:
+    """In single precision and then in A's own, where those fit in memory."""
+    assert facts.fill
+    fill = facts.fill(False)
+    cost = costs.factorization(fill, facts.is_complex)
+    has_single = fill.is_supernodal and facts.is_double and facts.rows > SMALL_ROWS
+    if has_single and fill.nbytes / 2 <= facts.memory:
+        yield cost, "single lu", reason
+    if fill.nbytes <= facts.memory:
+        yield cost * (1 + has_single), "lu", reason
+
+
+def _recurrence(facts: Facts, steps: float, work: Work) -> float:
+    return costs.recurrence(facts.vector_bytes, steps, product_cost(facts, work))

@@ -1,0 +1,43 @@
+"""The order of the unknowns inside a solver. A mesher's own makes every product miss the cache."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from randgs.krylov.operators import Operator
+from randgs.krylov.system import System, checked_operators
+from randgs.linear.solution import Solution
+from randgs.precondition.graph import local_order, permuted
+from randgs.precondition.matching import structural_defect
+
+
+class Numbering:
+    """The solver's unknown i is the caller's `order[i]`. None stands for the caller's order."""
+
+    def __init__(self, A: Operator, may_reorder: bool) -> None:
+        self.order = local_order(A.matrix) if may_reorder and A.is_sparse else None
+
+    def inward(self, rows: np.ndarray) -> np.ndarray:
+        return rows if self.order is None else rows.take(self.order, axis=0)
+
+    def operator(self, A: Operator, is_copied: bool) -> Operator:
+        """A in the solver's order. If it `is_copied`, it shares no memory with the caller's."""
+        if self.order is None and not (is_copied and A.matrix is not None):
+            return A
+        matrix = A.matrix.copy() if self.order is None else permuted(A.matrix, self.order)
+        return checked_operators(matrix, None, None)[0]
+
+    def system(self, given: System) -> System:
+        """Its A is in the solver's order already."""
+        x0 = None if given.x0 is None else self.inward(given.x0)
+        return replace(given, b=self.inward(given.b), x0=x0)
+
+    def outward(self, solution: Solution, A: Operator) -> Solution:
+        """x in the caller's order, and a defect that names the caller's rows."""
+        if self.order is None:
+            return solution
+        (x := np.empty_like(solution.x))[self.order] = solution.x
+        if defect := solution.defect:
+            places = np.argsort(self.order).astype(np.int32)
+            defect = structural_defect(permuted(A.matrix, places)) or defect
+        return replace(solution, x=x, defect=defect)

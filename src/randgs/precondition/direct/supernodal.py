@@ -1,0 +1,96 @@
+"""Supernodal LDLᵀ and LU factorizations by rslab. No other file knows of that package."""
+
+import os
+import sys
+from functools import partial
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from randgs.kernels.runtime.team import interruptibly, thread_count
+
+_LEAST_PIVOT = 8  # roundoffs, of the equilibrated matrix. A smaller pivot is raised to it
+
+_owns_pool = _has_set_threads = False
+
+
+def is_available() -> bool:
+    return find_spec("rslab") is not None
+
+
+def _rslab() -> Any:
+    """With as many threads as our kernels have, unless the caller has imported it first."""
+    global _owns_pool, _has_set_threads
+    _owns_pool |= "rslab" not in sys.modules
+    import rslab
+
+    if _owns_pool and not _has_set_threads:
+        rslab.set_threads(thread_count())
+        _has_set_threads = True
+    return rslab
+
+
+def _end_threads() -> None:
+    """A forked child could use the pool on one thread, but would hang on replacing it."""
+    global _has_set_threads
+    if _has_set_threads:
+        sys.modules["rslab"].set_threads(1)
+        _has_set_threads = False
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_end_threads)
+
+
+class Factors:
+    """Of a nearby matrix, if any pivots were `perturbed`. So their solves must be checked."""
+
+    def __init__(self, handle: Any) -> None:
+        self._handle, self.dtype = handle, np.dtype(handle.dtype)
+        self.entries, self.perturbed = handle.factor_nnz, handle.n_perturbed
+        self.nbytes = handle.diagnostics()["factor_bytes"]
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        """For one vector, or for all columns of a matrix in one pass over the factors."""
+        _rslab()
+        b = np.ascontiguousarray(b, self.dtype)
+        return self._handle.solve(b) if b.ndim == 1 else self._handle.solve_many(b)
+
+    @property
+    def negative_pivots(self) -> int:
+        """Of a real LDLᵀ. By Sylvester's law, as many eigenvalues are negative."""
+        return self._handle.inertia[1]
+
+
+class Analysis:
+    """The ordering and the exact size of the factors, for any values on the pattern of A.
+
+    A is a canonical CSC matrix, and only the lower triangle if it `is_symmetric`. It orders by
+    minimum fill, unless it `dissects`. An LU that `matches` permutes large entries to the diagonal.
+    """
+
+    def __init__(self, A: Any, is_symmetric: bool, dissects: bool, matches: bool) -> None:
+        self.is_symmetric, self.matches = is_symmetric, matches
+        options: dict[str, Any] = {} if is_symmetric else {"matching": matches}
+        options["ordering"] = "metis" if dissects else "amf"
+        try:
+            self._handle = _rslab().analyze(A, "ldlt" if is_symmetric else "lu", **options)
+        except RuntimeError as error:
+            raise ValueError(f"rslab cannot analyse the matrix: {error}") from error
+        estimate = self._handle.estimate_memory()
+        self.entries = estimate["factor_nnz"]
+        self.multiplications = estimate["factor_flops"] * (1 if is_symmetric else 2)
+
+    def peak_bytes(self, dtype: np.dtype) -> int:
+        """The most that a factorization in this type will take at once."""
+        return self._handle.memory_plan(dtype.name)["peak_bytes"]
+
+    def factor(self, values: np.ndarray) -> Factors:
+        """In the type of these values, which are in the order of A's. Ctrl-C stops it."""
+        stop, floor = _rslab().Interrupt(), _LEAST_PIVOT * float(np.finfo(values.dtype).eps)
+        work = partial(self._handle.factor, values, preconditioner=floor, interrupt=stop)
+        try:
+            return Factors(interruptibly(work, stop.cancel))
+        except RuntimeError as error:
+            raise ValueError(f"rslab cannot factor the matrix: {error}") from error

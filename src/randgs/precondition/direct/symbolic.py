@@ -1,0 +1,112 @@
+"""The work on the pattern of a sparse A, which all its supernodal factorizations share."""
+
+import contextlib
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from randgs.kernels import csr, vectors
+from randgs.krylov.operators import Work, by_parts
+from randgs.precondition.base import Preconditioner
+from randgs.precondition.direct import supernodal
+from randgs.precondition.direct.fill import Fill, estimate_fill
+from randgs.precondition.direct.superlu import TooLargeError
+from randgs.precondition.graph import block_size
+
+_WORTH_DISSECTING = 1e5  # multiplications for each link between two nodes
+_HUB, _MOST_ENTRIES_WITH_HUBS = 30, 2e6  # times the mean row. An analysis of more can take minutes
+
+
+class Symbolic:
+    """For a CSR matrix. It `is_symmetric` if diag(weights) A equals its transpose."""
+
+    def __init__(self, matrix: Any, is_symmetric: bool, weights: np.ndarray | None = None) -> None:
+        self.matrix, self.is_symmetric, self.weights = matrix, is_symmetric, weights
+        self.analysis: supernodal.Analysis | None = None
+
+    @cached_property
+    def _estimate(self) -> Fill:
+        return estimate_fill(self.matrix, self.is_symmetric)
+
+    def fill(self, is_exact: bool = False) -> Fill:
+        """An estimate, or the exact size if that is known. Hubs make the estimate far too high."""
+        A, fill = self.matrix, self._estimate
+        if fill.is_supernodal and not self.analysis and (is_exact or self._has_few_hubs):
+            with contextlib.suppress(ValueError):  # the factorization will report it
+                self._analyse(self._columns(A.dtype)[0])
+        if not (known := self.analysis):
+            return fill
+        exact = {"entries": known.entries, "multiplications": known.multiplications}
+        return replace(fill, nbytes=known.entries * A.dtype.itemsize, entries_to_analyse=0, **exact)
+
+    def _columns(self, dtype: np.dtype) -> tuple[Any, np.ndarray, np.ndarray]:
+        """diag(left) A diag(right) for rslab, with entries of about 1; and those two diagonals."""
+        A, roots = self.matrix, np.ones(self.matrix.shape[0])
+        if self.is_symmetric and self.weights is not None:
+            roots = np.sqrt(self.weights)
+        sample = abs(A.data[:: 1 + A.nnz // 1000]).max(initial=0) or 1.0
+        left, right = roots * 2.0 ** -np.frexp(sample)[1], 1 / roots
+        arrays = csr.scaled(A, left, right, dtype, self.is_symmetric)
+        columns = scipy.sparse.csr_matrix(arrays, A.shape).tocsc()
+        columns.sum_duplicates()
+        return columns, left, right
+
+    @cached_property
+    def _has_few_hubs(self) -> bool:
+        A = self.matrix
+        is_small = A.nnz <= _MOST_ENTRIES_WITH_HUBS
+        return is_small and np.diff(A.indptr).max() > _HUB * A.nnz / A.shape[0]
+
+    def _analyse(self, columns: Any, matches: bool = False) -> supernodal.Analysis:
+        """An unknown without a pivot gets one from fill, if it has so many links that it is late."""
+        A = self.matrix
+        if not (matches or self.is_symmetric):
+            lengths, has_pivot = np.diff(A.indptr), columns.diagonal() != 0
+            matches = bool(has_pivot.all() or lengths[~has_pivot].mean() <= lengths.mean())
+        work, links = self._estimate.multiplications, A.nnz / block_size(A) ** 2
+        dissects = work > _WORTH_DISSECTING * links and not self._has_few_hubs
+        self.analysis = supernodal.Analysis(columns, self.is_symmetric, dissects, matches)
+        return self.analysis
+
+    def factor(self, dtype: np.dtype, memory: float, matches: bool = False) -> "SupernodalLU":
+        """In this type, if that never takes more than so many bytes."""
+        A, (columns, left, right) = self.matrix, self._columns(dtype)
+        analysis = self.analysis or self._analyse(columns, matches)
+        may_exceed = 2 * analysis.entries * dtype.itemsize + 200 * A.nnz > memory
+        if may_exceed and (peak := analysis.peak_bytes(dtype)) > memory:  # which takes a while
+            raise TooLargeError(f"its factors need {peak:,} bytes, more than memory={memory:,}")
+        return SupernodalLU(analysis.factor(columns.data), left, right, A.dtype)
+
+
+class SupernodalLU(Preconditioner):
+    """diag(right) S⁻¹ diag(left), from the `factors` of S = diag(left) A diag(right)."""
+
+    def __init__(
+        self, factors: supernodal.Factors, left: np.ndarray, right: np.ndarray, dtype: np.dtype
+    ) -> None:
+        self.factors, self._size, self.dtype = factors, float(left.max()), dtype
+        self._left, self._right, self.nbytes = left / self._size, right, factors.nbytes
+        self.varies = factors.dtype != dtype
+        self.work = Work(entries=2 * factors.entries)
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        """For a vector, or for a matrix of several."""
+        if b.dtype.kind == "c" and self.dtype.kind != "c":
+            return by_parts(self.solve, b)
+        if b.ndim == 2:
+            sizes = abs(b).max(axis=0, initial=np.finfo(b.dtype).tiny)
+            x = self.factors.solve(self._left[:, None] * (b / sizes))
+            return (self._right[:, None] * x * (self._size * sizes)).astype(b.dtype, copy=False)
+        self.apply(b, x := np.empty_like(b))
+        return x
+
+    def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
+        if x.dtype.kind == "c" and self.dtype.kind != "c":
+            out[:] = factor * self.solve(x)
+            return
+        size = float(abs(x.view(x.real.dtype)).max()) or 1.0  # x may lie outside the factors' range
+        vectors.convert(x, self._left, 1 / size, b := np.empty(len(x), self.factors.dtype))
+        vectors.convert(self.factors.solve(b), self._right, factor * size * self._size, out)

@@ -1,0 +1,99 @@
+"""The set-up: coarser and coarser Galerkin products Pᴴ A P, in double precision."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from randgs.kernels import vectors
+from randgs.kernels.blocks.matrix import BlockMatrix
+from randgs.kernels.blocks.product import product
+from randgs.krylov.operators import Work, by_parts
+from randgs.precondition.base import Preconditioner
+from randgs.precondition.graph import block_size
+from randgs.precondition.multigrid.coarsening import coarsen, is_available
+from randgs.precondition.multigrid.levels import Coarsest, Level
+
+_COARSEST_ROWS = 120
+_NOISE = 1e-14  # of the eigenvalues of the finest level
+_ADVICE = "multigrid is for diffusion, elasticity and the like; use an LU factorization"
+
+
+class Multigrid(Preconditioner):
+    """One V-cycle for the CSR matrix A. The columns of `near_null_space` nearly solve A x = 0.
+
+    Without those it takes `constant`, once for each unknown of a node. `weights` are a `System`'s.
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        near_null_space: np.ndarray | None = None,
+        weights: np.ndarray | None = None,
+        constant: np.ndarray | None = None,
+        memory: float = math.inf,
+    ) -> None:
+        if not is_available():
+            raise ValueError("multigrid needs the package pyamg, which is not installed")
+        if A.nnz >= 2**31:
+            raise ValueError("multigrid takes fewer than 2³¹ entries")
+        self.dtype, size, n = A.dtype, block_size(A), A.shape[0]
+        double = np.result_type(A.dtype, float)
+        self._single = np.dtype("F" if double.kind == "c" else "f")
+        fine = BlockMatrix.of(A.astype(double, copy=False), size)
+        if not (diagonal := fine.diagonal()[0]).all():
+            row = np.flatnonzero(diagonal == 0)[0]
+            raise ValueError(f"row {row} of A (counted from 0) has a zero on the diagonal: {_ADVICE}")
+        # diag(left) A diag(right) has a unit diagonal, and the symmetry of diag(weights) A.
+        self._right = 1 / np.sqrt(abs(diagonal)) / (1 if weights is None else np.sqrt(weights))
+        left = 1 / (diagonal * self._right)
+        self._size = float(abs(left).max())
+        self._left = left / self._size
+        if near_null_space is None:
+            near_null_space = np.tile(np.eye(size), (n // size, 1))
+            near_null_space *= 1 if constant is None else constant[:, None]
+        elif near_null_space.dtype.kind == "c" and double.kind != "c":
+            raise ValueError("near_null_space is complex, but A is real")
+        modes = near_null_space / self._right[:, None]
+        modes = (modes / abs(modes).max(axis=0)).astype(double)
+        noise = _NOISE * float(np.finfo(A.dtype).eps / np.finfo(float).eps) ** 0.5
+        self.top = self._levels(fine.scaled(left, self._right, double), modes, noise)
+        self.nbytes = self.top.nbytes + left.nbytes + self._right.nbytes
+        self.work, self.varies = Work(entries=self.top.entries), True
+        if self.nbytes > memory:
+            raise ValueError(f"multigrid needs {self.nbytes:,} bytes, more than memory={memory:,}")
+
+    def _levels(self, A: BlockMatrix, modes: np.ndarray, noise: float) -> Level | Coarsest:
+        if A.shape[0] <= _COARSEST_ROWS:
+            return Coarsest(A, noise, self._single)
+        ones = np.ones(A.shape[0])
+        level = Level(A.scaled(ones, ones, self._single))
+        if (coarsening := coarsen(A, modes, level.radius)) is None:
+            return level
+        P, R = coarsening.P, coarsening.P.adjoint()
+        A = product(R, product(A, P))
+        diagonal = A.diagonal()[0]
+        # A null vector of A, or a near null vector that an aggregate has no room for.
+        is_null = abs(diagonal) <= noise
+        if len(diagonal) > _COARSEST_ROWS and (diagonal.real[~is_null] < 0).any():
+            raise ValueError(f"A is far from definite: {_ADVICE}")
+        diagonal[is_null] = 1
+        roots = np.sqrt(abs(diagonal))
+        left, right = ~is_null * roots / diagonal, ~is_null / roots
+        modes, noise = (~is_null * roots)[:, None] * coarsening.vectors, noise / np.median(roots) ** 2
+        coarse = self._levels(A := A.scaled(left, right, A.values.dtype), modes, noise)
+        level.transfers = P.scaled(ones, right, self._single), R.scaled(left, ones, self._single), coarse
+        return level
+
+    def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
+        if x.dtype.kind == "c" and self._single.kind != "c":
+            out[:] = factor * by_parts(lambda part: self._cycle(part, np.empty_like(part), 1.0), x)
+        else:
+            self._cycle(x, out, factor)
+
+    def _cycle(self, x: np.ndarray, out: np.ndarray, factor: float) -> np.ndarray:
+        norm = self.space.local_norm(x) or 1.0  # x may lie outside single precision's range
+        vectors.convert(x, self._left, 1 / norm, self.top.b)
+        self.top.solve()
+        vectors.convert(self.top.x, self._right, factor * norm * self._size, out)
+        return out

@@ -1,0 +1,76 @@
+"""The V-cycle, in single precision. Each level has a unit diagonal, and calls the next."""
+
+import numpy as np
+
+from randgs.kernels import tall
+from randgs.kernels.blocks.matrix import BlockMatrix
+from randgs.krylov.lanczos import spectral_densities
+from randgs.krylov.magnitudes import random_vector
+from randgs.krylov.operators import Operator
+from randgs.rows.space import Space
+
+_LANCZOS_STEPS = 7
+_DAMPED = (0.18, 1.1)  # the part of the spectrum that the smoother damps, over its estimated end
+
+
+class _Product(Operator):
+    def __init__(self, A: BlockMatrix) -> None:
+        self._A, self.dtype = A, A.values.dtype
+        self.bind(Space(A.shape[0]), self.dtype)
+
+    def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
+        self._A.combine((factor, 0, 0), x, x, x, out)
+
+
+class Level:
+    """`solve` takes `b` to `x`. It smooths by a Chebyshev polynomial of degree 2, before and after.
+
+    Without `transfers`, which are P, Pᴴ and the next level, it only smooths.
+    """
+
+    def __init__(self, A: BlockMatrix) -> None:
+        self.A, operator = A, _Product(A)
+        self.b, self.x, self._t = np.zeros((3, A.shape[0]), A.values.dtype)
+        start = random_vector(operator)
+        density = next(spectral_densities(operator, start, (_LANCZOS_STEPS,)), None)
+        # With so few distinct eigenvalues that Lanczos has ended early, take Gershgorin's bound.
+        self.radius = density.values[-1] if density else abs(A.to_scipy()).sum(axis=1).max()
+        self.radius = max(1.0, float(self.radius))
+        low, high = (self.radius * each for each in _DAMPED)
+        self._steps = tuple(2 / (high + low + sign * (high - low) / 2**0.5) for sign in (1, -1))
+        self.transfers: tuple[BlockMatrix, BlockMatrix, Level | Coarsest] | None = None
+
+    @property
+    def nbytes(self) -> int:
+        return sum(each.nbytes for each in (self.A, *(self.transfers or ()))) + 3 * self.b.nbytes
+
+    @property
+    def entries(self) -> int:
+        """That a cycle multiplies from here down."""
+        own = 4 * self.A.values.size
+        return own + (2 * self.transfers[0].values.size + self.transfers[2].entries if self.transfers else 0)
+
+    def solve(self) -> None:
+        A, b, x, t, (first, second) = self.A, self.b, self.x, self._t, self._steps
+        A.combine((-first * second, first + second, 0), b, b, b, x)  # two Jacobi steps from zero
+        if self.transfers:
+            P, R, coarse = self.transfers
+            A.combine((-1, 1, 0), x, b, b, t)  # t = b - A x
+            R.combine((1, 0, 0), t, coarse.b, coarse.b, coarse.b)
+            coarse.solve()
+            P.combine((1, 1, 0), coarse.x, x, x, x)
+        A.combine((-second, 1, second), x, x, b, t)  # t = x + step (b - A x)
+        A.combine((-first, 1, first), t, t, b, x)
+
+
+class Coarsest:
+    """A dense pseudoinverse, to which singular values below `noise` are zero."""
+
+    def __init__(self, A: BlockMatrix, noise: float, dtype: np.dtype) -> None:
+        with tall.single_threaded_blas():
+            self._inverse = np.linalg.pinv(A.to_scipy().toarray(), noise)
+        self.b, self.x = np.zeros((2, A.shape[0]), dtype)
+        self.nbytes, self.entries = self._inverse.nbytes, self._inverse.size
+
+    def solve(self) -> None:
+        self.x[:] = np.einsum("ij,j", self._inverse, self.b)

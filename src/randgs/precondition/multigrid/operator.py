@@ -1,0 +1,102 @@
+"""`multigrid`: a V-cycle as a `LinearOperator`."""
+
+import threading
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from randgs import validation
+from randgs.aliases import MatrixLike
+from randgs.krylov.operators import as_operator, check_square
+from randgs.precondition.graph import local_order, permuted
+from randgs.precondition.multigrid.hierarchy import Multigrid
+from randgs.rows.space import Space
+
+
+def checked_near_null_space(given: ArrayLike | None, rows: int | None) -> np.ndarray | None:
+    """A copy, with one vector in each column."""
+    if given is None:
+        return None
+    vectors = np.asarray(given.toarray() if scipy.sparse.issparse(given) else given)  # type: ignore[union-attr]
+    dtype = np.result_type(validation.floating_type("near_null_space", vectors.dtype), float)
+    if vectors.ndim not in (1, 2) or rows not in (None, len(vectors)) or not vectors.size:
+        raise ValueError(
+            f"near_null_space must have {rows or 'n'} rows and a column for each vector, but its "
+            f"shape is {vectors.shape}"
+        )
+    vectors = np.array(vectors.reshape(len(vectors), -1), dtype, order="C")
+    if not np.isfinite(vectors).all():
+        raise validation.NonFiniteError("near_null_space holds NaN or inf")
+    if not (is_used := vectors.any(axis=0)).all():
+        raise ValueError(f"column {is_used.argmin()} of near_null_space (counted from 0) is zero")
+    return vectors
+
+
+class MultigridOperator(LinearOperator):
+    """Threads that share one take turns, since a cycle has one set of work vectors."""
+
+    def __init__(self, A: Any, near_null_space: np.ndarray | None) -> None:
+        super().__init__(A.dtype, A.shape)
+        self._order, self._lock = local_order(A), threading.Lock()
+        if self._order is not None:
+            A = permuted(A, self._order)
+            near_null_space = None if near_null_space is None else near_null_space[self._order]
+        self._cycle = Multigrid(A, near_null_space).bind(Space(A.shape[0]), A.dtype)
+
+    def _matvec(self, x: np.ndarray) -> np.ndarray:
+        dtype = np.result_type(self.dtype, validation.floating_type("x", x.dtype))
+        x = np.ascontiguousarray(np.asarray(x).reshape(-1), dtype)
+        with self._lock:
+            self._cycle.apply(x if self._order is None else x[self._order], out := np.empty_like(x))
+        if self._order is not None:
+            out[self._order] = out.copy()
+        return out
+
+
+def multigrid(A: MatrixLike, near_null_space: ArrayLike | None = None) -> LinearOperator:
+    """Build an algebraic multigrid preconditioner, for diffusion, elasticity and the like.
+
+    It is one V-cycle of smoothed aggregation, in single precision. The number of steps that it
+    needs hardly grows with the mesh. The unknowns may be in any order. If those of each node are
+    neighbours, as in (u₀, v₀, w₀, u₁, …), it finds that block size by itself.
+
+    Parameters
+    ----------
+    A : sparse matrix or array_like
+        Square, and definite or nearly so. It may be mildly unsymmetric.
+    near_null_space : array_like, shape (n,) or (n, k), optional
+        Vectors that A nearly maps to zero away from the boundary, such as the rigid-body modes of
+        a solid. The default is a constant for each unknown of a node.
+
+    Returns
+    -------
+    LinearOperator
+        An approximate inverse of A. It is symmetric if A is, to single precision, so SciPy's `cg`
+        takes it as M.
+
+    Raises
+    ------
+    ValueError
+        For NaN or inf, a zero on the diagonal, an A that is far from definite, a `near_null_space`
+        of the wrong shape, or if PyAMG is not installed.
+    TypeError
+        If A is an operator, which has no entries.
+
+    Examples
+    --------
+    >>> import numpy as np, scipy.sparse, scipy.sparse.linalg, randgs
+    >>> line = scipy.sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(100, 100))
+    >>> A = scipy.sparse.kronsum(line, line)
+    >>> x, info = scipy.sparse.linalg.cg(A, np.ones(10_000), M=randgs.multigrid(A), maxiter=15)
+    >>> info
+    0
+    """
+    given = A if scipy.sparse.issparse(A) else np.asarray(A)
+    if given.dtype == object:  # type: ignore[union-attr]
+        raise TypeError("multigrid needs the entries of A: pass a sparse or dense matrix")
+    check_square("A", given)
+    matrix = scipy.sparse.csr_array(as_operator("A", given).matrix)
+    return MultigridOperator(matrix, checked_near_null_space(near_null_space, matrix.shape[0]))
