@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from randgs.eigen.choose import Facts, choose
-from randgs.krylov.lanczos import SpectralDensity
 from randgs.eigen.ranking import Ranking
+from randgs.krylov.lanczos import SpectralDensity
 from randgs.krylov.operators import Work
 
 N = 100_000

@@ -9,10 +9,12 @@ import numpy as np
 import pytest
 
 from randgs.krylov.progress import Reason
+from randgs.linear import costs
 from randgs.linear.choose import choose
 from randgs.linear.plan import Attempt, Facts
 from randgs.precondition.direct.fill import Fill
 from randgs.precondition.direct.superlu import SingularError
+from randgs.precondition.structure import RowSums
 
 N = 250_000
 GRID = Facts(
@@ -22,11 +24,20 @@ GRID = Facts(
     preconditioner="none",
     iterations=("GMRES-DR",),
     entries=5 * N,
-    fill=lambda: Fill(entries=3e7, nbytes=4e8, multiplications=4e9),
+    fill=lambda exact: Fill(entries=3e7, nbytes=4e8, multiplications=4e9),
     tolerance=1e-8,
 )
 AUTO = replace(GRID, preconditioner="auto")
-NO_ROOM_FOR_LU = replace(AUTO, fill=lambda: Fill(1e10, 1e11, 1e14))
+NO_ROOM_FOR_LU = replace(AUTO, fill=lambda exact: Fill(1e10, 1e11, 1e14))
+DIFFUSION = replace(
+    AUTO,
+    iterations=("CG", "GMRES-DR"),
+    asymmetry=0,
+    row_sums=RowSums(is_diffusive=True),
+    fill=lambda exact: Fill(2e7, 2e8, 4e9, True, 5 * N, diameter=500),
+)
+WAVES = replace(DIFFUSION, row_sums=RowSums())
+SOLID_WAVES = replace(WAVES, fill=lambda exact: Fill(1e8, 8e8, 4e11, True, 5 * N, diameter=60))
 
 
 def attempt(plan, steps=0, rate=0.99, **known):
@@ -45,6 +56,16 @@ def after(facts, steps, rate, **known):
         (GRID, "none", "asked for"),
         (replace(GRID, preconditioner="spilu"), "spilu", "asked for"),
         (AUTO, "ilu0", "large and sparse"),
+        (DIFFUSION, "multigrid", "sum to about zero"),
+        (replace(DIFFUSION, row_sums=RowSums(True, 0.5)), "scaling", "heavy diagonal"),
+        (replace(DIFFUSION, missing=("pyamg",)), "single lu", "small separators"),
+        (replace(DIFFUSION, asymmetry=0.3), "single lu", "small separators"),
+        (WAVES, "single lu", "small separators"),
+        (replace(WAVES, is_double=False), "lu", "small separators"),
+        (replace(WAVES, memory=5e7), "scaling", "cheap to try"),
+        (SOLID_WAVES, "scaling", "cheap to try"),
+        (replace(SOLID_WAVES, asymmetry=0.3), "ilu0", "cheap to try"),
+        (replace(SOLID_WAVES, row_sums=RowSums(has_zero_pivots=True)), "single lu", "saddle"),
         (replace(AUTO, rows=500), "lu", "small"),
         (replace(AUTO, is_dense=True), "lu", "dense"),
         (replace(AUTO, entries=0, fill=None), "none", "without the entries"),
@@ -64,7 +85,7 @@ def test_it_is_pure():
 
 
 def test_fast_convergence_is_left_alone_and_never_asks_for_the_fill():
-    facts = replace(AUTO, fill=lambda: pytest.fail("an estimate of the fill is dear"))
+    facts = replace(DIFFUSION, fill=lambda exact: pytest.fail("an estimate of the fill is dear"))
     for steps in range(8):
         plan = after(facts, steps, 0.1)
         assert plan == choose(facts, []) and 1 <= plan.budget < math.inf
@@ -112,7 +133,7 @@ def test_a_small_system_ends_in_a_full_cycle_and_stays_there():
     assert choose(facts, [*history, attempt(full, 100, 0.9999, product_cost=1e3)]) == full
 
 
-def test_an_lu_waits_until_the_iteration_has_cost_as_much():
+def test_an_lu_waits_until_the_iteration_has_cost_a_share_of_it():
     history = [attempt(choose(AUTO, []), 30, 0.9999)]
     polynomial = choose(AUTO, history)
     early, late = (choose(AUTO, [*history, attempt(polynomial, n, 0.999)]) for n in (6, 900))
@@ -135,6 +156,27 @@ def test_the_order_in_which_preconditioners_give_way():
     assert preconditioners_in_turn(AUTO, steps=10, outcome=Reason.ITERATION_LIMIT) == ["ilu0"]
 
 
+def test_cg_hands_over_to_gmres_and_single_precision_to_double():
+    history = []
+    while plan := choose(DIFFUSION, history):
+        history.append(attempt(plan, 10, outcome=Reason.STAGNATION))
+    assert [(each.plan.iteration, each.plan.preconditioner) for each in history] == [
+        ("CG", "multigrid"),
+        ("GMRES-DR", "multigrid"),
+        ("BiCGStab", "single lu"),
+        ("GMRES-DR", "single lu"),
+        ("GMRES-DR", "lu"),
+    ]
+
+
+def test_a_wrong_first_guess_costs_a_small_share_of_the_right_one():
+    stalled = {"rate": 1.0, "can_slice": False, "product_cost": 1e6}
+    steps = next(n for n in range(6, 999) if after(SOLID_WAVES, n, **stalled).budget == 0)
+    share = steps * 1e6 / costs.factorization(SOLID_WAVES.fill(True))
+    assert after(SOLID_WAVES, steps, **stalled).preconditioner == "single lu"
+    assert 0.02 < share < 0.15
+
+
 def test_an_unstable_ilu0_and_a_singular_lu_are_replaced():
     unstable = Attempt(plan=choose(AUTO, []), is_unstable=True)
     assert choose(AUTO, [unstable]).preconditioner == "scaling"
@@ -150,7 +192,9 @@ def test_the_next_right_hand_side_starts_with_what_worked():
     assert choose(replace(AUTO, previous=failed), []) == choose(AUTO, [])
 
 
-@pytest.mark.parametrize("facts", [GRID, AUTO, NO_ROOM_FOR_LU, replace(AUTO, rows=900)])
+@pytest.mark.parametrize(
+    "facts", [GRID, AUTO, NO_ROOM_FOR_LU, replace(AUTO, rows=900), DIFFUSION, SOLID_WAVES]
+)
 def test_whatever_happens_no_failed_plan_returns_and_the_choices_end(facts):
     for rng in map(np.random.default_rng, range(50)):
         history = []

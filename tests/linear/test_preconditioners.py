@@ -6,10 +6,10 @@ import scipy.sparse
 from eigen_cases import grid, laplacian
 from library_cases import DTYPES, MATRICES, convection_diffusion, eps, gaussian, relative_residual
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.sparse.linalg import aslinearoperator, splu
+from scipy.sparse.linalg import aslinearoperator
 
 import randgs
-from randgs.precondition.direct import superlu
+from randgs.precondition.direct import superlu, supernodal
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -75,12 +75,12 @@ def test_without_memory_for_lu_an_incomplete_one_serves(monkeypatch):
 
 
 def test_columns_share_the_factors(monkeypatch):
-    calls = []
-    monkeypatch.setattr(superlu, "splu", lambda A: calls.append(A) or splu(A))
+    calls, factor = [], supernodal.Analysis.factor
+    monkeypatch.setattr(supernodal.Analysis, "factor", lambda *a: calls.append(a) or factor(*a))
     A, x = shuffled(convection_diffusion(60)), gaussian((3600, 3))
     s = randgs.solve(A, A @ x, M="auto")
     assert_allclose(s.x, x, atol=1e-9)
-    assert (len(calls), [column.iterations for column in s.columns[1:]]) == (1, [1, 1])
+    assert len(calls) == 1 and all(column.iterations <= 2 for column in s.columns)
 
 
 @pytest.mark.parametrize("side", [4, 30, 60])

@@ -41,7 +41,7 @@ def assert_finds(solver, matrix, x):
     assert_allclose(s.x, x, atol=1e-6)
 
 
-@pytest.mark.parametrize("M", ["auto", "scaling", "ilu0", "spilu", "lu"])
+@pytest.mark.parametrize("M", ["auto", "scaling", "ilu0", "spilu", "multigrid", "lu"])
 @pytest.mark.parametrize("units", [1.0, 1e20], ids=["plain", "badly scaled"])
 def test_the_constructor_does_the_only_set_up(M, units, builds):
     matrix = diagonal(units ** np.linspace(-0.5, 0.5, N)) @ A
@@ -116,12 +116,12 @@ def test_the_plan_is_told_in_words():
     assert "Nothing is chosen yet" in randgs.Solver(aslinearoperator(A)).plan
     solver = randgs.Solver(diagonal(np.logspace(-9, 9, N)) @ A)
     assert "equilibrates" in solver.plan
-    assert "It uses GMRES-DR with ILU(0), because A is large and sparse" in solver.plan
+    assert "with ILU(0), because A is large and sparse" in solver.plan
     degree = solver.solve(B).stages[-1].degree
     assert ("polynomial" in solver.plan.splitlines()[-1]) == (degree > 0)
 
 
-@pytest.mark.parametrize("M", [None, "auto", "lu"])
+@pytest.mark.parametrize("M", [None, "auto", "multigrid", "lu"])
 def test_its_memory_is_free_once_it_is_dropped(M):
     randgs.solve(A, B, M=M)  # loading a kernel takes memory too
     gc.disable()

@@ -147,8 +147,8 @@ def test_units_of_the_unknowns_do_not_cost_steps(pattern, M):
     A, b = convection_diffusion(50), gaussian(2500)
     signs = np.sign(gaussian(2500, seed=1)) if pattern == "random" else np.repeat([4, -4], 1250)
     units = 1e3**signs
-    plain = randgs.solve(A, b, M=M)
-    s = randgs.solve(diags_array(units) @ A @ diags_array(1 / units), units * b, M=M)
+    plain = randgs.solve(A, b, 1e-9, M)
+    s = randgs.solve(diags_array(units) @ A @ diags_array(1 / units), units * b, 1e-9, M)
     assert (s.converged, s.preconditioner) == (True, plain.preconditioner)
     assert s.iterations <= 1.3 * plain.iterations
     assert_allclose(s.x / units, spsolve(A.tocsc(), b), atol=1e-6)

@@ -27,6 +27,7 @@ from rank_cases import (
     whole,
 )
 from scipy.sparse.linalg import LinearOperator
+from solver_cases import solve_by
 from unit_cases import grid_laplacian, penalized, pore_network
 
 import randgs
@@ -261,6 +262,25 @@ def test_solve_with_a_polynomial_and_deflation(rows, dtype):
     s = randgs.solve(distributed(A, rows), (A @ x)[rows], 1e-12, **options)
     assert any(stage.degree and stage.kept for stage in s.stages)
     assert_same_everywhere(s.residuals)
+    assert_close(whole(s.x), x, 1e-7)
+
+
+@pytest.mark.parametrize("iteration", ["CG", "BiCGStab"])
+def test_short_recurrences(rows, iteration):
+    A, x = matrix(complex), random(N, dtype=complex)
+    A = scipy.sparse.csr_array(A + A.conj().T) if iteration == "CG" else A
+    given = distributed(A, rows), (A @ x)[rows], 1e-12, jacobi(rows)
+    s = solve_by(*given, plan={"iteration": iteration}, comm=WORLD)
+    assert s.converged
+    assert_same_everywhere(s.residuals)
+    assert_close(whole(s.x), x, 1e-10)
+
+
+@on_two
+def test_a_hermitian_operator_is_recognized(rows):
+    A, x = scipy.sparse.csr_array(grid(N, 1) + 1e-4 * scipy.sparse.eye_array(N)), random(N)
+    s = randgs.solve(distributed(A, rows), (A @ x)[rows], 1e-12, comm=WORLD)
+    assert s.basis_bytes < 100 * x.nbytes < s.iterations * x.nbytes / 5
     assert_close(whole(s.x), x, 1e-7)
 
 

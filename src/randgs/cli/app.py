@@ -93,7 +93,7 @@ def solve(
     preconditioner: Annotated[
         str | None,
         typer.Option(
-            metavar="auto|none|scaling|ilu0|spilu|lu",
+            metavar="auto|none|scaling|ilu0|spilu|multigrid|lu",
             help="Default: auto, which chooses among the others; none with --restart.",
         ),
     ] = None,
@@ -103,7 +103,7 @@ def solve(
     plot: Annotated[Path | None, _file_option("Plot the residuals: .png, .pdf, .svg.")] = None,
     json: Json = False,
 ) -> None:
-    """Solve Ax = b by GMRES, and check the true residual."""
+    """Solve Ax = b by the method that suits A, and check the true residual."""
     from randgs.cli import solving
     from randgs.cli.system import SolveOptions
     from randgs.precondition.table import Name

@@ -16,12 +16,12 @@ from scipy import sparse
 import randgs
 from randgs.cli.notice import NOTICE
 from randgs.cli.terminal import Report, format_seconds, working
-from randgs.cli.warm_up import warm_up_grid
+from randgs.cli.warm_up import warm_up_grid, warm_up_solves
 from randgs.kernels import vectors
 from randgs.orthogonalize.table import PROCESSES
 from randgs.sketches import SKETCHES
 
-_SIDE = 170  # of a grid on which the solvers take to their polynomials
+_SIDE = 180  # of a grid on which the solvers take to their polynomials
 _TALL = (130_000, 32)  # enough for the kernels of large matrices
 
 
@@ -57,12 +57,16 @@ def _solves(dtype: np.dtype) -> Iterator[Callable[[], Any]]:
     narrow, wide = (warm_up_grid(_SIDE, dtype, index) for index in (np.int32, np.int64))
     b = np.random.default_rng(0).standard_normal(_SIDE**2).astype(dtype)
     for A in (narrow, wide):
-        for M in (None, "ilu0", "scaling"):
-            yield partial(randgs.solve, A, b, np.finfo(dtype).eps ** 0.6, M)
+        scaled: Callable = partial(randgs.solve, A, M="scaling")
+        for call in (*warm_up_solves(_SIDE, dtype, A.indices.dtype), scaled):
+            yield partial(call, b, np.finfo(dtype).eps ** 0.6)
+        yield partial(randgs.factorized(A.tocsc()), b)
         yield partial(randgs.solve, A, np.eye(1, len(b), dtype=dtype)[0], 1e-2)  # x decays
         uneven = A.copy()
         uneven.data[: uneven.indptr[1]] *= 1e6  # as in other units
         yield partial(randgs.solve, uneven, b, 1e-2)
+        order = np.random.default_rng(0).permutation(len(b))  # as a mesher numbers
+        yield partial(randgs.spsolve, uneven[order][:, order], b)
         yield partial(randgs.eigsh, A, 2, which="LA", tol=1e-3)
     for method in ("rgs", "cgs-gram"):
         for stored in (dtype, np.float32):

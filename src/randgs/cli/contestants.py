@@ -11,13 +11,15 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from randgs.cli.system import LoadedSystem, SolveOptions
+from randgs.krylov.symmetry import asymmetry
+from randgs.krylov.system import make_system
 from randgs.orthogonalize.table import methods_that
 from randgs.precondition.matching import structural_defect
 
 ANY_PRECONDITIONER = 'M="auto"'
 _SCIPY_RESTART = 20
 # The products in one of its iterations, and the vectors that it holds.
-_OTHER_KRYLOV = {"bicgstab": (2, 8), "gcrotmk": (20, 80), "lgmres": (30, 40)}
+_OTHER_KRYLOV = {"bicgstab": (2, 8), "gcrotmk": (20, 80), "lgmres": (30, 40), "cg": (1, 5)}
 _ATTEMPTS = 3  # a recurrence's own residual can end a solve too early
 
 
@@ -55,7 +57,9 @@ def contestants(system: LoadedSystem, given: SolveOptions, usual_steps: int) -> 
     if restart != (default := min(_SCIPY_RESTART, len(system.b))):
         shorter = replace(plain, restart=default)
         listed.append(Contestant("SciPy", "gmres, its default", _gmres, shorter))
-    listed += [Contestant("SciPy", name, partial(_krylov, name), given) for name in _OTHER_KRYLOV]
+    is_hermitian = not asymmetry(make_system(system.A, system.b).A, None).adjoint
+    others = [name for name in _OTHER_KRYLOV if is_hermitian or name != "cg"]
+    listed += [Contestant("SciPy", name, partial(_krylov, name), given) for name in others]
     if given.max_iterations is None:  # steps do not bound a factorization
         listed.append(Contestant("randgs", ANY_PRECONDITIONER, partial(_randgs, M="auto"), given))
         if not structural_defect(system.A):  # which would crash it

@@ -12,7 +12,7 @@ import randgs
 from randgs.cli import inputs
 from randgs.cli.known import Known, relative_residual
 from randgs.cli.terminal import Report, format_seconds, working
-from randgs.cli.warm_up import warm_up_grid
+from randgs.cli.warm_up import warm_up_solves
 from randgs.io.problem import Matrix
 from randgs.krylov.system import make_system
 from randgs.linear.backward_error import WeightedTest
@@ -47,9 +47,8 @@ class LoadedSystem:
         replace(self, M=None if isinstance(self.M, str) else self.M).solve(few_steps)
         if isinstance(self.A, np.ndarray) or len(self.b) < _ROWS_FOR_A_POLYNOMIAL:
             return
-        grid = warm_up_grid(_SIDE, self.A.dtype, self.A.indices.dtype)
-        for M in (None, randgs.ilu0(grid)):
-            randgs.solve(grid, np.ones(_SIDE**2, self.b.dtype), 1e-12, M)
+        for call in warm_up_solves(_SIDE, self.A.dtype, self.A.indices.dtype):
+            call(np.ones(_SIDE**2, self.b.dtype), 1e-12)
 
     def residual(self, x: np.ndarray) -> float:
         return relative_residual(self.A, x, self.b)

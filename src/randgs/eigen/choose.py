@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from randgs.eigen.chebyshev import ChebyshevPolynomial
-from randgs.krylov.lanczos import SpectralDensity
 from randgs.eigen.missed_values import MISS_PROBABILITY
 from randgs.eigen.problem import ROUNDINGS
 from randgs.eigen.ranking import Ranking
+from randgs.krylov.lanczos import SpectralDensity
 from randgs.krylov.operators import Work
 from randgs.linear import costs
 

@@ -10,12 +10,12 @@ from randgs.eigen.chebyshev import ChebyshevFilter
 from randgs.eigen.choose import Facts, Plan, choose, needs_finer_density
 from randgs.eigen.hermitian import make_orthonormal
 from randgs.eigen.krylov_schur import krylov_schur
-from randgs.krylov.lanczos import STEPS, spectral_densities
 from randgs.eigen.outcome import TOO_STIFF, Eigenpairs, advice_for
 from randgs.eigen.problem import MOST_ERROR, Eigenproblem
 from randgs.eigen.residuals import Cause, ResidualCheck
 from randgs.eigen.restarts import Budget
 from randgs.eigen.transforms import MassInverse, ShiftInvert, SpectralTransform
+from randgs.krylov.lanczos import STEPS, spectral_densities
 from randgs.precondition.direct.fill import estimate_fill
 from randgs.precondition.polynomial.sliced import can_slice
 

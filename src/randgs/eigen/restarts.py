@@ -176,7 +176,7 @@ class Restarts:
         """The largest values, if they converge at once and their rounding swamps a wanted one."""
         if self._cycles != [1] or not len(wanted):
             return None
-        sizes, dominance = abs(self._active.values), self._problem.dominance
+        sizes, dominance = abs(self._active.values), self._transform.dominance
         smallest = max(abs(wanted).min(), self._transform.ordinary_size, self._least_noise)
         if sizes.max() <= dominance * smallest:
             return None
@@ -251,6 +251,9 @@ class Restarts:
         is_single = self._transform.is_hermitian and count == 1 and not len(self.deflated)
         if is_single and (self.has_random_start or runs > 1):
             self._is_complete = self._nothing_is_missed(converged.values)
+        if runs == 1 and not self._is_complete and len(known := self._known()) == count:
+            found = np.concatenate([self.deflated, self._H.locked.values])
+            self._is_complete = self._transform.has_all_before(known[-1], found)
         self._missing = 0
         # Each run has gained a value. Only rounding errors can offer better ones for ever.
         if self._is_complete or runs > 2 * count + 1:

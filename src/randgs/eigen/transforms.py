@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from randgs.krylov.lanczos import STEPS, spectral_densities
+from randgs.eigen.inertia import Inertia, Pencil
 from randgs.eigen.problem import (
     ROUNDINGS,
     Eigenproblem,
@@ -17,11 +17,14 @@ from randgs.eigen.problem import (
     times,
     typical_size,
 )
-from randgs.krylov.operators import Operator
+from randgs.krylov.lanczos import STEPS, spectral_densities
+from randgs.krylov.operators import Operator, as_operator
 from randgs.krylov.scaled import bound_like
 from randgs.linear.solve import solve
-from randgs.precondition.direct.lu import LU, Hermitian
+from randgs.precondition.direct.lu import LU, Hermitian, is_supernodal
 from randgs.precondition.direct.superlu import SingularError
+from randgs.precondition.direct.symbolic import Symbolic
+from randgs.precondition.structure import Structure
 
 _NUDGES = (0, 4, 1e3, 1e6)  # of a σ that is an eigenvalue, in roundoffs of a typical entry
 
@@ -38,6 +41,7 @@ class SpectralTransform:
     def __init__(self, problem: Eigenproblem) -> None:
         self.problem, self.ranking, self.tol = problem, problem.ranking, problem.tol
         self.is_hermitian = problem.is_hermitian and problem.M is None
+        self.dominance = problem.dominance
         # Only rounding can spoil a product with known entries.
         self.is_explicit = problem.has_entries and problem.inverse is None
         # No θ up to this size is worth deflating, as any product has rounding errors that large.
@@ -55,6 +59,10 @@ class SpectralTransform:
         """The error in each θ that leaves its λ within `tol`."""
         return self.tol * abs(thetas)
 
+    def has_all_before(self, last: complex, thetas: np.ndarray) -> bool:
+        """Whether it is proved that `thetas` lack no value that ranks with `last` or above it."""
+        return False
+
     def eigenvalue(self, theta: complex, x: np.ndarray) -> complex:
         """The λ that belongs to an eigenpair of the operator."""
         return theta
@@ -70,9 +78,11 @@ class MassInverse(SpectralTransform):
     def __init__(self, problem: Eigenproblem, M: Operator) -> None:
         super().__init__(problem)
         self.is_explicit = problem.inverse is None and has_entries(M)
-        self._inverse = _factored(M.matrix, problem) if self.is_explicit else problem.inverse
-        if self.is_explicit and self._inverse is None:
-            raise RuntimeError("M is singular, so it cannot be inverted")  # SciPy's type of error
+        self._inverse = problem.inverse
+        if self.is_explicit:
+            if not (factored := _factored(M.matrix, problem)):  # the type of error is SciPy's
+                raise RuntimeError("M is singular, so it cannot be inverted")
+            self._inverse = factored[0]
 
     def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
         A, M = self.problem.A, self.problem.M
@@ -88,6 +98,8 @@ class ShiftInvert(SpectralTransform):
     σ is moved by a few rounding errors if A - σM is singular, or if the caller asks to `move` it.
     """
 
+    _inertia: Inertia | None = None
+
     def __init__(self, problem: Eigenproblem, sigma: complex, move: bool = False) -> None:
         super().__init__(problem)
         self._dtype = inverse_type(problem.dtype, sigma)
@@ -98,14 +110,33 @@ class ShiftInvert(SpectralTransform):
     def _factor(self, nudges: tuple[float, ...]) -> Operator:
         problem, unit = self.problem, 0.0
         M = problem.M.matrix if problem.M else scipy.sparse.eye_array(len(problem.probe)).tocsr()
-        shifted = problem.A.matrix - self.sigma * M
+        A, pencil = problem.A.matrix, None
+        is_real = problem.is_hermitian and self._dtype.char == "d" and not problem.is_buckling
+        if is_real and is_supernodal(A) and scipy.sparse.issparse(M):
+            pencil = Pencil(A, M)
+        shifted = pencil.shifted(self.sigma.real) if pencil else A - self.sigma * M
         for nudge in nudges:
             if nudge:
                 unit = problem.roundoff * _typical_entry(shifted) / (_typical_entry(M) or 1.0)
-            if inverse := _factored(shifted + nudge * unit * M if nudge else shifted, problem):
-                self.sigma -= nudge * unit
+            if factored := _factored(shifted + nudge * unit * M if nudge else shifted, problem):
+                (inverse, symbolic), self.sigma = factored, self.sigma - nudge * unit
+                factors = inverse.supernodal
+                if pencil and symbolic and factors and factors.has_inertia and not nudge:
+                    self._inertia = Inertia(pencil, self.sigma.real, symbolic, factors)
+                    # Solves are dear here, and a Rayleigh quotient squares the vector's error.
+                    self.dominance = problem.dominance**2
                 return inverse
         raise RuntimeError("A - sigma M is singular, so it cannot be inverted")
+
+    def has_all_before(self, last: complex, thetas: np.ndarray) -> bool:
+        which, theta = self.ranking.which, last.real
+        is_interval = which == "LM" or (which, theta > 0) in (("LR", True), ("SR", False))
+        if not (self._inertia and is_interval and thetas.all()) or self.ranking.origin:
+            return False
+        sigma, reach = self.sigma.real, 1 / abs(theta)
+        low, high = sigma - reach * (which != "LR"), sigma + reach * (which != "SR")
+        accuracy = reach * (self.tol + self.problem.roundoff**0.5)
+        return self._inertia.confirms(sigma + 1 / thetas.real, low, high, accuracy)
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         """(A - σM)⁻¹b."""
@@ -133,20 +164,24 @@ class ShiftInvert(SpectralTransform):
         return stiffness / mass if mass else math.inf
 
 
-def _factored(matrix: Any, problem: Eigenproblem) -> Operator | None:
+def _factored(matrix: Any, problem: Eigenproblem) -> tuple[LU, Symbolic | None] | None:
     """The inverse by LU, or None if a pivot is exactly zero."""
     dtype = inverse_type(problem.dtype, problem.sigma)
-    matrix = matrix.astype(dtype, copy=False)
+    matrix, symbolic = matrix.astype(dtype, copy=False), None
     hermitian: Hermitian | None = None
-    if problem.is_hermitian and scipy.sparse.issparse(matrix) and matrix.shape[0] > STEPS[-1]:
+    if is_supernodal(matrix):
+        structure = Structure(as_operator("A", matrix).bind(problem.space, dtype))
+        symbolic, hermitian = structure.symbolic, "indefinite" if problem.is_hermitian else None
+    elif problem.is_hermitian and scipy.sparse.issparse(matrix) and matrix.shape[0] > STEPS[-1]:
         density = next(spectral_densities(bound_like("A", matrix, problem.A), problem.probe), None)
         hermitian = "definite" if density and density.is_definite else "indefinite"
     # Exchanging a beam's rows of forces and of moments costs its lowest value two digits.
     threshold = 0.1 if problem.M and problem.sigma is not None else 1.0
     try:
-        return LU(matrix, hermitian, diag_pivot_thresh=threshold).bind(problem.space, dtype)
+        inverse = LU(matrix, hermitian, symbolic, diag_pivot_thresh=threshold)
     except SingularError:
         return None
+    return inverse.bind(problem.space, dtype), symbolic
 
 
 def _typical_entry(matrix: Any) -> float:

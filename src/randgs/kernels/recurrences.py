@@ -25,7 +25,9 @@ def _products_part(part: int, parts: int, vectors: tuple, sums: np.ndarray) -> N
         with_u = with_v = splat(0, x)
         for i in range(start, min(last, start + TILE_ROWS), width):
             count = min(width, last - i)
-            pack = load(x, i, count) * load(weights, i, count) if weights.size else load(x, i, count)
+            pack = (
+                load(x, i, count) * load(weights, i, count) if weights.size else load(x, i, count)
+            )
             with_u = with_u + conj_times(load(u, i, count), pack)
             with_v = with_v + conj_times(load(v, i, count), pack)
         sums[part, 0] += total(with_u)

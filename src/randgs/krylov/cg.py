@@ -24,7 +24,9 @@ class ConjugateGradients(ShortRecurrence):
         p, q, r, weights = self._p, self._q, self.r, self._weights
         z = self.preconditioned(r, self._z)
         rho, coupling = self.products(r, q, z, weights)  # (r, z) and (A p, z)
-        recurrences.turn(p, z, -coupling / self._curvature, p, 0 * rho)  # p is conjugate to the last
+        recurrences.turn(
+            p, z, -coupling / self._curvature, p, 0 * rho
+        )  # p is conjugate to the last
         self.A.apply(p, q)
         self._curvature = self.products(p, p, q, weights)[0].real  # (p, A p)
         return self.move(rho.conjugate() / self._curvature, p, q)

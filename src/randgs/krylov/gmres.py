@@ -45,7 +45,7 @@ class GMRES(Iteration):
         if start.norm == 0:  # M maps the residual to zero
             return Reason.BREAKDOWN
         # As in SciPy, aim from the last estimate, which rounding may have left behind.
-        self._target = min(self._largest_target, progress.limits.tolerance / start.true_norm)
+        self._target = min(self._largest_target, progress.goal / start.true_norm)
         self._target *= min(1.0, self.residuals[-1] / start.norm)
         self._cycle.start(start.residual, start.norm, self._target, steps)
         self._is_in_cycle, self.kept = True, self._cycle.kept
@@ -61,8 +61,7 @@ class GMRES(Iteration):
         if self.progress.has_converged:
             return Reason.CONVERGED
         shrinkage, is_stuck = cycle.problem.residuals[-1], 2 * end.norm > start.norm
-        may_stop = self.progress.limits.stops_at_rounding and is_stuck
-        if may_stop and 2 * shrinkage < 1 and self.progress.is_at_rounding_level():
+        if 2 * shrinkage * start.norm < end.norm and self.progress.is_at_rounding_level(is_stuck):
             return Reason.ROUNDING
         if (end.norm, end.true_norm) == (start.norm, start.true_norm):
             if not cycle.was_cut_short:  # the next cycle would repeat this one

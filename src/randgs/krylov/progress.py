@@ -78,7 +78,7 @@ class Iterate:
 
 
 class Progress:
-    """Shared by all iterations that work on one system in turn. Its `best` never gets worse.
+    """Shared by all iterations that work on one system in turn. Its `best` only improves.
 
     `norms` has the running residual at the start and after each product. With `left`, that is
     the norm of M (b - A x). `on_step` is given it after each step, and `on_cycle` the best x.
@@ -91,8 +91,10 @@ class Progress:
         self.on_cycle: Callable[[np.ndarray], None] | None = None
         is_zero = system.x0 is None or system.space.norm(system.x0) == 0
         self.best = self._earliest = self.measure(None if is_zero else system.x0)
+        self._first: Iterate | None = self.best
         self.norms = [self.best.norm]
         self.cycles = self.steps = 0
+        self.goal = limits.tolerance  # which an iteration aims at
         self.is_singular = False  # a null vector of A has turned up
 
     @property
@@ -104,11 +106,25 @@ class Progress:
         """Without a solution, x grows along the null space for the last small gains."""
         return self._earliest if self.is_singular and not self.has_converged else self.best
 
-    def is_at_rounding_level(self) -> bool:
-        """Whether computing the best residual could have caused all of it."""
-        best = self.best
-        is_small = best.true_norm < _MOST_ROUNDING * self.b_norm
-        return is_small and best.true_norm <= rounding_noise(self.system.A, best.x)
+    def note_singular(self) -> None:
+        """A preconditioner has found a null vector. The ones before it may have amplified that."""
+        if self._first and not self.has_converged:
+            self.best = self._earliest = self._first
+        self._first = None
+        self.is_singular = True
+
+    def is_at_rounding_level(self, is_stuck: bool) -> bool:
+        """Ask when an estimate has met its goal and the true residual has not. It sets the `goal`.
+
+        Close to the tolerance another try is worth while, unless the last one `is_stuck`.
+        """
+        norm = self.best.true_norm
+        if not (self.limits.stops_at_rounding and norm < _MOST_ROUNDING * self.b_norm):
+            return False
+        noise = rounding_noise(self.system.A, self.best.x)
+        is_hopeless = self.limits.tolerance < noise / 32
+        self.goal = noise / 16 if is_hopeless else self.limits.tolerance
+        return norm <= (noise if is_stuck else is_hopeless * noise / 2)
 
     def steps_left(self, products_per_step: int) -> float:
         if self.cycles >= self.limits.cycles:

@@ -17,10 +17,12 @@ _PATIENCE = 500  # steps without a new least residual, or as many as it took to 
 class ShortRecurrence(Iteration):
     """Solves A d = r / ‖r‖ for a correction d, and starts again if rounding has misled it.
 
-    The residual of such a method rises and falls. It reports the least so far.
+    The residual of such a method rises and falls. `progress` is told the least so far.
     """
 
     has_basis = False
+    _least: float
+    _target: float
 
     def __init__(self, progress: Progress, M: Operator | None, options: Options) -> None:
         super().__init__(progress, M, options)
@@ -67,9 +69,10 @@ class ShortRecurrence(Iteration):
             shrinkage = self.recur()
         except ZeroDivisionError:
             shrinkage = math.nan
-        if (norm := shrinkage * self._start.norm) < self.residuals[-1]:
-            self._last_gain = len(self.residuals)
-        self.report(min(self.residuals[-1], norm))
+        if (norm := shrinkage * self._start.norm) < self._least:
+            self._least, self._last_gain = norm, len(self.residuals)
+        self.report(self._least)
+        self.residuals[-1] = norm if norm < math.inf else self._least
         if shrinkage <= self._target:
             return self.finish() or self._after_false_convergence()
         if not shrinkage < _MOST_RISE:
@@ -83,20 +86,21 @@ class ShortRecurrence(Iteration):
 
     def _restart(self) -> None:
         self._start = start = self.progress.best
+        self._least = start.norm
         self.r = start.residual / start.norm
         self.d, self._is_running = np.zeros_like(self.r), True
         floor = float(np.finfo(self.r.dtype).eps) ** 0.75
-        self._target = max(self.progress.limits.tolerance / start.norm, floor)
+        self._target = max(self.progress.goal / start.norm, floor)
         if self.progress.cycles > self.first_cycle:  # aim lower than what has just fallen short
             self._target = min(self._target, 0.25)
         self.begin()
 
     def _after_false_convergence(self) -> Reason | None:
         """The recurrence's residual has met its target, and the true one has not."""
-        if 2 * self.progress.best.norm < self._start.norm:
-            self.residuals[-1] = self.progress.best.norm
-            return None
-        return Reason.ROUNDING if self.progress.is_at_rounding_level() else Reason.STAGNATION
+        is_stuck = 2 * self.progress.best.norm > self._start.norm
+        if self.progress.is_at_rounding_level(is_stuck):
+            return Reason.ROUNDING
+        return Reason.STAGNATION if is_stuck else None
 
     def finish(self) -> Reason | None:
         if self._is_running and math.isfinite(self.space.norm(self.d)):

@@ -28,6 +28,11 @@ def candidates(facts: Facts, history: Sequence[Attempt]) -> Iterator[Candidate]:
     if facts.is_dense or facts.rows <= SMALL_ROWS:
         reason = "A is dense" if facts.is_dense else "A is so small that factoring it is quick"
         yield from _direct(facts, reason)
+    if any(each.steps for each in history if each.plan.preconditioner in DIRECT):
+        if history[-1].plan.preconditioner == "single lu":  # only more digits can do better
+            yield from _direct(facts, "a factorization in double precision is surer")
+        if facts.fill and facts.fill(False).nbytes <= facts.memory and not history[-1].error:
+            return
     if not facts.is_dense:
         yield from _for_diffusion(facts)
         yield from _for_any_sparse_matrix(facts, history)
@@ -43,7 +48,11 @@ def _for_diffusion(facts: Facts) -> Iterator[Candidate]:
     if (cost := _recurrence(facts, steps, Work(entries=facts.entries))) < multigrid:
         yield cost, "scaling", "its heavy diagonal should make A well conditioned"
     if "pyamg" not in facts.missing:
-        yield multigrid, "multigrid", "the rows of A sum to about zero, as in diffusion or elasticity"
+        yield (
+            multigrid,
+            "multigrid",
+            "the rows of A sum to about zero, as in diffusion or elasticity",
+        )
 
 
 def _for_any_sparse_matrix(facts: Facts, history: Sequence[Attempt]) -> Iterator[Candidate]:
@@ -56,12 +65,21 @@ def _for_any_sparse_matrix(facts: Facts, history: Sequence[Attempt]) -> Iterator
         yield from _direct(facts, "A has zeros on its diagonal, as a saddle point has")
     quick = _direct(facts, "the graph of A has small separators, so factoring it is quick")
     yield from (each for each in quick if each[0] < ilu0)
-    yield ilu0, "ilu0", "A is large and sparse, so an incomplete factorization is cheap to try"
+    incomplete = (
+        ilu0,
+        "ilu0",
+        "A is large and sparse, so an incomplete factorization is cheap to try",
+    )
     scaling = ilu0, "scaling", "the diagonal is cheap to try"
-    if not any(each.steps for each in history if each.plan.preconditioner == "ilu0"):
-        yield scaling
+    # Of a Hermitian A that multigrid does not suit, the ILU(0) is often worse than nothing.
+    is_ilu0_first = facts.asymmetry or facts.row_sums.is_diffusive
+    first, second = (incomplete, scaling) if is_ilu0_first else (scaling, incomplete)
+    iterated = {each.plan.preconditioner for each in history if each.steps}
+    if facts.asymmetry or "multigrid" not in iterated:  # under CG, neither would do better
+        yield first
+        yield from [second] * (first[1] not in iterated)
     yield from (direct := list(_direct(facts, "the factors should fit in memory")))
-    yield math.inf, *scaling[1:]
+    yield from ((math.inf, name, reason) for _, name, reason in (first, second))
     if not direct or any(each.error for each in history if each.plan.preconditioner in DIRECT):
         yield math.inf, "spilu", "the factors of a complete LU would not fit in memory"
         yield math.inf, "fine spilu", "this keeps all the fill that fits in memory"

@@ -13,10 +13,18 @@ import numpy as np
 
 from randgs.krylov.operators import Work
 from randgs.krylov.progress import Reason
+from randgs.krylov.table import ITERATIONS
 from randgs.linear import costs
 from randgs.linear.candidates import DIRECT, candidates
 from randgs.linear.costs import COSTS
-from randgs.linear.forecast import cost_of, digits_between, pass_cost, product_cost, steps_for
+from randgs.linear.forecast import (
+    cost_of,
+    digits_between,
+    pass_cost,
+    product_cost,
+    residual_at,
+    steps_for,
+)
 from randgs.linear.plan import SOLVED, Attempt, Facts, Plan
 from randgs.precondition.direct.superlu import SingularError
 
@@ -24,6 +32,7 @@ History = Sequence[Attempt]
 Alternatives = Iterator[tuple[float, Plan]]  # each with its cost to the end of the solve
 
 _FIRST_CHECKPOINT, _CHECKPOINT_GROWTH = 6, 0.25  # steps, and a share of the steps so far
+_STEPS_BEFORE_PROBING = 20
 _CLEARLY = 1.3
 _TRIAL_SHARE = 0.3  # of a set-up's cost is spent before a forecast may call for that set-up
 _MOST_DOUBT = 3  # times another preconditioner's cost. A worse forecast may be a mere plateau
@@ -53,6 +62,14 @@ def choose(facts: Facts, history: History) -> Plan | None:
     return replace(now.plan, budget=budget)
 
 
+def is_worth_probing(facts: Facts, history: History) -> bool:
+    """Whether the basis has become dear enough to spend two products on a test of symmetry."""
+    if not history or (now := history[-1]).steps < _STEPS_BEFORE_PROBING or now.degree:
+        return False
+    basis = costs.orthogonalization(facts.vector_bytes, min(now.steps, now.restart))
+    return not now.product_cost > 3 * basis
+
+
 def _first_plan(facts: Facts) -> Plan | None:
     """The one that served the last right-hand side. An LU is kept even if it did not."""
     previous = facts.previous
@@ -69,17 +86,19 @@ def _plain(facts: Facts, preconditioner: str, reason: str, iteration: str = "") 
     """A full cycle is sure to converge. It takes a square basis and two such triangles."""
     is_full = facts.is_adaptive and 3 * facts.rows * facts.vector_bytes <= facts.memory
     return Plan(
-        iteration=iteration or _iterations(facts, preconditioner)[0],
+        iteration=iteration or _iteration(facts, preconditioner),
         restart=min(facts.rows, facts.restart or (facts.rows if is_full else _RESTART)),
         preconditioner=preconditioner,
         reason=reason,
     )
 
 
-def _iterations(facts: Facts, preconditioner: str) -> tuple[str, ...]:
-    """GMRES takes the fewest products, and after a factorization its basis stays tiny."""
-    is_gmres = preconditioner in DIRECT or not _has_reserve(facts)
-    return facts.iterations[-1:] if is_gmres else facts.iterations
+def _iteration(facts: Facts, preconditioner: str) -> str:
+    """GMRES takes the fewest products, and copes best with a singular A."""
+    if preconditioner in DIRECT[1:] or not _has_reserve(facts) or len(facts.iterations) == 1:
+        return facts.iterations[-1]
+    # Its factors may be indefinite. BiCGStab is as quick as GMRES then, and has less to compile.
+    return "BiCGStab" if preconditioner == "single lu" else facts.iterations[0]
 
 
 def _has_reserve(facts: Facts) -> bool:
@@ -120,8 +139,7 @@ def _after_failure(facts: Facts, history: History) -> Plan | None:
         # The same preconditioner may still serve with another polynomial or iteration.
         same = _with_same_preconditioner(history)
         plans = [each.plan for each in reversed(same) if each.steps and _has_reserve(facts)]
-        names = _iterations(facts, plan.preconditioner)
-        plans += [_plain(facts, plan.preconditioner, why, each) for each in names]
+        plans.append(_plain(facts, plan.preconditioner, why, facts.iterations[-1]))
         failed = [each.plan for each in same if each.has_failed]
         if other := next((each for each in plans if each not in failed), None):
             return replace(other, reason=why)
@@ -138,7 +156,7 @@ def _after_failure(facts: Facts, history: History) -> Plan | None:
 def _cheaper_plan(facts: Facts, history: History) -> Plan | None:
     """The cheapest alternative, if it is clearly cheaper than going on."""
     now = history[-1]
-    steps = steps_for(digits_between(now.residuals[-1], facts.tolerance), now)
+    steps = steps_for(digits_between(residual_at(now.steps, now), facts.tolerance), now)
     if now.restart == facts.rows:
         steps = min(steps, facts.rows - now.steps % facts.rows)
     is_wasteful = now.degree or not now.plan.has_basis
@@ -151,7 +169,10 @@ def _cheaper_plan(facts: Facts, history: History) -> Plan | None:
     why = f"{steps:,.0f} more steps were forecast after the first {now.steps:,}"
     alternatives = [*_short_recurrence(facts, history, steps, why)]
     if is_known:
-        alternatives += [*_polynomial(facts, history, steps, why), *_full_cycle(facts, history, why)]
+        alternatives += [
+            *_polynomial(facts, history, steps, why),
+            *_full_cycle(facts, history, why),
+        ]
         least = min([rest, *(cost for cost, _ in alternatives)])
         alternatives += _other_preconditioner(facts, history, least, why)
     cost, plan = min(alternatives, key=lambda each: each[0], default=(math.inf, None))
@@ -165,8 +186,9 @@ def _polynomial(facts: Facts, history: History, steps: float, why: str) -> Alter
     one_pass, sliced_entries = pass_cost(facts, now), now.can_slice * facts.entries
     # While the basis costs less than a pass there is little to save, and early forecasts err.
     is_early = now.steps < now.restart and costs.orthogonalization(size, now.steps) < one_pass
-    is_early = is_early if now.plan.has_basis else not now.can_slice
+    is_early = is_early if now.plan.has_basis else facts.is_irregular or not now.can_slice
     may_change = facts.is_adaptive and _has_reserve(facts) and not now.plan.stays_plain
+    may_change = may_change and now.plan.preconditioner != "single lu"
     if not may_change or (is_early and not now.degree):
         return
     room = (facts.memory - now.nbytes - 8 * (1 + facts.is_complex) * sliced_entries) / size
@@ -206,12 +228,15 @@ def _full_cycle(facts: Facts, history: History, why: str) -> Alternatives:
 
 
 def _short_recurrence(facts: Facts, history: History, steps: float, why: str) -> Alternatives:
-    """An operator is tested for symmetry only once GMRES has taken some steps."""
+    """In the place of GMRES. BiCGStab takes more products, so their cost must be known."""
     now = history[-1]
-    plan = _plain(facts, now.plan.preconditioner, f"{why}, and A has proved Hermitian")
+    plan = _plain(facts, now.plan.preconditioner, f"{why}, and this needs no basis")
     is_new = not plan.has_basis and all(each.plan != plan for each in history)
-    if is_new and not now.degree and steps > 2 * now.steps:  # it learns those again
-        product = np.nan_to_num(now.product_cost)
+    if is_new and not now.degree and steps > 2 * now.steps:  # it has to learn those again
+        if ITERATIONS[plan.iteration].needs_hermitian:
+            product = np.nan_to_num(now.product_cost)
+        elif math.isnan(product := _WASTE * now.product_cost):
+            return
         yield costs.recurrence(facts.vector_bytes, now.steps + steps, product), plan
 
 
@@ -223,7 +248,10 @@ def _other_preconditioner(facts: Facts, history: History, rest: float, why: str)
     spent = sum(cost_of(facts, each) for each in _with_same_preconditioner(history) if each.steps)
 
     def is_due(cost: float) -> bool:
-        return _CLEARLY * cost < rest and spent * min(rest, _MOST_DOUBT * cost) > _TRIAL_SHARE * cost**2
+        return (
+            _CLEARLY * cost < rest
+            and spent * min(rest, _MOST_DOUBT * cost) > _TRIAL_SHARE * cost**2
+        )
 
     if not is_due(COSTS.multigrid * facts.entries):  # none is cheaper, and the fill is dear to know
         return

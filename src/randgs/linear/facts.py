@@ -35,6 +35,7 @@ def first_facts(system: System, structure: Structure, name: str, options: Option
         )
     is_adaptive = options.restart is None and options.settings.method == "auto"
     name = "given" if system.M and name not in PRECONDITIONERS else name
+    entries = 0 if matrix is None else max(1, matrix.size)
     is_large = matrix is not None and system.A.is_sparse and space.dimension > SMALL_ROWS
     packages = {"pyamg": coarsening, "rslab": supernodal} if name in ("auto", "lu") else {}
     return Facts(
@@ -45,9 +46,9 @@ def first_facts(system: System, structure: Structure, name: str, options: Option
         iterations=("GMRES-DR" if is_adaptive else "GMRES",),
         restart=options.restart,
         is_adaptive=is_adaptive,
-        entries=0 if matrix is None else max(1, matrix.size),
+        entries=entries,
         is_dense=isinstance(matrix, np.ndarray),
-        is_irregular=is_large and matrix.size > _PREDICTED_ENTRIES and not is_stencil(matrix),
+        is_irregular=is_large and entries > _PREDICTED_ENTRIES and not is_stencil(matrix),
         is_complex=dtype.kind == "c",
         is_double=dtype == validation.double_type(dtype),
         asymmetry=structure.asymmetry.adjoint if is_large and name == "auto" else np.inf,
@@ -68,6 +69,4 @@ def with_symmetry(facts: Facts, of: Structure, M: Operator | None, options: Opti
     if is_hermitian and M:
         is_hermitian = asymmetry(M, of.weights).adjoint <= _MOST_ASYMMETRY
     first = next(name for name, each in ITERATIONS.items() if is_hermitian >= each.needs_hermitian)
-    # An unsymmetric operator's products may be dear, and GMRES takes the fewest.
-    is_cheap = of.A.space.least(bool(of.A.work) and not (M and M.work is None and M.source))
-    return replace(facts, iterations=(first, "GMRES-DR")) if is_hermitian or is_cheap else facts
+    return replace(facts, iterations=(first, "GMRES-DR"))

@@ -15,11 +15,16 @@ def digits_between(norm: float, smaller: float) -> float:
     return math.log10(norm / max(smaller, 1e-16 * norm)) if norm > smaller else 0.0
 
 
+def residual_at(step: int, attempt: Attempt) -> float:
+    """The least of the last few up to that step, since CG's and BiCGStab's rise and fall."""
+    return min(attempt.residuals[step - attempt.steps // 8 : step + 1])
+
+
 def steps_for(digits: float, attempt: Attempt) -> float:
     """To gain so many more, at the rate of the later half of its steps."""
-    half = attempt.steps // 2
-    rate = digits_between(attempt.residuals[half], attempt.residuals[-1]) / (attempt.steps - half)
-    return min(digits / rate if rate else math.inf, _MOST_GROWTH * attempt.steps)
+    half, steps = attempt.steps // 2, attempt.steps
+    rate = digits_between(residual_at(half, attempt), residual_at(steps, attempt)) / (steps - half)
+    return min(digits / rate if rate else math.inf, _MOST_GROWTH * steps)
 
 
 def product_cost(facts: Facts, work: Work) -> float:

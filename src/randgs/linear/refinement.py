@@ -189,7 +189,10 @@ class Refinement:
     def _run(self, system: System, tolerance: float, b_norm: float, restore: Restore) -> Progress:
         """One solve within what is left of the limits. Its norms are reported over `b_norm`."""
         limits, steps = self._limits, self.steps
-        left = {"products": limits.products - steps, "cycles": limits.cycles - self._cycles}
+        left: dict[str, Any] = {
+            "products": limits.products - steps,
+            "cycles": limits.cycles - self._cycles,
+        }
         progress = Progress(
             system, replace(limits, tolerance=tolerance, **left), b_norm, self._left
         )

@@ -11,10 +11,11 @@ from randgs.krylov.progress import Progress
 from randgs.krylov.system import System
 from randgs.krylov.table import ITERATIONS
 from randgs.linear.backward_error import WeightedTest
+from randgs.linear.choose import History, is_worth_probing
 from randgs.linear.facts import first_facts, with_symmetry
 from randgs.linear.forecast import product_cost
 from randgs.linear.plan import Attempt, Facts, Plan
-from randgs.precondition.base import Preconditioner, Wrapped
+from randgs.precondition.base import Preconditioner
 from randgs.precondition.polynomial.passes import PlainPasses
 from randgs.precondition.polynomial.polynomial import Polynomial, gmres_polynomial
 from randgs.precondition.polynomial.sliced import can_slice, sliced
@@ -23,7 +24,6 @@ from randgs.precondition.structure import Structure
 from randgs.precondition.table import PRECONDITIONERS, as_preconditioner
 
 _CHEAP_ROW = 20  # entries, in an operator that the caller calls cheap
-_STEPS_BEFORE_PROBING = 20  # an operator for symmetry, since its products may be dear
 _WITHOUT = {
     "pyamg": "Multigrid was not considered, because the package pyamg is not installed.",
     "rslab": "Any factorization is SuperLU's, which is slower, because rslab is not installed.",
@@ -66,23 +66,20 @@ class Setup:
         self.facts = first_facts(system, self._structure, self._name, self._options)
         self._bound, self._given, self.polynomial = (system.A, system.b.dtype), system.M, None
         self._is_probed = False
-        if (system.A.work and not system.M) or self._cheap_products or self._is_recognized():
+        if self._name in ("auto", "multigrid") and self.facts.entries and not system.M:
             self._probe()
         if self._M and not system.M:
             self._M.bind(system.space, system.b.dtype)
         else:
             self._built = None
 
-    def _is_recognized(self) -> bool:
-        given, A = self._given, self._structure.A
-        return bool(A.work and given and not isinstance(as_preconditioner(given), Wrapped))
-
     def _probe(self) -> None:
         self.facts = with_symmetry(self.facts, self._structure, self._given, self._options)
         self._is_probed = True
 
-    def facts_for(self, progress: Progress) -> Facts:
-        if not self._is_probed and progress.steps >= _STEPS_BEFORE_PROBING:
+    def facts_for(self, progress: Progress, history: History) -> Facts:
+        agreed = progress.system.space.agreed
+        if not self._is_probed and agreed(is_worth_probing, self.facts, history):
             self._probe()
         left = progress.limits.products - (len(progress.norms) - 1)
         tolerance = progress.limits.tolerance
@@ -149,7 +146,8 @@ class Setup:
             left -= self.polynomial.nbytes
             options = replace(options, settings=settings, flexible=True, memory=left)
         options = replace(options, flexible=options.flexible or bool(self._M and self._M.varies))
-        progress.is_singular |= bool(self._M and self._M.found_null_vector)
+        if self._M and self._M.found_null_vector:
+            progress.note_singular()
         iteration = ITERATIONS[attempt.plan.iteration](
             progress, self.polynomial or self._M, options
         )

@@ -33,7 +33,7 @@ class Stage:
     preconditioner, method : str
         As in `Solution`.
     degree : int
-        The products of the inner polynomial in each step, or 0 for plain GMRES.
+        The products of the inner polynomial in each step, or 0 without one.
     inner_dtype : str or None
         The type that the polynomial was computed in.
     restart, kept, cycles : int
@@ -43,7 +43,8 @@ class Stage:
     residual : float
         The true relative residual at its end, of the equilibrated system if A is badly scaled.
     iteration : str
-        "GMRES", or "GMRES-DR" if its restarts were deflated.
+        "CG", "BiCGStab", "GMRES", or "GMRES-DR" if its restarts were deflated. The first two have
+        no basis, so their `method` is "none" and their `restart` is 1.
     basis_bytes : int
         The most memory that its basis filled.
     """
@@ -61,7 +62,7 @@ class Stage:
     basis_bytes: int = 0
 
     def __str__(self) -> str:
-        words = [f"{self.iteration}({self.restart})"]
+        words = [self.iteration + f"({self.restart})" * self.iteration.startswith("GMRES")]
         words += [f"with {self.preconditioner}"] * (self.preconditioner not in ("none", "given"))
         if self.degree:
             words.append(f"over a {self.inner_dtype} polynomial of degree {self.degree}")
@@ -80,7 +81,7 @@ class Solution:
     reason : Reason
         Why the solve ended.
     iterations : int
-        The products with A that built Krylov spaces. In plain GMRES each is one step.
+        The products with A that built Krylov spaces. Without a polynomial each is one step.
     residual : float
         The true ‖b - A x‖ / ‖b‖.
     residuals : ndarray
@@ -93,7 +94,7 @@ class Solution:
     method, restart : str, int
         The last stage's Gram-Schmidt process, and the longest cycle that a stage allowed.
     preconditioner : str
-        The last one used: "none", "given", "scaling", "ilu0", "spilu" or "lu".
+        The last one used: "none", "given", "scaling", "ilu0", "spilu", "multigrid" or "lu".
     stages : tuple of Stage
         What was done, in order.
     columns : tuple of Solution

@@ -44,8 +44,9 @@ def solve(
     Each equation must also hold to that relative accuracy in its own units, so that large numbers
     cannot hide small ones. A badly scaled A is equilibrated first.
 
-    It starts as plain GMRES. Where that would take long it adds deflated restarts and an inner
-    polynomial, and drops what does not help. The same call gives the same result every time.
+    With ``M="auto"`` it chooses among multigrid, factorizations and cheaper preconditioners, and
+    among CG, BiCGStab and GMRES. Otherwise it starts as plain GMRES, and turns to CG or an inner
+    polynomial where that would take long. The same call gives the same result every time.
 
     Parameters
     ----------
@@ -57,7 +58,8 @@ def solve(
         The tolerance, for each column.
     M : matrix, LinearOperator, function, the result of `splu`, or str, optional
         An approximate inverse of A, applied from the right. "auto" chooses one from A's entries,
-        and moves on if it does not help. "scaling", "ilu0", "spilu", "lu" and "none" name one.
+        and moves on if it does not help. "scaling", "ilu0", "spilu", "multigrid", "lu" and "none"
+        name one.
     x0 : array_like or "Mb", optional
         The start, shaped like b. The default is zero.
     restart : int, optional

@@ -71,6 +71,7 @@ class Solver:
     """
 
     _is_reused = True
+    _setup: Setup
 
     def __init__(
         self,
@@ -144,7 +145,9 @@ class Solver:
                     raise ValueError(f"M={self._name!r} needs the entries of A: pass a matrix")
                 if operator.shape:
                     check_shape("M", given, operator.shape[0])
-                modes = checked_near_null_space(self._near_null_space, (operator.shape or [None])[0])
+                modes = checked_near_null_space(
+                    self._near_null_space, (operator.shape or [None])[0]
+                )
             if hasattr(self, "_setup"):
                 self._setup.release()
             may_reorder = self._name in ("auto", "multigrid") and self._comm is None and not given
@@ -205,7 +208,9 @@ class Solver:
             numbering, solutions = self._numbering, []
             for each in zip(columns, starts, strict=True):
                 system = numbering.system(bound_system(self._A, self._M, *each, self._comm))
-                solutions.append(numbering.outward(self._solve_column(system, *tolerances), self._A))
+                solutions.append(
+                    numbering.outward(self._solve_column(system, *tolerances), self._A)
+                )
         return solutions[0] if len(solutions) == 1 else joined(solutions)
 
     def _solve_column(self, system: System, rtol: float, atol: float) -> Solution:
@@ -215,7 +220,9 @@ class Solver:
         require_same(space.comm, tolerance=tolerance)
         if b_norm == 0:
             return zero_solution(system.b, self._options.settings.method)
-        limits = Limits(tolerance, patience=_PATIENCE, least_gain=_LEAST_GAIN, stops_at_rounding=True)
+        limits = Limits(
+            tolerance, patience=_PATIENCE, least_gain=_LEAST_GAIN, stops_at_rounding=True
+        )
         if self._max_iterations is None:
             limits = replace(limits, steps=10 * space.dimension)
         else:
@@ -243,7 +250,7 @@ def _iterate(setup: Setup, stages: list[Stage], progress: Progress) -> Reason:
     setup.use(progress.system)
     A, history = progress.system.A, list[Attempt]()
     iteration: Iteration | None = None
-    while plan := A.space.agreed(choose, setup.facts_for(progress), history):
+    while plan := A.space.agreed(choose, setup.facts_for(progress, history), history):
         if not (plan.budget or iteration):
             products = A.products
             history.append(setup.build(plan, A))

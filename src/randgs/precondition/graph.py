@@ -41,7 +41,7 @@ def is_stencil(A: Any) -> bool:
     """Whether most entries continue a diagonal of the row before, as on a grid."""
     rows, columns = sampled_entries(A, 2)
     diagonals = np.sort(rows // 2 * 2 * A.shape[0] + (columns - rows))
-    return 2 * np.count_nonzero(np.diff(diagonals) == 0) >= _LEAST_CONTINUED * len(diagonals)
+    return 2 * int((np.diff(diagonals) == 0).sum()) >= _LEAST_CONTINUED * len(diagonals)
 
 
 def breadth_first(A: Any) -> np.ndarray:
@@ -71,7 +71,9 @@ def local_order(A: Any) -> np.ndarray | None:
     if (size := block_size(A)) == 1:
         return breadth_first(A)
     firsts = A[::size]
-    nodes = scipy.sparse.csr_array((firsts.data, firsts.indices // size, firsts.indptr), (n // size,) * 2)
+    nodes = scipy.sparse.csr_array(
+        (firsts.data, firsts.indices // size, firsts.indptr), (n // size,) * 2
+    )
     return (size * breadth_first(nodes)[:, None] + np.arange(size, dtype=np.int32)).ravel()
 
 

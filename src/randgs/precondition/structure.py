@@ -45,7 +45,9 @@ class Structure:
 
     @cached_property
     def symbolic(self) -> Symbolic:
-        return Symbolic(self.A.matrix, self.A.is_sparse and not self.asymmetry.transpose, self.weights)
+        return Symbolic(
+            self.A.matrix, self.A.is_sparse and not self.asymmetry.transpose, self.weights
+        )
 
     @cached_property
     def row_sums(self) -> RowSums:
@@ -62,6 +64,8 @@ class Structure:
             return RowSums(True, 1.0)
         has_one_sign = np.count_nonzero(is_coupled & (diagonal.real > 0)) in (0, rows)
         negative, zero = np.count_nonzero(~(sums >= -_NOISE)), np.count_nonzero(abs(sums) <= _NOISE)
-        is_diffusive = negative <= max(_MOST_NEGATIVE[0] * rows, _MOST_NEGATIVE[1] * zero)
+        is_diffusive = int(negative) <= max(
+            _MOST_NEGATIVE[0] * int(rows), _MOST_NEGATIVE[1] * int(zero)
+        )
         is_diffusive = has_one_sign and (is_diffusive or self.near_null_space is not None)
         return RowSums(is_diffusive, float(np.median(sums[is_coupled][:: 1 + rows // 1009])))

@@ -30,7 +30,7 @@ class BlockMatrix:
 
     @classmethod
     def of(cls, matrix: Any, size: int) -> "BlockMatrix":
-        """From a SciPy CSR matrix, in square blocks of this size. It may share that one's arrays."""
+        """From a SciPy CSR matrix, whose arrays it may share, in square blocks of this size."""
         matrix = matrix.tobsr((size, size)) if size > 1 else matrix
         values = matrix.data.reshape(-1, size, size).swapaxes(1, 2)
         indices = indices_of(matrix.indptr), indices_of(matrix.indices)
@@ -69,7 +69,8 @@ class BlockMatrix:
         arrays = places, self.columns.view(np.int32), self.starts.view(np.int32)
         turned = scipy.sparse.csr_array(arrays, (self.height, self.width)).tocsc()
         values = np.ascontiguousarray(self.values.take(turned.data, axis=0).swapaxes(1, 2).conj())
-        return BlockMatrix(*map(indices_of, (turned.indptr, turned.indices)), values, self.height)
+        indices = indices_of(turned.indptr), indices_of(turned.indices)
+        return BlockMatrix(*indices, values, self.height)
 
     def diagonal(self) -> tuple[np.ndarray, np.ndarray]:
         """The diagonal's entries, and the place of each diagonal block, or -1."""
@@ -83,7 +84,9 @@ class BlockMatrix:
         _scale(*self.job, self.arrays, rows, columns, values.reshape(-1))
         return replace(self, values=values)
 
-    def combine(self, factors: tuple, x: np.ndarray, u: np.ndarray, v: np.ndarray, out: Any) -> None:
+    def combine(
+        self, factors: tuple, x: np.ndarray, u: np.ndarray, v: np.ndarray, out: Any
+    ) -> None:
         """out = α A x + β u + γ v, for `factors` = (α, β, γ). out may be u or v, but not x."""
         _combine(*self.job, self.arrays, tuple(map(x.dtype.type, factors)), x, u, v, out)
 

@@ -29,7 +29,9 @@ def _count_part(
 
 
 @kernel
-def _count(board: np.ndarray, left: tuple, right: tuple, marks: np.ndarray, out: np.ndarray) -> None:
+def _count(
+    board: np.ndarray, left: tuple, right: tuple, marks: np.ndarray, out: np.ndarray
+) -> None:
     run(board, len(marks), _count_part(len(marks), left, right, marks, out))
 
 
@@ -48,7 +50,9 @@ def _add_block(left: tuple, p: int, right: tuple, q: int, sums: np.ndarray, at: 
 
 
 @task
-def _fill_part(part: int, parts: int, left: tuple, right: tuple, scratch: tuple, out: tuple) -> None:
+def _fill_part(
+    part: int, parts: int, left: tuple, right: tuple, scratch: tuple, out: tuple
+) -> None:
     seen, listed, sums, padded = scratch[0][part], scratch[1][part], scratch[2][part], scratch[3]
     starts, columns, values, tall, wide = out
     is_scalar = tall * wide * left[4] == ONE

@@ -70,7 +70,9 @@ def _strong(
     run(board, parts, _strong_part(parts, graph, sign, bounds, out))
 
 
-def strong_columns(A: BlockMatrix, links: np.ndarray, sign: float, bounds: np.ndarray) -> np.ndarray:
+def strong_columns(
+    A: BlockMatrix, links: np.ndarray, sign: float, bounds: np.ndarray
+) -> np.ndarray:
     """A's columns, in which each link up to bounds[i] bounds[j] has become a loop from i to i."""
     _strong(*A.job, (A.starts, A.columns, links), sign, bounds, out := np.empty_like(A.columns))
     return out

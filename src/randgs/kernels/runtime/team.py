@@ -97,18 +97,22 @@ def interruptibly(work: Callable[[], _Result], cancel: Callable[[], None]) -> _R
     future: Future[_Result] = Future()
 
     def call(_: int) -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(work())
+            except BaseException as error:
+                future.set_exception(error)
 
-    if not (threads := _start_threads(call, range(1))):
-        return work()
+    threads: list[threading.Thread] = []
     try:
-        return future.result()
+        threads = _start_threads(call, range(1))
+        return future.result() if threads else work()
     finally:
         cancel()
-        threads[0].join()
+        if not future.cancel():
+            future.exception()  # waits, since the work must not outlive the interpreter
+        for thread in threads:
+            thread.join()
 
 
 class _Team:

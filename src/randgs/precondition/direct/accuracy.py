@@ -18,11 +18,14 @@ def may_refine(dtype: np.dtype) -> bool:
     return np.finfo(dtype).bits == 64
 
 
-def accurate_solve(A: Any, plain: Function) -> Function | None:
-    """`plain` if it is backward stable for the CSR matrix A; else with one refinement; or None."""
+def accurate_solve(A: Any, plain: Function, dtype: np.dtype) -> Function | None:
+    """`plain`, if it solves with the CSR matrix A as stably as factors of this type can.
+
+    Otherwise the same with one step of refinement, or None if even that does not.
+    """
     fill_uniform(probe := np.empty(A.shape[0], A.dtype), 0, 0)
     norm = functools.partial(scipy.linalg.norm, check_finite=False)
-    allowed = _ROUNDINGS * float(np.finfo(A.dtype).eps)
+    allowed = _ROUNDINGS * float(np.finfo(dtype).eps)
 
     def refined(b: np.ndarray) -> np.ndarray:
         x = plain(b)
@@ -32,7 +35,7 @@ def accurate_solve(A: Any, plain: Function) -> Function | None:
         terms = magnitudes.multiply(csr.arrays(A), abs(x).astype(float))
         return norm(A @ x - b) <= allowed * norm(terms) < np.inf
 
-    for solve in (plain, refined) if may_refine(A.dtype) else (plain,):
+    for solve in (plain, refined) if may_refine(dtype) else (plain,):
         # A huge x can hide the errors of the first trial, and huge entries those of the second.
         with np.errstate(all="ignore"):
             if all(is_accurate(b, solve(b)) for b in (probe, A @ probe)):

@@ -45,5 +45,5 @@ def estimate_fill(A: Any, is_symmetric: bool = False) -> Fill:
         return Fill(entries, entries * (itemsize + 4), work, diameter=n / front)
     triangles = 1 if is_symmetric else 2
     entries = A.nnz + triangles * min(band, dissected + 2 * front**2)
-    work = triangles * min(band * front, 1.5 * front**3 + 60 * band)
+    work = triangles * min(band * front, 0.2 * A.nnz * front**1.5 + front**3 / 3)
     return Fill(entries, entries * itemsize, work, True, A.nnz, n / front)

@@ -1,4 +1,4 @@
-"""The one interface to accurate factorizations: by rslab, by SuperLU, or by LAPACK if A is dense."""
+"""The one interface to accurate factorizations: by rslab, SuperLU, or LAPACK if A is dense."""
 
 import functools
 import math
@@ -68,7 +68,7 @@ class LU(Wrapped):
         for factors in _supernodal_factors(symbolic, memory):
             if factors.factors.perturbed:
                 superlu.require_full_pattern(A)
-            if solve := accurate_solve(A, factors.solve):
+            if solve := accurate_solve(A, factors.solve, A.dtype):
                 super().__init__(as_solve("M", solve, A.dtype))
                 self.solve, self.supernodal = solve, factors
                 self.nbytes, self.work = factors.nbytes, factors.work

@@ -26,6 +26,7 @@ def _rslab() -> Any:
     import rslab
 
     if _owns_pool and not _has_set_threads:
+        rslab.set_log_level("error")  # it would print what our own errors say
         rslab.set_threads(thread_count())
         _has_set_threads = True
     return rslab
@@ -49,6 +50,7 @@ class Factors:
     def __init__(self, handle: Any) -> None:
         self._handle, self.dtype = handle, np.dtype(handle.dtype)
         self.entries, self.perturbed = handle.factor_nnz, handle.n_perturbed
+        self.is_symmetric = hasattr(handle, "inertia")
         self.nbytes = handle.diagnostics()["factor_bytes"]
 
     def solve(self, b: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The work on the pattern of a sparse A, which all its supernodal factorizations share."""
 
 import contextlib
+import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -26,6 +27,12 @@ class Symbolic:
     def __init__(self, matrix: Any, is_symmetric: bool, weights: np.ndarray | None = None) -> None:
         self.matrix, self.is_symmetric, self.weights = matrix, is_symmetric, weights
         self.analysis: supernodal.Analysis | None = None
+
+    def with_values(self, matrix: Any, weights: np.ndarray | None = None) -> "Symbolic":
+        """For a matrix with the same pattern and symmetry. It shares what has been worked out."""
+        other = copy.copy(self)
+        other.matrix, other.weights = matrix, weights
+        return other
 
     @cached_property
     def _estimate(self) -> Fill:
@@ -61,7 +68,7 @@ class Symbolic:
         return is_small and np.diff(A.indptr).max() > _HUB * A.nnz / A.shape[0]
 
     def _analyse(self, columns: Any, matches: bool = False) -> supernodal.Analysis:
-        """An unknown without a pivot gets one from fill, if it has so many links that it is late."""
+        """Fill gives a pivot to an unknown without one, if its many links put it late."""
         A = self.matrix
         if not (matches or self.is_symmetric):
             lengths, has_pivot = np.diff(A.indptr), columns.diagonal() != 0
@@ -84,12 +91,15 @@ class Symbolic:
 class SupernodalLU(Preconditioner):
     """diag(right) S⁻¹ diag(left), from the `factors` of S = diag(left) A diag(right)."""
 
+    dtype: np.dtype
+
     def __init__(
         self, factors: supernodal.Factors, left: np.ndarray, right: np.ndarray, dtype: np.dtype
     ) -> None:
         self.factors, self._size, self.dtype = factors, float(left.max()), dtype
         self._left, self._right, self.nbytes = left / self._size, right, factors.nbytes
         self.varies = factors.dtype != dtype
+        self.has_inertia = factors.is_symmetric and dtype.kind == "f" and not factors.perturbed
         self.work = Work(entries=2 * factors.entries)
 
     def solve(self, b: np.ndarray) -> np.ndarray:

@@ -32,5 +32,6 @@ def factor_without_pivoting(matrix: Any, is_definite: bool) -> tuple[Function, i
         factors = superlu.factor(nearby, diag_pivot_thresh=0.0, panel_size=_PANEL, **order)
     except superlu.SingularError:
         return None
-    solve = accurate_solve(A, functools.partial(factors.solve, trans="H"))  # by a faster loop
+    # With trans it is the same solve, by a faster loop.
+    solve = accurate_solve(A, functools.partial(factors.solve, trans="H"), A.dtype)
     return (solve, factors.nnz) if solve else None

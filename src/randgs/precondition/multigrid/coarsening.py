@@ -14,13 +14,13 @@ from randgs.kernels.blocks.product import product
 _STRONG = 0.25  # of the strongest links at its two ends, for a link that joins an aggregate
 _STRONG_BLOCK = 0.1
 _DEPENDENT = 0.3  # a node that owes this share of its value to others needs an aggregate
-_MOST_WORK = 40  # products of blocks in A P, for each block of A. Hubs exceed it
 
 
 class Coarsening(NamedTuple):
-    """The prolongator P, and the near null vectors of the coarse level."""
+    """The prolongator P, the tentative T that it smooths, and the coarse near null vectors."""
 
     P: BlockMatrix
+    T: BlockMatrix
     vectors: np.ndarray
 
 
@@ -50,9 +50,7 @@ def coarsen(A: BlockMatrix, vectors: np.ndarray, radius: float) -> Coarsening | 
         jacobi = A.scaled(np.full(A.shape[0], -damping), np.ones(A.shape[0]), A.values.dtype)
         places = A.diagonal()[1]
         jacobi.values[places[places >= 0]] += np.eye(size)
-    P = product(jacobi, T)
-    work = np.einsum("i,i", np.diff(A.starts), np.diff(P.starts), dtype=float)
-    return Coarsening(P if work <= _MOST_WORK * len(A.columns) else T, coarse)
+    return Coarsening(product(jacobi, T), T, coarse)
 
 
 def _norms(blocks: np.ndarray) -> np.ndarray:
@@ -76,7 +74,7 @@ def _aggregates(A: BlockMatrix, strong: np.ndarray, shares: strength.Shares) -> 
     return aggregates, total
 
 
-def _tentative(aggregates: Any, total: int, vectors: np.ndarray, is_scalar: bool) -> Coarsening:
+def _tentative(aggregates: Any, total: int, vectors: np.ndarray, is_scalar: bool) -> tuple:
     """T has orthonormal columns, each within one aggregate, and T `vectors` are the fine ones."""
     is_in = aggregates >= 0
     starts, columns = np.zeros(len(is_in) + 1, np.int32), aggregates[is_in]
@@ -87,7 +85,9 @@ def _tentative(aggregates: Any, total: int, vectors: np.ndarray, is_scalar: bool
         values = (entries / np.where(norms > 0, norms, 1)[columns]).reshape(-1, 1, 1)
         coarse = norms[:, None].astype(vectors.dtype)
     else:
-        members = scipy.sparse.csr_array((np.ones(len(columns)), columns, starts), (len(is_in), total))
+        members = scipy.sparse.csr_array(
+            (np.ones(len(columns)), columns, starts), (len(is_in), total)
+        )
         fitted, coarse = _pyamg("aggregation").fit_candidates(members, vectors)
         values = np.ascontiguousarray(fitted.data.swapaxes(1, 2))
-    return Coarsening(BlockMatrix(indices_of(starts), indices_of(columns), values, total), coarse)
+    return BlockMatrix(indices_of(starts), indices_of(columns), values, total), coarse

@@ -11,10 +11,11 @@ from randgs.kernels.blocks.product import product
 from randgs.krylov.operators import Work, by_parts
 from randgs.precondition.base import Preconditioner
 from randgs.precondition.graph import block_size
-from randgs.precondition.multigrid.coarsening import coarsen, is_available
+from randgs.precondition.multigrid.coarsening import Coarsening, coarsen, is_available
 from randgs.precondition.multigrid.levels import Coarsest, Level
 
 _COARSEST_ROWS = 120
+_MOST_WORK = 20  # products of blocks in a sparse product, for each block of the finest level
 _NOISE = 1e-14  # of the eigenvalues of the finest level
 _ADVICE = "multigrid is for diffusion, elasticity and the like; use an LU factorization"
 
@@ -43,7 +44,9 @@ class Multigrid(Preconditioner):
         fine = BlockMatrix.of(A.astype(double, copy=False), size)
         if not (diagonal := fine.diagonal()[0]).all():
             row = np.flatnonzero(diagonal == 0)[0]
-            raise ValueError(f"row {row} of A (counted from 0) has a zero on the diagonal: {_ADVICE}")
+            raise ValueError(
+                f"row {row} of A (counted from 0) has a zero on the diagonal: {_ADVICE}"
+            )
         # diag(left) A diag(right) has a unit diagonal, and the symmetry of diag(weights) A.
         self._right = 1 / np.sqrt(abs(diagonal)) / (1 if weights is None else np.sqrt(weights))
         left = 1 / (diagonal * self._right)
@@ -57,6 +60,7 @@ class Multigrid(Preconditioner):
         modes = near_null_space / self._right[:, None]
         modes = (modes / abs(modes).max(axis=0)).astype(double)
         noise = _NOISE * float(np.finfo(A.dtype).eps / np.finfo(float).eps) ** 0.5
+        self._most_work = _MOST_WORK * len(fine.columns)
         self.top = self._levels(fine.scaled(left, self._right, double), modes, noise)
         self.nbytes = self.top.nbytes + left.nbytes + self._right.nbytes
         self.work, self.varies = Work(entries=self.top.entries), True
@@ -70,8 +74,7 @@ class Multigrid(Preconditioner):
         level = Level(A.scaled(ones, ones, self._single))
         if (coarsening := coarsen(A, modes, level.radius)) is None:
             return level
-        P, R = coarsening.P, coarsening.P.adjoint()
-        A = product(R, product(A, P))
+        P, R, A = _galerkin(A, coarsening, self._most_work)
         diagonal = A.diagonal()[0]
         # A null vector of A, or a near null vector that an aggregate has no room for.
         is_null = abs(diagonal) <= noise
@@ -80,9 +83,16 @@ class Multigrid(Preconditioner):
         diagonal[is_null] = 1
         roots = np.sqrt(abs(diagonal))
         left, right = ~is_null * roots / diagonal, ~is_null / roots
-        modes, noise = (~is_null * roots)[:, None] * coarsening.vectors, noise / np.median(roots) ** 2
+        modes, noise = (
+            (~is_null * roots)[:, None] * coarsening.vectors,
+            noise / np.median(roots) ** 2,
+        )
         coarse = self._levels(A := A.scaled(left, right, A.values.dtype), modes, noise)
-        level.transfers = P.scaled(ones, right, self._single), R.scaled(left, ones, self._single), coarse
+        level.transfers = (
+            P.scaled(ones, right, self._single),
+            R.scaled(left, ones, self._single),
+            coarse,
+        )
         return level
 
     def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
@@ -97,3 +107,17 @@ class Multigrid(Preconditioner):
         self.top.solve()
         vectors.convert(self.top.x, self._right, factor * norm * self._size, out)
         return out
+
+
+def _galerkin(A: BlockMatrix, coarsening: Coarsening, most_work: float) -> tuple[BlockMatrix, ...]:
+    """P, Pᴴ and Pᴴ A P. In a graph of small diameter that would be dense, so T takes P's place."""
+
+    def is_cheap(left: BlockMatrix, right: BlockMatrix) -> bool:
+        """Of leftᴴ right."""
+        lengths = (np.diff(each.starts) for each in (left, right))
+        return np.einsum("i,i", *lengths, dtype=float) <= most_work
+
+    P = coarsening.P
+    if not (is_cheap(A, P) and is_cheap(P, AP := product(A, P))):
+        P, AP = coarsening.T, product(A, coarsening.T)
+    return P, (R := P.adjoint()), product(R, AP)

@@ -48,7 +48,9 @@ class Level:
     def entries(self) -> int:
         """That a cycle multiplies from here down."""
         own = 4 * self.A.values.size
-        return own + (2 * self.transfers[0].values.size + self.transfers[2].entries if self.transfers else 0)
+        return own + (
+            2 * self.transfers[0].values.size + self.transfers[2].entries if self.transfers else 0
+        )
 
     def solve(self) -> None:
         A, b, x, t, (first, second) = self.A, self.b, self.x, self._t, self._steps

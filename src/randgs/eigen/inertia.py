@@ -1,0 +1,86 @@
+"""A proof that no eigenvalue was missed, by Sylvester's law of inertia.
+
+If A is real symmetric and M is positive semidefinite, A - τM has one more negative pivot for each
+eigenvalue that τ passes. So two factorizations count the eigenvalues of an interval.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from randgs.precondition.direct.accuracy import accurate_solve
+from randgs.precondition.direct.symbolic import SupernodalLU, Symbolic
+
+_ROUNDINGS = 2  # by which a factorization moves an eigenvalue, in units of Σ|aᵢⱼ| / Σmᵢᵢ
+_WIDEST_MARGIN = 0.02  # of the interval. A wider one too often takes in an unwanted value
+
+
+class Pencil:
+    """Real A and M on one pattern, so that all shifts share an analysis."""
+
+    def __init__(self, A: Any, M: Any) -> None:
+        self._both = scipy.sparse.csr_array(A + 1j * M)
+
+    def shifted(self, shift: float) -> Any:
+        """A - shift M."""
+        both = self._both
+        values = both.data.real - shift * both.data.imag
+        return scipy.sparse.csr_array((values, both.indices, both.indptr), both.shape)
+
+    def scale(self, shift: float) -> float:
+        """What a relative error in all entries of A - shift M does to an eigenvalue."""
+        both = self._both
+        total = abs(both.data.real).sum() + abs(shift) * abs(both.data.imag).sum()
+        return float(total / mass) if (mass := abs(both.diagonal().imag).sum()) else math.inf
+
+
+class Inertia:
+    """For a `pencil` whose LDLᵀ at σ has been made from `symbolic`, and has these `factors`."""
+
+    def __init__(
+        self, pencil: Pencil, sigma: float, symbolic: Symbolic, factors: SupernodalLU
+    ) -> None:
+        self._pencil, self._sigma, self._symbolic = pencil, sigma, symbolic
+        self._below_sigma = factors.factors.negative_pivots
+
+    def confirms(self, found: np.ndarray, low: float, high: float, accuracy: float) -> bool:
+        """Whether `found`, each to this `accuracy`, has all the eigenvalues from `low` to `high`.
+
+        It factors a little outside each end that is not σ: in single precision, if that blurs the
+        eigenvalues by little. False proves nothing.
+        """
+        pencil, sigma = self._pencil, self._sigma
+        scale = _ROUNDINGS * pencil.scale(max(-low, high))
+        for dtype in (np.dtype("f"), np.dtype("d")):
+            if (blur := accuracy + scale * float(np.finfo(dtype).eps)) < _WIDEST_MARGIN * (
+                high - low
+            ):
+                break
+        else:
+            return False
+        low = -_clear_of(-found, -low, blur) if low < sigma else low
+        high = _clear_of(found, high, blur) if high > sigma else high
+        below_low = self._below(low, dtype) if self._below_sigma else 0
+        count = self._below(high, dtype) - below_low
+        return count == np.count_nonzero((low < found) & (found < high))
+
+    def _below(self, shift: float, dtype: np.dtype) -> float:
+        """The negative pivots, or NaN if the factorization is not accurate."""
+        if shift == self._sigma:
+            return self._below_sigma
+        try:
+            matrix = self._pencil.shifted(shift)
+            factors = self._symbolic.with_values(matrix).factor(dtype, math.inf)
+        except ValueError:
+            return math.nan
+        is_sound = factors.has_inertia and accurate_solve(matrix, factors.solve, dtype)
+        return factors.factors.negative_pivots if is_sound else math.nan
+
+
+def _clear_of(values: np.ndarray, end: float, blur: float) -> float:
+    """The first point that is `blur` beyond the end, and as far from all values."""
+    for value in np.sort(values):
+        end = max(end, value) if value < end + 2 * blur else end
+    return end + blur

@@ -1,0 +1,119 @@
+"""Small systems from linear elements on Delaunay meshes, whose nodes are in no order."""
+
+import functools
+import math
+
+import numpy as np
+import scipy.sparse
+import scipy.spatial
+from scipy.sparse import block_array, csr_array, diags_array
+
+
+@functools.cache
+def mesh(side, dimensions):
+    """The points of a shaken grid in the unit cube, the cells, their volumes and the gradients."""
+    rng = np.random.default_rng(0)
+    points = np.indices((side,) * dimensions).reshape(dimensions, -1).T / (side - 1)
+    is_inside = (points > 0) & (points < 1)
+    points = rng.permutation(points + is_inside * rng.uniform(-0.3, 0.3, points.shape) / side)
+    cells = scipy.spatial.Delaunay(points).simplices
+    corners = np.concatenate([np.ones((*cells.shape, 1)), points[cells]], axis=2)
+    volumes = abs(np.linalg.det(corners)) / math.factorial(dimensions)
+    is_sound = volumes > 0.01 * np.median(volumes)
+    gradients = np.linalg.inv(corners[is_sound])[:, 1:].swapaxes(1, 2)
+    return points, cells[is_sound], volumes[is_sound], gradients
+
+
+def _assembled(unknowns, blocks):
+    rows = np.repeat(unknowns, unknowns.shape[1], axis=1).ravel()
+    return csr_array((blocks.ravel(), (rows, np.tile(unknowns, unknowns.shape[1]).ravel())))
+
+
+def diffusion(side, dimensions=2, contrast=1.0, is_held=True):
+    """With inclusions that conduct `contrast` times as well, and zero on one face."""
+    points, cells, volumes, gradients = mesh(side, dimensions)
+    is_inclusion = np.sin(14 * points[cells].mean(axis=1)).prod(axis=1) > 0.3
+    weights = volumes * np.where(is_inclusion, contrast, 1)
+    A = _assembled(cells, np.einsum("e,eid,ejd->eij", weights, gradients, gradients))
+    is_free = points[:, 0] > 0 if is_held else np.ones(len(points), bool)
+    return A[is_free][:, is_free]
+
+
+def masses(side, dimensions=2):
+    """Lumped, for the nodes that `diffusion` keeps."""
+    points, cells, volumes, _ = mesh(side, dimensions)
+    shares = np.bincount(cells.ravel(), volumes.repeat(dimensions + 1)) / (dimensions + 1)
+    return diags_array(shares[points[:, 0] > 0], format="csr")
+
+
+def elasticity(side, dimensions=2):
+    """Steel in SI units, clamped on one face; and its rigid modes."""
+    points, cells, volumes, g = mesh(side, dimensions)
+    eye, products = np.eye(dimensions), np.einsum("e,eia,ejb->eiajb", volumes, g, g)
+    traces = np.einsum("eicjc,ab->eiajb", products, eye)
+    blocks = 1.2e11 * products + 8e10 * (products.swapaxes(2, 4) + traces)
+    unknowns = (dimensions * cells[:, :, None] + np.arange(dimensions)).reshape(len(cells), -1)
+    axes, places = np.tile(eye, (len(points), 1)), points.repeat(dimensions, axis=0)
+    pairs = [(i, j) for i in range(dimensions) for j in range(i)]
+    turns = [axes[:, i] * places[:, j] - axes[:, j] * places[:, i] for i, j in pairs]
+    is_free = places[:, 0] > 0
+    return _assembled(unknowns, blocks)[is_free][:, is_free], np.c_[axes, *turns][is_free]
+
+
+def waves(side, damping=0.0):
+    return csr_array(diffusion(side) - (400 + damping) * masses(side))
+
+
+def constrained(A, every=5):
+    """A saddle point: multipliers tie pairs of unknowns together."""
+    eye = scipy.sparse.eye_array(A.shape[0], format="csr")
+    B = eye[:-1:every] - 0.5 * eye[1::every]
+    return block_array([[A, B.T], [B, None]], format="csr")
+
+
+def with_flow(A, speed):
+    """An unsymmetric part whose rows sum to zero."""
+    skew = scipy.sparse.triu(A, 1) - scipy.sparse.tril(A, -1)
+    return csr_array(A + speed * (skew - diags_array(skew.sum(axis=1))))
+
+
+def in_units(A, spread, seed=0):
+    units = spread ** np.random.default_rng(seed).uniform(-0.5, 0.5, A.shape[0])
+    return csr_array(diags_array(units) @ A @ diags_array(units)), 1 / units
+
+
+def with_fixed_rows(A, penalty=0.0):
+    """Boundary values in every 40th row: by a penalty, or else by a row of the identity."""
+    is_fixed = np.arange(A.shape[0]) % 40 == 0
+    if penalty:
+        return csr_array(A + diags_array(penalty * is_fixed))
+    return csr_array(diags_array(1.0 - is_fixed) @ A + diags_array(1.0 * is_fixed))
+
+
+SIDE = 60
+SYSTEMS = {
+    "plane": lambda: diffusion(SIDE),
+    "space": lambda: diffusion(15, 3),
+    "inclusions": lambda: diffusion(SIDE, contrast=1e4),
+    "negative": lambda: -diffusion(SIDE),
+    "huge": lambda: 1e150 * diffusion(SIDE),
+    "tiny waves": lambda: 1e-150 * waves(SIDE),
+    "time step": lambda: csr_array(masses(SIDE) + 1e-5 * diffusion(SIDE)),
+    "identity rows": lambda: with_fixed_rows(diffusion(SIDE)),
+    "penalty": lambda: with_fixed_rows(diffusion(SIDE), 1e30),
+    "eddy currents": lambda: csr_array(diffusion(SIDE) + 30j * masses(SIDE)),
+    "elasticity": lambda: elasticity(40)[0],
+    "slow flow": lambda: with_flow(diffusion(SIDE), 0.01),
+    "fast flow": lambda: with_flow(diffusion(SIDE), 0.7),
+    "waves": lambda: waves(SIDE),
+    "damped waves": lambda: waves(SIDE, 10j),
+    "saddle point": lambda: constrained(diffusion(SIDE)),
+    "unsymmetric saddle point": lambda: constrained(with_flow(diffusion(SIDE), 0.5)),
+    "scattered": lambda: diffusion(180),
+    "scattered saddle point": lambda: constrained(diffusion(180), every=3000),
+}
+
+
+def backward_error(A, x, b):
+    """That of the worst equation."""
+    return (abs(b - A @ x) / (abs(A) @ abs(x) + abs(b) + 1e-300)).max()

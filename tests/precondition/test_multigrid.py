@@ -1,0 +1,133 @@
+"""`multigrid`, and the sparse products that it is built from."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import scipy.sparse
+from eigen_cases import grid, laplacian
+from library_cases import gaussian
+from mesh_cases import diffusion, elasticity, waves
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse.linalg import aslinearoperator, cg
+from solver_cases import hubs
+
+import randgs
+from randgs.kernels.blocks.matrix import BlockMatrix, indices_of
+from randgs.kernels.blocks.product import product
+from randgs.precondition.graph import block_size
+from randgs.precondition.multigrid.hierarchy import Multigrid
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def random_blocks(height, width, tall, wide, dtype, seed):
+    pattern = scipy.sparse.random_array((height, width), density=0.1, rng=seed, format="csr")
+    values = gaussian((pattern.nnz, wide, tall), dtype, seed)
+    return BlockMatrix(indices_of(pattern.indptr), indices_of(pattern.indices), values, width)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize(
+    "sizes", [(1, 1, 1), (1, 1, 6), (6, 1, 6), (3, 3, 6), (1, 2, 1), (9, 5, 2)]
+)
+def test_block_products_against_dense_ones(sizes, dtype):
+    A, B = random_blocks(70, 50, *sizes[:2], dtype, 0), random_blocks(50, 40, *sizes[1:], dtype, 1)
+    a, b = A.to_scipy().toarray(), B.to_scipy().toarray()
+    assert_allclose(product(A, B).to_scipy().toarray(), a @ b, atol=1e-12)
+    assert_array_equal(A.adjoint().to_scipy().toarray(), a.conj().T)
+    single, left, right = "F" if dtype is complex else "f", gaussian(len(a)), gaussian(len(b))
+    x, (u, v, out) = gaussian(len(b), single), gaussian((3, len(a)), single)
+    A.scaled(left, right, single).combine((2, 3, -1), x, u, v, out)
+    assert_allclose(out, 2 * left * (a @ (right * x)) + 3 * u - v, atol=1e-4)
+
+
+def steps_of_cg(A, modes=None):
+    x, steps = gaussian(A.shape[0]), []
+    found, info = cg(A, A @ x, rtol=1e-10, M=randgs.multigrid(A, modes), callback=steps.append)
+    assert info == 0
+    assert_allclose(found, x, atol=1e-4)
+    return len(steps)
+
+
+@pytest.mark.parametrize(
+    ("make", "sides", "most"),
+    [
+        (lambda side: (diffusion(side),), (40, 180), 22),
+        (lambda side: (diffusion(side, contrast=1e4),), (40, 180), 30),
+        (lambda side: (grid(side, 3),), (12, 36), 18),
+        (elasticity, (30, 125), 35),
+    ],
+    ids=["plane", "inclusions", "cube", "elasticity"],
+)
+def test_steps_hardly_grow_with_twenty_times_the_unknowns(make, sides, most):
+    small, large = (steps_of_cg(*make(side)) for side in sides)
+    assert large <= min(most, 1.7 * small)
+
+
+def test_other_graphs():
+    line = scipy.sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(70, 70))
+    assert steps_of_cg(scipy.sparse.kronsum(line, 1e-4 * line)) < 25
+    assert steps_of_cg(hubs()) < 30
+    assert steps_of_cg(scipy.sparse.diags_array(np.arange(1.0, 500))) < 4
+    assert steps_of_cg(grid(3, 2).toarray()) < 4
+
+
+def test_a_graph_of_small_diameter_does_not_fill_up():
+    ends = np.random.default_rng(0).integers(20_000, size=(2, 100_000))
+    links = scipy.sparse.csr_array((np.ones(100_000), ends), (20_000, 20_000))
+    A = laplacian(links + links.T) + 1e-3 * scipy.sparse.eye_array(20_000)
+    assert Multigrid(scipy.sparse.csr_array(A)).nbytes < 4 * A.data.nbytes
+    assert steps_of_cg(A) < 20
+
+
+def test_rigid_modes_serve_in_any_order_of_the_unknowns():
+    A, modes = elasticity(10, 3)
+    order = np.random.default_rng(0).permutation(len(modes))
+    assert steps_of_cg(A[order][:, order], modes[order]) < 2 * steps_of_cg(A, modes) < 100
+
+
+def test_the_block_size_is_found():
+    sizes = [block_size(A) for A in (diffusion(31), grid(12, 3), elasticity(31)[0])]
+    assert [*sizes, block_size(elasticity(10, 3)[0])] == [1, 1, 2, 3]
+
+
+def test_it_is_symmetric_and_definite_and_draws_no_global_random_numbers():
+    state = np.random.get_state()[1].copy()  # noqa: NPY002
+    dense = randgs.multigrid(A := diffusion(25, contrast=100)) @ np.eye(A.shape[0])
+    assert_allclose(dense, dense.T, atol=1e-5 * dense.max())
+    values = np.linalg.eigvals(dense @ A.toarray()).real
+    assert 0.2 < values.min() < values.max() < 1.001
+    assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
+
+
+def test_threads_may_share_it():
+    M, vectors = randgs.multigrid(diffusion(180)), gaussian((8, 180 * 179))
+    with ThreadPoolExecutor(4) as pool:
+        assert_array_equal(list(pool.map(M.matvec, vectors)), [M @ each for each in vectors])
+
+
+@pytest.mark.parametrize(
+    ("A", "modes", "error", "message"),
+    [
+        (aslinearoperator(np.eye(3)), None, TypeError, "needs the entries"),
+        (np.ones((2, 3)), None, ValueError, "square"),
+        (np.diag([1, np.nan]), None, ValueError, "NaN"),
+        (np.diag([1, 0, 1]), None, ValueError, "row 1 of A"),
+        (waves(60, 3000), None, ValueError, "far from definite"),
+        (np.eye(3), np.ones((2, 3)), ValueError, "must have 3 rows"),
+        (np.eye(3), [1, np.inf, 1], ValueError, "near_null_space holds NaN"),
+        (np.eye(3), np.eye(3, 4), ValueError, "column 3 of near_null_space"),
+        (np.eye(3), 1j * np.ones(3), ValueError, "complex, but A is real"),
+    ],
+)
+def test_bad_input(A, modes, error, message):
+    with pytest.raises(error, match=message):
+        randgs.multigrid(A, modes)
+
+
+def test_without_pyamg(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyamg", None)
+    with pytest.raises(ValueError, match="needs the package pyamg"):
+        randgs.multigrid(grid(20, 2))

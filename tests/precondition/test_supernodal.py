@@ -1,0 +1,82 @@
+"""What we rely on in rslab: its sizes, its inertia, and its behaviour under fork and Ctrl-C."""
+
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from eigen_cases import grid
+from mesh_cases import waves
+from solver_cases import diagonal
+
+from randgs.precondition.direct.superlu import TooLargeError
+from randgs.precondition.direct.symbolic import Symbolic
+
+
+@pytest.mark.parametrize("is_symmetric", [True, False])
+def test_the_analysis_bounds_the_factors_before_they_are_made(is_symmetric):
+    symbolic = Symbolic(A := waves(60), is_symmetric)
+    estimate, exact = symbolic.fill(), symbolic.fill(is_exact=True)
+    factors = symbolic.factor(A.dtype, math.inf)
+    assert factors.factors.entries <= exact.entries < 3 * estimate.entries < 9 * exact.entries
+    with pytest.raises(TooLargeError, match="more than memory"):
+        symbolic.factor(A.dtype, factors.nbytes)
+
+
+@pytest.mark.parametrize("shift", [-1, 0.1, 3.3, 9])
+def test_negative_pivots_count_eigenvalues(shift):
+    line = 2 - 2 * np.cos(np.pi * np.arange(1, 51) / 51)
+    factors = Symbolic(grid(50, 2) - diagonal(np.full(2500, shift)), True).factor(
+        np.dtype("d"), 1e9
+    )
+    assert factors.factors.negative_pivots == (line + line[:, None] < shift).sum()
+
+
+START = """
+import os, signal, threading, numpy as np, scipy.sparse as sp, randgs
+line = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(32, 32))
+A, x = sp.csc_array(sp.kronsum(sp.kronsum(line, line), line)), np.ones(32**3)
+"""
+FORK = """
+solve = randgs.factorized(A)
+child = os.fork()
+signal.alarm(60)
+is_right = np.allclose(solve(A @ x), x) and np.allclose(randgs.factorized(A)(A @ x), x)
+if not child:
+    os._exit(not is_right)
+assert is_right and os.wait()[1] == 0
+"""
+INTERRUPT = """
+from randgs.precondition.direct import supernodal
+wait, errors = supernodal.interruptibly, []
+
+def with_ctrl_c(work, cancel):
+    def interrupted():
+        os.kill(os.getpid(), signal.SIGINT)
+        try:
+            while True:
+                work()
+        except RuntimeError as error:
+            errors.append(str(error))
+    return wait(interrupted, cancel)
+
+supernodal.interruptibly = with_ctrl_c
+try:
+    randgs.factorized(A)
+except KeyboardInterrupt:
+    supernodal.interruptibly = wait
+assert len(errors) == 1 and "interrupted" in errors[0], errors
+assert np.allclose(randgs.factorized(A)(A @ x), x)
+"""
+
+
+@pytest.mark.parametrize(
+    "program",
+    [FORK, f"import rslab; rslab.ldlt(A)\n{FORK}", INTERRUPT],
+    ids=["fork", "fork after the caller's own use", "Ctrl-C"],
+)
+def test_in_a_process(program):
+    command = [sys.executable, "-c", START + program]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0, done.stderr
