@@ -18,14 +18,13 @@ EXCEPTIONS = {
 }
 
 
-def loaded(package, file, *names, home=None):
+def loaded(package, file, *names):
     """A copy of SciPy's test module, which has imported ours. Its cases hold their solvers."""
     package = f"scipy.sparse.linalg.{package}"
     spec = importlib.util.find_spec(f"{package}.tests.{file}")
     module = importlib.util.module_from_spec(spec)
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
         warnings.simplefilter("ignore", pytest.PytestUnknownMarkWarning)
-        package = home or package
         for name in names:
             # Since 1.18 the tests look each solver up in SciPy's table of array libraries.
             table = getattr(sys.modules["scipy._lib._array_api"], "xp_capabilities_table", {})
@@ -44,7 +43,7 @@ GMRES_CASES = [c for c in iterative.IterativeParams().generate_tests() if c.solv
 for module in (arpack, iterative):
     globals().update({name: test for name, test in vars(module).items() if name[:5] == "test_"})
 TestGMRES = iterative.TestGMRES
-direct = loaded("_dsolve", "test_linsolve", "spsolve", "factorized", home="scipy.sparse.linalg")
+direct = loaded("_dsolve", "test_linsolve", "spsolve", "factorized")
 TestLinsolve, TestFactorized = direct.TestLinsolve, direct.TestFactorized
 
 

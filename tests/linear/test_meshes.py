@@ -8,7 +8,7 @@ import scipy.sparse
 from library_cases import gaussian
 from mesh_cases import SIDE, SYSTEMS, constrained, diffusion, elasticity, in_units, waves
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import aslinearoperator, cg
 
 import randgs
 
@@ -100,12 +100,12 @@ def test_single_precision_that_fails_is_recovered_from():
     assert_allclose(s.x, x, atol=1e-3)
 
 
-@pytest.mark.parametrize("M", [None, randgs.multigrid], ids=["plain", "multigrid"])
-def test_a_definite_operator_needs_no_long_basis(M):
-    A = diffusion(SIDE, contrast=100)
-    x, M = gaussian(A.shape[0]), M and M(A)
-    s = randgs.solve(aslinearoperator(A), A @ x, 1e-11, M)
-    plain = randgs.solve(A, A @ x, 1e-11, M, restart=500)
-    assert s.converged and s.basis_bytes <= max(30 * x.nbytes, plain.basis_bytes / 4)
+@pytest.mark.parametrize("has_diagonal", [False, True])
+def test_a_definite_operator_needs_no_long_basis(has_diagonal):
+    A, x = diffusion(180), gaussian(180 * 179)
+    M = scipy.sparse.diags_array(1 / A.diagonal()) if has_diagonal else None
+    s = randgs.solve(aslinearoperator(A), A @ x, 1e-11, M, memory=150 * x.nbytes)
     assert_allclose(s.x, x, atol=1e-5)
-    assert s.products <= 2 * plain.products
+    steps = []
+    cg(A, A @ x, rtol=1e-11, M=M, callback=steps.append)
+    assert s.converged and s.products <= 1.2 * len(steps)

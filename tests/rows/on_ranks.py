@@ -279,8 +279,8 @@ def test_short_recurrences(rows, iteration):
 @on_two
 def test_a_hermitian_operator_is_recognized(rows):
     A, x = scipy.sparse.csr_array(grid(N, 1) + 1e-4 * scipy.sparse.eye_array(N)), random(N)
-    s = randgs.solve(distributed(A, rows), (A @ x)[rows], 1e-12, comm=WORLD)
-    assert s.basis_bytes < 100 * x.nbytes < s.iterations * x.nbytes / 5
+    s = randgs.solve(distributed(A, rows), (A @ x)[rows], 1e-12, memory=100 * x.nbytes, comm=WORLD)
+    assert s.stages[-1].iteration == "CG"
     assert_close(whole(s.x), x, 1e-7)
 
 

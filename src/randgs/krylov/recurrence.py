@@ -2,11 +2,13 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
 from randgs.kernels import recurrences
 from randgs.krylov.iteration import Iteration, Options
+from randgs.krylov.magnitudes import rounding_noise
 from randgs.krylov.operators import Operator
 from randgs.krylov.progress import Progress, Reason
 
@@ -105,7 +107,9 @@ class ShortRecurrence(Iteration):
     def finish(self) -> Reason | None:
         if self._is_running and math.isfinite(self.space.norm(self.d)):
             self.d *= self._start.norm
-            self.d += self._start.x
-            self.progress.offer(self.progress.measure(self.d))
+            end = self.progress.measure(self._start.x + self.d)
+            if end.true_norm > self.progress.limits.tolerance:  # a huge d may only seem to gain
+                end = replace(end, noise=self._start.noise + rounding_noise(self.A, self.d))
+            self.progress.offer(end)
         self._is_running = False
         return Reason.CONVERGED if self.progress.has_converged else None

@@ -228,15 +228,17 @@ def _full_cycle(facts: Facts, history: History, why: str) -> Alternatives:
 
 
 def _short_recurrence(facts: Facts, history: History, steps: float, why: str) -> Alternatives:
-    """In the place of GMRES. BiCGStab takes more products, so their cost must be known."""
+    """In the place of GMRES, which takes fewer products. So their cost should be known."""
     now = history[-1]
     plan = _plain(facts, now.plan.preconditioner, f"{why}, and this needs no basis")
     is_new = not plan.has_basis and all(each.plan != plan for each in history)
-    if is_new and not now.degree and steps > 2 * now.steps:  # it has to learn those again
-        if ITERATIONS[plan.iteration].needs_hermitian:
-            product = np.nan_to_num(now.product_cost)
-        elif math.isnan(product := _WASTE * now.product_cost):
-            return
+    if not is_new or now.degree or steps < 2 * now.steps:  # it has to learn those again
+        return
+    is_cg, product = ITERATIONS[plan.iteration].needs_hermitian, now.product_cost
+    if math.isnan(product) and is_cg and steps > now.restart:  # GMRES would lose its optimality
+        product = 0.0
+    if not math.isnan(product):
+        product *= 1 if is_cg else _WASTE
         yield costs.recurrence(facts.vector_bytes, now.steps + steps, product), plan
 
 
