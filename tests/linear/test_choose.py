@@ -33,10 +33,10 @@ DIFFUSION = replace(
     AUTO,
     iterations=("CG", "GMRES-DR"),
     asymmetry=0,
-    row_sums=RowSums(is_diffusive=True),
+    row_sums=lambda: RowSums(is_diffusive=True),
     fill=lambda exact: Fill(2e7, 2e8, 4e9, True, 5 * N, diameter=500),
 )
-WAVES = replace(DIFFUSION, row_sums=RowSums())
+WAVES = replace(DIFFUSION, row_sums=RowSums)
 SOLID_WAVES = replace(WAVES, fill=lambda exact: Fill(1e8, 8e8, 4e11, True, 5 * N, diameter=60))
 
 
@@ -57,7 +57,7 @@ def after(facts, steps, rate, **known):
         (replace(GRID, preconditioner="spilu"), "spilu", "asked for"),
         (AUTO, "ilu0", "large and sparse"),
         (DIFFUSION, "multigrid", "sum to about zero"),
-        (replace(DIFFUSION, row_sums=RowSums(True, 0.5)), "scaling", "heavy diagonal"),
+        (replace(DIFFUSION, row_sums=lambda: RowSums(True, 0.5)), "scaling", "heavy diagonal"),
         (replace(DIFFUSION, missing=("pyamg",)), "single lu", "small separators"),
         (replace(DIFFUSION, asymmetry=0.3), "single lu", "small separators"),
         (WAVES, "single lu", "small separators"),
@@ -65,7 +65,11 @@ def after(facts, steps, rate, **known):
         (replace(WAVES, memory=5e7), "scaling", "cheap to try"),
         (SOLID_WAVES, "scaling", "cheap to try"),
         (replace(SOLID_WAVES, asymmetry=0.3), "ilu0", "cheap to try"),
-        (replace(SOLID_WAVES, row_sums=RowSums(has_zero_pivots=True)), "single lu", "saddle"),
+        (
+            replace(SOLID_WAVES, row_sums=lambda: RowSums(has_zero_pivots=True)),
+            "single lu",
+            "saddle",
+        ),
         (replace(AUTO, rows=500), "lu", "small"),
         (replace(AUTO, is_dense=True), "lu", "dense"),
         (replace(AUTO, entries=0, fill=None), "none", "without the entries"),

@@ -44,10 +44,12 @@ class SteepestDescent(ShortRecurrence):
     needs_hermitian = True
 
     def begin(self):
-        self.z = np.empty_like(self.r)
+        pass
 
-    def recur(self):
-        z = self.preconditioned(self.r, self.z).copy()
+    def source(self):
+        return self.r
+
+    def recur(self, z):
         rho, curvature = self.products(self.r, Az := self.A(z), z)
         return self.move(rho / curvature, z, Az)
 

@@ -16,13 +16,15 @@ class ConjugateGradients(ShortRecurrence):
     needs_hermitian = True
 
     def begin(self) -> None:
-        self._p, self._q, self._z = (np.zeros_like(self.r) for _ in range(3))
+        self._p, self._q = np.zeros((2, len(self.r)), self.r.dtype)
         weights, self._curvature = self.progress.system.weights, 1.0
         self._weights = None if weights is None else weights.astype(self.r.dtype)
 
-    def recur(self) -> float:
+    def source(self) -> np.ndarray:
+        return self.r
+
+    def recur(self, z: np.ndarray) -> float:
         p, q, r, weights = self._p, self._q, self.r, self._weights
-        z = self.preconditioned(r, self._z)
         rho, coupling = self.products(r, q, z, weights)  # (r, z) and (A p, z)
         recurrences.turn(
             p, z, -coupling / self._curvature, p, 0 * rho

@@ -30,15 +30,19 @@ class ShortRecurrence(Iteration):
         super().__init__(progress, M, options)
         self.A, self.M, self.space = progress.system.A, M, progress.system.space
         self._sums = recurrences.workspace(progress.system.b.dtype)
-        self._is_running, self._last_gain = False, 0
+        self.z, self._is_running, self._last_gain = np.empty_like(progress.system.b), False, 0
 
     @abstractmethod
     def begin(self) -> None:
         """Start the recurrence from `d` = 0 and the residual `r`."""
 
     @abstractmethod
-    def recur(self) -> float:
-        """Improve `d` and `r` with one product, and return ‖r‖. It may divide by zero."""
+    def source(self) -> np.ndarray:
+        """The vector that the next step applies M to."""
+
+    @abstractmethod
+    def recur(self, z: np.ndarray) -> float:
+        """Improve `d` and `r` with A z, for z = M `source`. Returns ‖r‖, or divides by zero."""
 
     def products(
         self, u: np.ndarray, v: np.ndarray, x: np.ndarray, weights: np.ndarray | None = None
@@ -52,23 +56,28 @@ class ShortRecurrence(Iteration):
         square = recurrences.advance(length, self.d, p, self.r, Ap, self._sums)
         return self.space.norm(self.r, square)
 
-    def preconditioned(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        """M x, in `out` unless it is x itself."""
-        if self.M is None:
-            return x
-        self.M.apply(x, out)
-        return out
-
     def step(self) -> Reason | None:
-        progress = self.progress
-        if progress.has_converged:
+        if reason := self.before_step():
+            return reason
+        if self.M is None:
+            return self.step_with(self.source())
+        self.M.apply(self.source(), self.z)
+        return self.step_with(self.z)
+
+    def before_step(self) -> Reason | None:
+        """A step comes in two halves, so that several solves can share a pass of M between them."""
+        if self.progress.has_converged:
             return Reason.CONVERGED
-        if progress.steps_left(self.products_per_step) < 1:
+        if self.progress.steps_left(self.products_per_step) < 1:
             return self.finish() or Reason.ITERATION_LIMIT
         if not self._is_running:
             self._restart()
+        return None
+
+    def step_with(self, z: np.ndarray) -> Reason | None:
+        """The second half, for z = M `source`."""
         try:
-            shrinkage = self.recur()
+            shrinkage = self.recur(z)
         except ZeroDivisionError:
             shrinkage = math.nan
         if (norm := shrinkage * self._start.norm) < self._least:

@@ -105,6 +105,11 @@ class WeightedTest:
         norm, b_norm = np.sqrt(self._space.sum(squares)).tolist()
         return self._space.largest(largest), norm, b_norm
 
+    @property
+    def is_one_field(self) -> bool:
+        """Whether A's entries link all unknowns, so that none is held to its own size."""
+        return self._fields is None or not self._fields.any()
+
     @cached_property
     def _fields(self) -> np.ndarray | None:
         """A label for each unknown, or None if they are all one field, as an operator's are."""

@@ -7,7 +7,7 @@ from randgs.krylov.operators import Work
 from randgs.linear import costs
 from randgs.linear.costs import COSTS
 from randgs.linear.forecast import product_cost
-from randgs.linear.plan import Attempt, Facts
+from randgs.linear.plan import Attempt, Earlier, Facts
 from randgs.precondition.direct.lu import SMALL_ROWS
 
 Candidate = tuple[float, str, str]  # the cost of a solve, the name, and the reason
@@ -40,11 +40,11 @@ def candidates(facts: Facts, history: Sequence[Attempt]) -> Iterator[Candidate]:
 
 
 def _for_diffusion(facts: Facts) -> Iterator[Candidate]:
-    if not facts.row_sums.is_diffusive or facts.asymmetry > _MOST_ASYMMETRY:
+    if not facts.row_sums().is_diffusive or facts.asymmetry > _MOST_ASYMMETRY:
         return
-    multigrid = (1 + facts.is_complex) * COSTS.multigrid * facts.entries + 2 * COSTS.polynomial
+    multigrid = _multigrid(facts)
     # CG's bound for eight digits, at the least condition number that the row sums allow.
-    steps = 10 * math.sqrt(2 / min(1, max(facts.row_sums.median, 1e-16)))
+    steps = 10 * math.sqrt(2 / min(1, max(facts.row_sums().median, 1e-16)))
     if (cost := _recurrence(facts, steps, Work(entries=facts.entries))) < multigrid:
         yield cost, "scaling", "its heavy diagonal should make A well conditioned"
     if "pyamg" not in facts.missing:
@@ -61,7 +61,7 @@ def _for_any_sparse_matrix(facts: Facts, history: Sequence[Attempt]) -> Iterator
     steps = max(_FEWEST_STEPS, facts.fill(False).diameter)
     work = Work(entries=facts.entries, solved_entries=facts.entries)
     ilu0 = COSTS.ilu0 * facts.entries + _recurrence(facts, steps, work)
-    if facts.row_sums.has_zero_pivots:
+    if facts.row_sums().has_zero_pivots:
         yield from _direct(facts, "A has zeros on its diagonal, as a saddle point has")
     quick = _direct(facts, "the graph of A has small separators, so factoring it is quick")
     yield from (each for each in quick if each[0] < ilu0)
@@ -71,11 +71,12 @@ def _for_any_sparse_matrix(facts: Facts, history: Sequence[Attempt]) -> Iterator
         "A is large and sparse, so an incomplete factorization is cheap to try",
     )
     scaling = ilu0, "scaling", "the diagonal is cheap to try"
-    # Of a Hermitian A that multigrid does not suit, the ILU(0) is often worse than nothing.
-    is_ilu0_first = facts.asymmetry or facts.row_sums.is_diffusive
+    # Of a real symmetric A that multigrid does not suit, the ILU(0) is often worse than nothing.
+    is_symmetric = not (facts.asymmetry or facts.is_complex)
+    is_ilu0_first = not is_symmetric or facts.row_sums().is_diffusive
     first, second = (incomplete, scaling) if is_ilu0_first else (scaling, incomplete)
     iterated = {each.plan.preconditioner for each in history if each.steps}
-    if facts.asymmetry or "multigrid" not in iterated:  # under CG, neither would do better
+    if not is_symmetric or "multigrid" not in iterated:  # under CG, neither would do better
         yield first
         yield from [second] * (first[1] not in iterated)
     yield from (direct := list(_direct(facts, "the factors should fit in memory")))
@@ -99,3 +100,19 @@ def _direct(facts: Facts, reason: str) -> Iterator[Candidate]:
 
 def _recurrence(facts: Facts, steps: float, work: Work) -> float:
     return costs.recurrence(facts.vector_bytes, steps, product_cost(facts, work))
+
+
+def as_earlier(facts: Facts, attempt: Attempt) -> Earlier | None:
+    """What is known of the attempt's preconditioner, if that is dear enough to outlive its A."""
+    name = attempt.plan.preconditioner
+    if name not in ("multigrid", *DIRECT[:2]) or facts.is_dense or facts.rows <= SMALL_ROWS:
+        return None
+    assert facts.fill
+    if name == "multigrid":  # whose set-up is half of a solve, which takes two steps for a digit
+        return Earlier(name, _multigrid(facts) / 2, 2 * attempt.product_cost)
+    cost = costs.factorization(facts.fill(False), facts.is_complex) * (1 + (name == "lu"))
+    return Earlier(name, cost, attempt.product_cost / 2)
+
+
+def _multigrid(facts: Facts) -> float:
+    return (1 + facts.is_complex) * COSTS.multigrid * facts.entries + 2 * COSTS.polynomial

@@ -8,8 +8,7 @@ far, so a wrong choice costs time and nothing else.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
 
 from randgs.krylov.operators import Work
 from randgs.krylov.progress import Reason
@@ -72,7 +71,11 @@ def is_worth_probing(facts: Facts, history: History) -> bool:
 
 def _first_plan(facts: Facts) -> Plan | None:
     """The one that served the last right-hand side. An LU is kept even if it did not."""
-    previous = facts.previous
+    previous, earlier = facts.previous, facts.earlier
+    if earlier and earlier.debt > earlier.build_cost:
+        return _plain(facts, earlier.name, "the earlier one has cost more steps than it saves")
+    if earlier:
+        return _plain(facts, earlier.alias, "that saves a new set-up")
     if previous and previous.plan.preconditioner in DIRECT:
         return _plain(facts, previous.plan.preconditioner, previous.plan.reason)
     if not previous or previous.has_failed:
@@ -95,7 +98,8 @@ def _plain(facts: Facts, preconditioner: str, reason: str, iteration: str = "") 
 
 def _iteration(facts: Facts, preconditioner: str) -> str:
     """GMRES takes the fewest products, and copes best with a singular A."""
-    if preconditioner in DIRECT[1:] or not _has_reserve(facts) or len(facts.iterations) == 1:
+    is_gmres = preconditioner in (*DIRECT[1:], "earlier lu")
+    if is_gmres or not _has_reserve(facts) or len(facts.iterations) == 1:
         return facts.iterations[-1]
     # Its factors may be indefinite. BiCGStab is as quick as GMRES then, and has less to compile.
     return "BiCGStab" if preconditioner == "single lu" else facts.iterations[0]
@@ -133,6 +137,8 @@ def _after_failure(facts: Facts, history: History) -> Plan | None:
     now = history[-1]
     plan, is_at_limit = now.plan, now.outcome is Reason.ITERATION_LIMIT
     why = f"{plan} failed ({now.error or now.outcome or 'it is unstable'})"
+    if facts.earlier and not is_at_limit:
+        return _plain(facts, facts.earlier.name, why)
     if plan.is_single and not is_at_limit:
         return replace(plan, is_single=False, reason=why)
     if plan.degree or (now.outcome and not is_at_limit):
@@ -156,7 +162,7 @@ def _after_failure(facts: Facts, history: History) -> Plan | None:
 def _cheaper_plan(facts: Facts, history: History) -> Plan | None:
     """The cheapest alternative, if it is clearly cheaper than going on."""
     now = history[-1]
-    steps = steps_for(digits_between(residual_at(now.steps, now), facts.tolerance), now)
+    steps = steps_for(digits := digits_between(residual_at(now.steps, now), facts.tolerance), now)
     if now.restart == facts.rows:
         steps = min(steps, facts.rows - now.steps % facts.rows)
     is_wasteful = now.degree or not now.plan.has_basis
@@ -167,6 +173,10 @@ def _cheaper_plan(facts: Facts, history: History) -> Plan | None:
     priced = now if is_known else replace(now, product_cost=0.0)
     rest = cost_of(facts, priced, steps) - cost_of(facts, priced)
     why = f"{steps:,.0f} more steps were forecast after the first {now.steps:,}"
+    if earlier := facts.earlier:
+        cost = earlier.build_cost + digits * earlier.digit_cost
+        is_due = _is_due(cost, cost_of(facts, now) + earlier.debt, rest)
+        return _plain(facts, earlier.name, why) if is_due else None
     alternatives = [*_short_recurrence(facts, history, steps, why)]
     if is_known:
         alternatives += [
@@ -242,19 +252,18 @@ def _short_recurrence(facts: Facts, history: History, steps: float, why: str) ->
         yield costs.recurrence(facts.vector_bytes, now.steps + steps, product), plan
 
 
+def _is_due(cost: float, spent: float, rest: float) -> bool:
+    """Whether to change. Forecasts err, so the less has been spent, the worse the rest must look."""
+    return _CLEARLY * cost < rest and spent * min(rest, _MOST_DOUBT * cost) > _TRIAL_SHARE * cost**2
+
+
 def _other_preconditioner(facts: Facts, history: History, rest: float, why: str) -> Alternatives:
-    """Early forecasts err. So the less has been spent, the worse the rest must look."""
+    """The next candidate, once that is due."""
     if facts.preconditioner != "auto" or not facts.entries:
         return
     product = product_cost(facts, Work(entries=facts.entries))
     spent = sum(cost_of(facts, each) for each in _with_same_preconditioner(history) if each.steps)
-
-    def is_due(cost: float) -> bool:
-        return (
-            _CLEARLY * cost < rest
-            and spent * min(rest, _MOST_DOUBT * cost) > _TRIAL_SHARE * cost**2
-        )
-
+    is_due = partial(_is_due, spent=spent, rest=rest)
     if not is_due(COSTS.multigrid * facts.entries):  # none is cheaper, and the fill is dear to know
         return
     cost, plan = _untried(facts, history, why)

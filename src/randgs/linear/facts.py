@@ -51,8 +51,8 @@ def first_facts(system: System, structure: Structure, name: str, options: Option
         is_irregular=is_large and entries > _PREDICTED_ENTRIES and not is_stencil(matrix),
         is_complex=dtype.kind == "c",
         is_double=dtype == validation.double_type(dtype),
-        asymmetry=structure.asymmetry.adjoint if is_large and name == "auto" else np.inf,
-        row_sums=structure.row_sums if is_large and name == "auto" else RowSums(),
+        asymmetry=min(structure.asymmetry) if is_large and name == "auto" else np.inf,
+        row_sums=lambda: structure.row_sums if is_large else RowSums(),
         missing=tuple(each for each in packages if is_large and not packages[each].is_available()),
         fill=None if matrix is None else lambda exact: structure.symbolic.fill(exact),
     )

@@ -8,6 +8,7 @@ from randgs.linear.costs import COSTS
 from randgs.linear.plan import Attempt, Facts
 
 _MOST_GROWTH = 200  # of the steps so far. A plateau says little about its own length.
+_UNKNOWN_STEP = 4  # products' worth of work, in a step with the caller's operators
 
 
 def digits_between(norm: float, smaller: float) -> float:
@@ -45,3 +46,10 @@ def cost_of(facts: Facts, attempt: Attempt, more_steps: float = 0) -> float:
     if not attempt.plan.has_basis:
         return costs.recurrence(facts.vector_bytes, attempt.steps + more_steps, products)
     return costs.cycles(facts.vector_bytes, attempt.steps + more_steps, attempt.restart, products)
+
+
+def effort(facts: Facts, attempt: Attempt, product: float, digits: float) -> float:
+    """What eight digits take, in products of this cost. A step's Python counts as part of one."""
+    if math.isnan(cost := cost_of(facts, attempt)):
+        return _UNKNOWN_STEP * attempt.steps * (1 + attempt.degree) * 8 / digits
+    return cost / (product + 10 * COSTS.step) * 8 / digits

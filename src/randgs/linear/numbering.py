@@ -1,13 +1,14 @@
 """The order of the unknowns inside a solver. A mesher's own makes every product miss the cache."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from randgs.krylov.operators import Operator
 from randgs.krylov.system import System, checked_operators
 from randgs.linear.solution import Solution
-from randgs.precondition.graph import local_order, permuted
+from randgs.precondition.graph import local_order, mean_distance, permuted
 from randgs.precondition.matching import structural_defect
 
 
@@ -16,6 +17,20 @@ class Numbering:
 
     def __init__(self, A: Operator, may_reorder: bool) -> None:
         self.order = local_order(A.matrix) if may_reorder and A.is_sparse else None
+
+    def serves(self, A: Operator, before: Operator) -> bool:
+        """Whether it orders A about as well as the matrix `before`, which is in its order."""
+        if not (A.is_sparse and before.is_sparse):
+            return True
+        places = None if self.order is None else self._places
+        return (
+            mean_distance(A.matrix, places)
+            <= 2 * mean_distance(before.matrix) + len(A.matrix.indptr) / 100
+        )
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        return np.argsort(self.order).astype(np.int32)  # type: ignore[arg-type]
 
     def inward(self, rows: np.ndarray) -> np.ndarray:
         return rows if self.order is None else rows.take(self.order, axis=0)
@@ -38,6 +53,5 @@ class Numbering:
             return solution
         (x := np.empty_like(solution.x))[self.order] = solution.x
         if defect := solution.defect:
-            places = np.argsort(self.order).astype(np.int32)
-            defect = structural_defect(permuted(A.matrix, places)) or defect
+            defect = structural_defect(permuted(A.matrix, self._places)) or defect
         return replace(solution, x=x, defect=defect)

@@ -17,6 +17,8 @@ _WORDS = {
     "scaling": "a diagonal preconditioner",
     "ilu0": "ILU(0)",
     "lu": "an LU factorization",
+    "earlier lu": "the factors of an earlier matrix",
+    "earlier multigrid": "the multigrid of an earlier matrix",
     "single lu": "a factorization in single precision",
 }
 
@@ -73,6 +75,24 @@ class Attempt:
         return bool(self.error) or self.outcome not in (None, *SOLVED)
 
 
+@dataclass(frozen=True)
+class Earlier:
+    """A preconditioner that was built for an earlier matrix, and the costs of a new one.
+
+    The `debt` is what a new one would have saved so far.
+    """
+
+    name: str
+    build_cost: float
+    digit_cost: float
+    debt: float = 0.0
+
+    @property
+    def alias(self) -> str:
+        """Its name in a plan."""
+        return f"earlier {self.name.split()[-1]}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Facts:
     """What is known before the first step. Bytes are those of one MPI rank."""
@@ -89,11 +109,14 @@ class Facts:
     is_irregular: bool = False  # a large sparse A that is no stencil on a grid
     is_complex: bool = False
     is_double: bool = True
-    asymmetry: float = math.inf  # ‖A - Aᴴ‖ / ‖A‖, if that has been measured
-    row_sums: RowSums = field(default_factory=RowSums)  # measured for "auto" alone
+    asymmetry: float = (
+        math.inf
+    )  # the less of ‖A - Aᴴ‖ and ‖A - Aᵀ‖ over ‖A‖, if that has been measured
+    row_sums: Callable[[], RowSums] = RowSums  # called only when needed
     missing: tuple[str, ...] = ()  # of the packages pyamg and rslab
     # Called only when needed, since it takes many products. True asks for the exact size.
     fill: Callable[[bool], Fill] | None = None
     tolerance: float = 0.0
     products_left: float = math.inf  # of the caller's limit
+    earlier: Earlier | None = None
     previous: Attempt | None = None  # the last one, perhaps for an earlier right-hand side

@@ -19,6 +19,7 @@ from randgs.krylov.progress import Limits, Progress, Reason
 from randgs.krylov.system import System
 from randgs.linear.backward_error import Verdict, WeightedTest
 from randgs.precondition.matching import structural_defect
+from randgs.validation import NonFiniteError
 
 _MOST_CORRECTIONS = 60  # enough to follow a decay through the whole range of float64
 _PATIENCE = 3  # corrections that do not halve what is left
@@ -82,6 +83,20 @@ class Refinement:
         if is_testable and self._test.is_grossly_wrong(self._system.b, self.x, self._rtol):
             self.solve(self.x)
 
+    def accepts(self, x: np.ndarray) -> bool:
+        """Whether this x passes both tests as it is. It then is the answer."""
+        try:
+            start = Progress(replace(self._system, x0=x), self._limits, self.b_norm).best
+        except NonFiniteError:
+            return False
+        self.x, self.residual, self.norm = start.x, start.residual, start.true_norm
+        if self.norm > self._limits.tolerance:
+            return False
+        if self._equilibration.has_entries:
+            self._equilibration.measure()
+        self.history = [self.norm / self.b_norm] * (passes := self._passes())
+        return passes
+
     def solve(self, x0: np.ndarray | None) -> None:
         """Go on until the residual meets both tests, or nothing more is gained."""
         equilibration = self._equilibration
@@ -127,7 +142,8 @@ class Refinement:
             if idle >= _PATIENCE or not (has_met_its_aim or rest.is_near_rounding):
                 break
             if driven is None:
-                driven = _driven_unknowns(self._system.A.matrix, self._system.b)
+                matrix = None if self._test.is_one_field else self._system.A.matrix
+                driven = _driven_unknowns(matrix, self._system.b)
             gain = _MARGIN / min(rest.excess, self._test.rounding**-0.5)
             self._accept(driven * self._corrected(rest.residual, gain))
             if self._passes():

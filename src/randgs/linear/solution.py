@@ -106,6 +106,11 @@ class Solution:
         operator it is an estimate, and NaN if the solve was cut short.
     defect : str
         What shows that A is singular, if that is why the solve failed.
+    reused_vectors, reused_digits : int, float
+        The earlier corrections that a `Solver` combined into its start, and the digits by which
+        that alone reduced the residual. For several right-hand sides, the most and the mean.
+    reused_preconditioner : bool
+        Whether all steps were taken with the multigrid or the factors of an earlier matrix.
 
     Examples
     --------
@@ -129,6 +134,9 @@ class Solution:
     columns: tuple["Solution", ...] = field(default=(), repr=False)
     backward_error: float = math.nan
     defect: str = field(default="", repr=False)
+    reused_vectors: int = 0
+    reused_digits: float = 0.0
+    reused_preconditioner: bool = False
 
     @property
     def converged(self) -> bool:
@@ -164,7 +172,7 @@ def stage_of(attempt: Attempt, iteration: Iteration, polynomial: Polynomial | No
 
 
 def solution_of(refinement: Refinement, stages: list[Stage], products: int) -> Solution:
-    """For one right-hand side."""
+    """For one right-hand side. It has no stages if its start was the answer."""
     return Solution(
         x=refinement.x,
         reason=refinement.reason,
@@ -172,10 +180,10 @@ def solution_of(refinement: Refinement, stages: list[Stage], products: int) -> S
         residual=refinement.norm / refinement.b_norm,
         residuals=np.array(refinement.history),
         products=products,
-        basis_bytes=max(stage.basis_bytes for stage in stages),
-        method=stages[-1].method,
-        restart=max(stage.restart for stage in stages),
-        preconditioner=stages[-1].preconditioner,
+        basis_bytes=max((stage.basis_bytes for stage in stages), default=0),
+        method=stages[-1].method if stages else "none",
+        restart=max((stage.restart for stage in stages), default=0),
+        preconditioner=stages[-1].preconditioner if stages else "none",
         stages=tuple(stages),
         backward_error=refinement.verdict.backward_error,
         defect=refinement.defect,
@@ -203,5 +211,7 @@ def joined(columns: list[Solution]) -> Solution:
         products=sum(each.products for each in columns),
         basis_bytes=max(each.basis_bytes for each in columns),
         backward_error=float(np.max([each.backward_error for each in columns])),
+        reused_vectors=max(each.reused_vectors for each in columns),
+        reused_digits=float(np.mean([each.reused_digits for each in columns])),
         columns=tuple(replace(each, x=x[:, j]) for j, each in enumerate(columns)),
     )

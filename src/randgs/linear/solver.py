@@ -1,4 +1,4 @@
-"""`Solver`: the loop that joins a preconditioner, an iteration and the choice between them."""
+"""`Solver`: a matrix, its set-up, and what it carries on to the next one."""
 
 import threading
 from dataclasses import replace
@@ -10,30 +10,30 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from randgs import validation
 from randgs.aliases import Communicator, InverseLike, OperatorLike, SketchLike
-from randgs.krylov.iteration import Iteration, Options
-from randgs.krylov.operators import check_shape
-from randgs.krylov.progress import Limits, Progress, Reason, tolerance_for
-from randgs.krylov.system import System, bound_system, checked_columns, checked_operators
-from randgs.linear.choose import choose
+from randgs.krylov.iteration import Options
+from randgs.krylov.operators import Operator, check_shape
+from randgs.krylov.progress import tolerance_for
+from randgs.krylov.system import bound_system, checked_columns, checked_operators
+from randgs.linear.columns import Goal, solve_columns
+from randgs.linear.loop import prepare
 from randgs.linear.numbering import Numbering
-from randgs.linear.plan import Attempt
-from randgs.linear.progress_bar import progress_bar
-from randgs.linear.refinement import Refinement
+from randgs.linear.reuse.history import History
 from randgs.linear.setup import Setup
-from randgs.linear.solution import Solution, Stage, joined, solution_of, stage_of, zero_solution
+from randgs.linear.solution import Solution, joined
 from randgs.orthogonalize.settings import solver_settings
 from randgs.orthogonalize.table import Method
 from randgs.precondition.multigrid.operator import checked_near_null_space
 from randgs.precondition.table import PRECONDITIONERS, Name
 from randgs.rows.ranks import failing_together, require_same
 
-_PATIENCE, _LEAST_GAIN = 5, 1e-3  # so many cycles must together gain this share of the residual
-
 
 class Solver:
-    """Solve many systems with one A. Equilibration and the preconditioner are set up only once.
+    """Solve many systems, with one A or with a sequence of related ones.
 
-    Each solve starts with the method that finished the one before, and improves on it if that pays.
+    It chooses a method and sets it up once. Each solve starts from the best combination of the
+    earlier solutions, and `update` keeps as much of the set-up as still pays. The true residual
+    alone decides convergence.
+
     The solver keeps a copy of a matrix A, so changes to yours count only after `update`. An
     operator is called as it is. All memory is freed when the solver is dropped.
 
@@ -49,6 +49,8 @@ class Solver:
         As in `solve`, but the default is "auto".
     near_null_space : array_like, shape (n,) or (n, k), optional
         For `multigrid`, such as the rigid-body modes of a solid.
+    reuse : bool
+        False makes each solve start from zero, and each `update` start afresh.
     rtol, atol, restart, max_iterations, memory, flexible, cheap_products, progress
         See `solve`. The limits hold for each right-hand side.
     method, basis_dtype, sketch, sketch_size, rng, comm
@@ -71,7 +73,9 @@ class Solver:
     """
 
     _is_reused = True
+    _A: Operator
     _setup: Setup
+    _numbering: Numbering
 
     def __init__(
         self,
@@ -79,6 +83,7 @@ class Solver:
         M: InverseLike | Name | None = "auto",
         near_null_space: ArrayLike | None = None,
         *,
+        reuse: bool = True,
         rtol: float = 1e-8,
         atol: float = 0.0,
         restart: int | None = None,
@@ -112,17 +117,22 @@ class Solver:
             flexible=flexible,
         )
         same = vars(self._options) | {"settings": None, "max_iterations": max_iterations}
-        require_same(comm, M=name, method=method, cheap_products=cheap_products, **same)
+        require_same(
+            comm, M=name, method=method, cheap_products=cheap_products, reuse=reuse, **same
+        )
         self._new_setup = partial(Setup, name, self._options, cheap_products)
         self._name = M if isinstance(M, str) else None
         self._given = None if isinstance(M, str) else M
-        self._comm, self._shows_progress = comm, progress
-        self._rtol, self._atol, self._max_iterations = rtol, atol, max_iterations
+        self._comm, self._goal = comm, Goal(rtol, atol, max_iterations, progress)
+        self._history = History(self._options.settings) if reuse and self._is_reused else None
         self._lock = threading.RLock()
         self.update(A)
 
     def update(self, A: OperatorLike) -> None:
-        """Solve with this matrix from now on. The set-up is done anew.
+        """Solve with this matrix from now on.
+
+        For a matrix of the same size it keeps the earlier solutions, the ordering, the symbolic
+        analysis and the old multigrid or factors. Each is renewed when it no longer pays.
 
         Parameters
         ----------
@@ -148,22 +158,45 @@ class Solver:
                 modes = checked_near_null_space(
                     self._near_null_space, (operator.shape or [None])[0]
                 )
-            if hasattr(self, "_setup"):
-                self._setup.release()
-            may_reorder = self._name in ("auto", "multigrid") and self._comm is None and not given
-            numbering = Numbering(operator, may_reorder)
-            setup = self._new_setup(None if modes is None else numbering.inward(modes))
-            operator = numbering.operator(operator, is_copied=self._is_reused)
-            if self._is_reused and operator.matrix is not None and self._comm is None:
-                zero = np.zeros(operator.matrix.shape[0], operator.dtype)
-                _prepare(setup, bound_system(operator, given, zero, None, None))
-            self._A, self._M, self._setup, self._numbering = operator, given, setup, numbering
+            self._turn_to(operator, given, modes)
+
+    def _turn_to(self, A: Operator, M: Operator | None, modes: np.ndarray | None) -> None:
+        goes_on = self._goes_on_with(A)
+        if hasattr(self, "_setup"):
+            self._setup.release()
+            if not goes_on:
+                self._setup.kept.drop()
+        may_reorder = self._name in ("auto", "multigrid") and self._comm is None and not M
+        numbering = self._numbering if goes_on else Numbering(A, may_reorder)
+        setup = self._new_setup(None if modes is None else numbering.inward(modes))
+        A = numbering.operator(A, is_copied=self._is_reused)
+        if goes_on:
+            setup.succeed(self._setup)
+        # In a sequence the earlier solutions may be enough, so a dear set-up waits until it is due.
+        waits = goes_on and self._name in ("auto", "multigrid", "lu")
+        if self._is_reused and A.matrix is not None and self._comm is None and not waits:
+            prepare(setup, bound_system(A, M, np.zeros(A.matrix.shape[0], A.dtype), None, None))
+        if self._history and not goes_on:
+            self._history.clear()
+        self._A, self._M, self._setup, self._numbering = A, M, setup, numbering
+
+    def _goes_on_with(self, A: Operator) -> bool:
+        """Whether A can be the next of a sequence, on all ranks."""
+        if not (self._history and hasattr(self, "_A")):
+            return False
+        before = self._A
+        kinds = ((each.dtype, each.is_sparse, each.matrix is None) for each in (A, before))
+        is_alike = A.shape in (None, before.shape) and (A.dtype is None or len(set(kinds)) == 1)
+        is_alike = is_alike and (A.matrix is None) == (before.matrix is None)
+        is_alike = is_alike and self._numbering.serves(A, before)
+        return is_alike if self._comm is None else all(self._comm.allgather(is_alike))
 
     @property
     def plan(self) -> str:
         """What it has chosen so far, and why, in words that may change between versions."""
         with self._lock:
-            return self._setup.describe()
+            reused = self._history.describe() if self._history else []
+            return "\n".join([self._setup.describe(), *reused])
 
     def solve(
         self,
@@ -203,65 +236,16 @@ class Solver:
             if len(starts) != len(columns):
                 raise ValueError(f"x0 has {len(starts)} columns, but b has {len(columns)}")
         require_same(self._comm, right_hand_sides=len(columns))
-        tolerances = self._rtol if rtol is None else rtol, self._atol if atol is None else atol
-        with self._lock:
-            numbering, solutions = self._numbering, []
-            for each in zip(columns, starts, strict=True):
-                system = numbering.system(bound_system(self._A, self._M, *each, self._comm))
-                solutions.append(
-                    numbering.outward(self._solve_column(system, *tolerances), self._A)
-                )
-        return solutions[0] if len(solutions) == 1 else joined(solutions)
-
-    def _solve_column(self, system: System, rtol: float, atol: float) -> Solution:
-        space, b_norm = system.space, system.space.norm(system.b)
-        with failing_together(space.comm):
-            tolerance = tolerance_for(rtol, atol, b_norm)
-        require_same(space.comm, tolerance=tolerance)
-        if b_norm == 0:
-            return zero_solution(system.b, self._options.settings.method)
-        limits = Limits(
-            tolerance, patience=_PATIENCE, least_gain=_LEAST_GAIN, stops_at_rounding=True
+        given = {"rtol": rtol, "atol": atol}
+        goal = replace(
+            self._goal, **{key: value for key, value in given.items() if value is not None}
         )
-        if self._max_iterations is None:
-            limits = replace(limits, steps=10 * space.dimension)
-        else:
-            limits = replace(limits, products=self._max_iterations)
-        test, stages = self._setup.test_for(system), list[Stage]()
-        products = test.equilibration.products
-        refinement = Refinement(system, test, limits, partial(_iterate, self._setup, stages))
-        is_shown = self._shows_progress and space.is_first_rank
-        with progress_bar(is_shown, tolerance / b_norm) as refinement.on_step:
-            refinement.solve(system.x0)
-        return solution_of(refinement, stages, test.equilibration.products - products)
-
-
-def _prepare(setup: Setup, system: System) -> None:
-    """Equilibrate, and build what the first solve will start with."""
-    equilibration, history = setup.test_for(system).equilibration, list[Attempt]()
-    equilibration.measure()
-    setup.use(equilibration.system)
-    while (plan := choose(setup.facts, history)) and not plan.budget:
-        history.append(setup.build(plan, equilibration.system.A))
-
-
-def _iterate(setup: Setup, stages: list[Stage], progress: Progress) -> Reason:
-    """Follow one plan after another on the equilibrated system, and append each to `stages`."""
-    setup.use(progress.system)
-    A, history = progress.system.A, list[Attempt]()
-    iteration: Iteration | None = None
-    while plan := A.space.agreed(choose, setup.facts_for(progress, history), history):
-        if not (plan.budget or iteration):
-            products = A.products
-            history.append(setup.build(plan, A))
-            progress.count_products(A.products - products if plan.degree else 0)
-            continue
-        attempt, iteration = history[-1], iteration or setup.start(history[-1], progress)
-        try:
-            attempt.outcome = iteration.advance(plan.budget) if plan.budget else iteration.finish()
-        except validation.NonFiniteError:
-            attempt.outcome = Reason.NON_FINITE
-        if attempt.outcome or not plan.budget:
-            stages.append(stage_of(attempt, iteration, setup.polynomial))
-            iteration = None
-    return next((each.outcome for each in reversed(history) if each.outcome), Reason.STAGNATION)
+        with self._lock:
+            A, numbering = self._A, self._numbering
+            systems = (
+                numbering.system(bound_system(A, self._M, *each, self._comm))
+                for each in zip(columns, starts, strict=True)
+            )
+            solved = solve_columns(systems, goal, self._setup, self._history)
+            solutions = [numbering.outward(each, A) for each in solved]
+        return solutions[0] if len(solutions) == 1 else joined(solutions)

@@ -160,7 +160,9 @@ def factorized(A: MatrixLike) -> Callable[..., Array]:
         if (trans := trans.upper()) not in ("N", "T", "H"):
             raise ValueError("trans must be N, T, or H")
         b = np.asarray(rhs).astype(dtype, casting="safe").astype(matrix.dtype, copy=False)
-        if b.ndim not in (1, 2) or len(b) != matrix.shape[0]:
+        if b.ndim > 2:
+            raise ValueError(f"object too deep for desired array: b has shape {b.shape}")
+        if b.ndim == 0 or len(b) != matrix.shape[0]:
             raise ValueError(f"b is of incompatible size: {b.shape} for a matrix of {matrix.shape}")
         columns = b[:, None] if b.ndim == 1 else b
         x = factors(trans != "N").solve(columns.conj() if trans == "H" else columns)
@@ -210,7 +212,7 @@ def _solve_dense(A: Any, b: np.ndarray) -> np.ndarray:
 
 def _iterated(A: Any, b: np.ndarray) -> tuple[np.ndarray | None, str]:
     """x, if even its tiniest entries satisfy their equations; and what shows A to be singular."""
-    solver = Solver(A, rtol=0, memory=_MEMORY)
+    solver = Solver(A, rtol=0, memory=_MEMORY, reuse=False)
     if (solution := solver.solve(b)).reason not in SOLVED:
         return None, solution.defect
     x = solution.x.reshape(b.shape)

@@ -17,7 +17,13 @@ class Preconditioner(Operator):
     nbytes: float = 0.0
     is_incomplete_lu = False  # whose triangular solves can grow exponentially
     varies = False  # from call to call, by the rounding errors of a lower precision
+    has_blocks = False
     found_null_vector = False  # building it has shown that A is singular
+
+    def apply_block(self, vectors: list[np.ndarray], outs: list[np.ndarray]) -> None:
+        """`apply` for each. One that `has_blocks` does them in one pass over its entries."""
+        for x, out in zip(vectors, outs, strict=True):
+            self.apply(x, out)
 
     def is_stable(self, A: Operator) -> bool:
         """Whether A M or M A keeps a random vector to a modest size."""

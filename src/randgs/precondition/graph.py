@@ -58,6 +58,12 @@ def breadth_first(A: Any) -> np.ndarray:
     return np.concatenate([np.flatnonzero(is_left), order[::-1]], dtype=np.int32)
 
 
+def mean_distance(A: Any, places: np.ndarray | None = None) -> float:
+    """Of the entries from the diagonal, if each unknown i stands at `places[i]`."""
+    rows, columns = (each if places is None else places[each] for each in sampled_entries(A))
+    return float(abs(rows - columns).sum()) / max(1, len(rows))
+
+
 def local_order(A: Any) -> np.ndarray | None:
     """An order in which products find their vector in the cache. None if A has one already.
 
@@ -66,7 +72,7 @@ def local_order(A: Any) -> np.ndarray | None:
     n = A.shape[0]
     if n < _CACHED_ROWS or not 0 < A.nnz < 2**31:
         return None
-    if abs(np.subtract(*sampled_entries(A))).sum() < n / 40 * _SAMPLE * A.nnz / n:
+    if mean_distance(A) < n / 40:
         return None
     if (size := block_size(A)) == 1:
         return breadth_first(A)

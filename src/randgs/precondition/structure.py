@@ -34,10 +34,15 @@ class Structure:
         weights: np.ndarray | None = None,
         units: np.ndarray | None = None,
         near_null_space: np.ndarray | None = None,
+        earlier: Symbolic | None = None,
     ) -> None:
         self.A, self.weights, self.constant = A, weights, None if units is None else 1 / units
-        is_scaled = near_null_space is not None and units is not None
-        self.near_null_space = near_null_space / units[:, None] if is_scaled else near_null_space  # type: ignore[index]
+        self._units, self._near_null_space, self._earlier = units, near_null_space, earlier
+
+    @property
+    def near_null_space(self) -> np.ndarray | None:
+        vectors, units = self._near_null_space, self._units
+        return vectors if vectors is None or units is None else vectors / units[:, None]
 
     @cached_property
     def asymmetry(self) -> Asymmetry:
@@ -45,9 +50,14 @@ class Structure:
 
     @cached_property
     def symbolic(self) -> Symbolic:
-        return Symbolic(
-            self.A.matrix, self.A.is_sparse and not self.asymmetry.transpose, self.weights
-        )
+        """That of an `earlier` matrix serves if it has the same pattern and symmetry."""
+        A, is_symmetric = self.A.matrix, self.A.is_sparse and not self.asymmetry.transpose
+        earlier, self._earlier = self._earlier, None
+        if earlier and self.A.is_sparse and earlier.is_symmetric == is_symmetric:
+            patterns = ((each.indptr, each.indices) for each in (A, earlier.matrix))
+            if all(map(np.array_equal, *patterns)):
+                return earlier.with_values(A, self.weights)
+        return Symbolic(A, is_symmetric, self.weights)
 
     @cached_property
     def row_sums(self) -> RowSums:
@@ -67,5 +77,5 @@ class Structure:
         is_diffusive = int(negative) <= max(
             _MOST_NEGATIVE[0] * int(rows), _MOST_NEGATIVE[1] * int(zero)
         )
-        is_diffusive = has_one_sign and (is_diffusive or self.near_null_space is not None)
+        is_diffusive = has_one_sign and (is_diffusive or self._near_null_space is not None)
         return RowSums(is_diffusive, float(np.median(sums[is_coupled][:: 1 + rows // 1009])))

@@ -87,8 +87,12 @@ class BlockMatrix:
     def combine(
         self, factors: tuple, x: np.ndarray, u: np.ndarray, v: np.ndarray, out: Any
     ) -> None:
-        """out = α A x + β u + γ v, for `factors` = (α, β, γ). out may be u or v, but not x."""
-        _combine(*self.job, self.arrays, tuple(map(x.dtype.type, factors)), x, u, v, out)
+        """out = α A x + β u + γ v, for `factors` = (α, β, γ). out may be u or v, but not x.
+
+        They are vectors, or else matrices in C order whose rows are one pack each.
+        """
+        kernel = _combine if x.ndim == 1 else _combine_packs
+        kernel(*self.job, self.arrays, tuple(map(x.dtype.type, factors)), x, u, v, out)
 
 
 def indices_of(array: np.ndarray) -> np.ndarray:
@@ -203,3 +207,43 @@ def _combine(
     out: np.ndarray,
 ) -> None:
     run(board, parts, _combine_part(parts, matrix, factors, x, u, v, out))
+
+
+@task
+def _combine_packs_part(
+    part: int, parts: int, matrix: tuple, factors: tuple, x: np.ndarray, others: tuple
+) -> None:
+    (_, columns, values, tall, wide), (u, v, out), width = matrix, others, lanes(x)
+    alpha, beta, gamma = splat(factors[0], x), splat(factors[1], x), splat(factors[2], x)
+    for row in rows_of(part, parts, matrix):
+        for i in range(tall):
+            total = splat(0, x)
+            if tall * wide == ONE:
+                for p in places_in(matrix, row):
+                    total = total + load(x, np.int64(columns[p]) * width, width) * splat(
+                        values[p], x
+                    )
+            else:
+                for p in places_in(matrix, row):
+                    block = splat(0, x)
+                    for j in range(wide):
+                        pack = load(x, np.int64(columns[p] * wide + j) * width, width)
+                        block = block + pack * splat(values[(p * wide + j) * tall + i], x)
+                    total = total + block
+            at = np.int64(row * tall + i) * width
+            rest = load(u, at, width) * beta + load(v, at, width) * gamma
+            store(out, at, width, total * alpha + rest)
+
+
+@kernel
+def _combine_packs(
+    board: np.ndarray,
+    parts: int,
+    matrix: tuple,
+    factors: tuple,
+    x: np.ndarray,
+    u: np.ndarray,
+    v: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    run(board, parts, _combine_packs_part(parts, matrix, factors, x, (u, v, out)))

@@ -63,6 +63,9 @@ class LU(Wrapped):
         self.nbytes = entries * (matrix.dtype.itemsize + (0 if is_dense else 4))
         self.work = Work(solved_entries=self.nbytes / (matrix.dtype.itemsize + 4))
 
+    def apply_block(self, vectors: list[np.ndarray], outs: list[np.ndarray]) -> None:
+        (self.supernodal or super()).apply_block(vectors, outs)
+
     def _try_supernodal(self, symbolic: Symbolic, memory: float) -> bool:
         A = symbolic.matrix
         for factors in _supernodal_factors(symbolic, memory):
@@ -71,7 +74,7 @@ class LU(Wrapped):
             if solve := accurate_solve(A, factors.solve, A.dtype):
                 super().__init__(as_solve("M", solve, A.dtype))
                 self.solve, self.supernodal = solve, factors
-                self.nbytes, self.work = factors.nbytes, factors.work
+                self.nbytes, self.work, self.has_blocks = factors.nbytes, factors.work, True
                 return True
         return False
 
@@ -81,7 +84,7 @@ def _supernodal_factors(symbolic: Symbolic, memory: float) -> Iterator[Supernoda
     A = symbolic.matrix
     try:
         yield symbolic.factor(A.dtype, memory)
-        if symbolic.analysis and not symbolic.analysis.matches:
+        if symbolic.is_inherited or (symbolic.analysis and not symbolic.analysis.matches):
             yield Symbolic(A, is_symmetric=False).factor(A.dtype, memory, matches=True)
     except superlu.TooLargeError:
         raise

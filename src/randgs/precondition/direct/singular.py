@@ -39,10 +39,15 @@ def lu_preconditioner(A: Operator, **options: Any) -> Preconditioner:
     A = as_operator("A", A.matrix).bind(A.space, A.matrix.dtype)  # to judge in the factors' type
     inverse = LU(A.matrix, **options).bind(A.space, A.working)
     with np.errstate(all="ignore"):
-        probe = inverse(random_vector(A))
+        probe = inverse(b := random_vector(A))
         # A null vector takes a share of about 1 of the probe, and turns it into as much noise.
         is_harmless = rounding_noise(A, probe) < _HARMLESS_NOISE
-        if is_harmless or not is_null_vector(A, inverse(probe / A.space.norm(probe))):
+        if is_harmless:
+            return inverse
+        # A pivot that was raised from zero leaves that share in the residual.
+        is_raised = bool(inverse.supernodal and inverse.supernodal.factors.perturbed)
+        is_singular = is_raised and A.space.norm(b - A(probe)) > _HARMLESS_NOISE**0.5
+        if not (is_singular or is_null_vector(A, inverse(probe / A.space.norm(probe)))):
             return inverse
     del inverse
     return Regularized(A, **options)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from randgs.kernels import csr, vectors
+from randgs.kernels import csr
+from randgs.kernels.vectors import convert
 from randgs.krylov.operators import Work, by_parts
 from randgs.precondition.base import Preconditioner
 from randgs.precondition.direct import supernodal
@@ -24,6 +25,8 @@ _HUB, _MOST_ENTRIES_WITH_HUBS = 30, 2e6  # times the mean row. An analysis of mo
 class Symbolic:
     """For a CSR matrix. It `is_symmetric` if diag(weights) A equals its transpose."""
 
+    is_inherited = False  # its matching was made for other values
+
     def __init__(self, matrix: Any, is_symmetric: bool, weights: np.ndarray | None = None) -> None:
         self.matrix, self.is_symmetric, self.weights = matrix, is_symmetric, weights
         self.analysis: supernodal.Analysis | None = None
@@ -31,7 +34,7 @@ class Symbolic:
     def with_values(self, matrix: Any, weights: np.ndarray | None = None) -> "Symbolic":
         """For a matrix with the same pattern and symmetry. It shares what has been worked out."""
         other = copy.copy(self)
-        other.matrix, other.weights = matrix, weights
+        other.matrix, other.weights, other.is_inherited = matrix, weights, True
         return other
 
     @cached_property
@@ -92,6 +95,7 @@ class SupernodalLU(Preconditioner):
     """diag(right) S⁻¹ diag(left), from the `factors` of S = diag(left) A diag(right)."""
 
     dtype: np.dtype
+    has_blocks = True
 
     def __init__(
         self, factors: supernodal.Factors, left: np.ndarray, right: np.ndarray, dtype: np.dtype
@@ -100,23 +104,39 @@ class SupernodalLU(Preconditioner):
         self._left, self._right, self.nbytes = left / self._size, right, factors.nbytes
         self.varies = factors.dtype != dtype
         self.has_inertia = factors.is_symmetric and dtype.kind == "f" and not factors.perturbed
-        self.work = Work(entries=2 * factors.entries)
+        self.work = Work(entries=factors.entries)
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         """For a vector, or for a matrix of several."""
         if b.dtype.kind == "c" and self.dtype.kind != "c":
             return by_parts(self.solve, b)
+        x = np.empty_like(b, order="F")
         if b.ndim == 2:
-            sizes = abs(b).max(axis=0, initial=np.finfo(b.dtype).tiny)
-            x = self.factors.solve(self._left[:, None] * (b / sizes))
-            return (self._right[:, None] * x * (self._size * sizes)).astype(b.dtype, copy=False)
-        self.apply(b, x := np.empty_like(b))
+            self.apply_block(list(np.ascontiguousarray(b.T)), list(x.T))
+        else:
+            self.apply(b, x)
         return x
+
+    def apply_block(self, vectors: list[np.ndarray], outs: list[np.ndarray]) -> None:
+        if vectors[0].dtype.kind != self.dtype.kind:
+            return super().apply_block(vectors, outs)
+        block, sizes = np.empty((len(self._left), len(vectors)), self.factors.dtype), []
+        for x, column in zip(vectors, block.T, strict=True):
+            sizes.append(_largest(x))
+            convert(x, self._left, 1 / sizes[-1], column)
+        for column, size, out in zip(self.factors.solve(block).T, sizes, outs, strict=True):
+            convert(column, self._right, size * self._size, out)
+        return None
 
     def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
         if x.dtype.kind == "c" and self.dtype.kind != "c":
             out[:] = factor * self.solve(x)
             return
-        size = float(abs(x.view(x.real.dtype)).max()) or 1.0  # x may lie outside the factors' range
-        vectors.convert(x, self._left, 1 / size, b := np.empty(len(x), self.factors.dtype))
-        vectors.convert(self.factors.solve(b), self._right, factor * size * self._size, out)
+        size, b = _largest(x), np.empty(len(x), self.factors.dtype)
+        convert(x, self._left, 1 / size, b)
+        convert(self.factors.solve(b), self._right, factor * size * self._size, out)
+
+
+def _largest(x: np.ndarray) -> float:
+    """About its largest entry, which may lie outside the range of the factors."""
+    return float(abs(np.ascontiguousarray(x).view(x.real.dtype)).max()) or 1.0

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from randgs.kernels import vectors
 from randgs.kernels.blocks.matrix import BlockMatrix
 from randgs.kernels.blocks.product import product
+from randgs.kernels.vectors import convert
 from randgs.krylov.operators import Work, by_parts
 from randgs.precondition.base import Preconditioner
 from randgs.precondition.graph import block_size
@@ -16,6 +16,7 @@ from randgs.precondition.multigrid.levels import Coarsest, Level
 
 _COARSEST_ROWS = 120
 _MOST_WORK = 20  # products of blocks in a sparse product, for each block of the finest level
+_FEWEST_IN_A_BLOCK = 3
 _NOISE = 1e-14  # of the eigenvalues of the finest level
 _ADVICE = "multigrid is for diffusion, elasticity and the like; use an LU factorization"
 
@@ -25,6 +26,8 @@ class Multigrid(Preconditioner):
 
     Without those it takes `constant`, once for each unknown of a node. `weights` are a `System`'s.
     """
+
+    has_blocks = True
 
     def __init__(
         self,
@@ -102,11 +105,28 @@ class Multigrid(Preconditioner):
             self._cycle(x, out, factor)
 
     def _cycle(self, x: np.ndarray, out: np.ndarray, factor: float) -> np.ndarray:
-        norm = self.space.local_norm(x) or 1.0  # x may lie outside single precision's range
-        vectors.convert(x, self._left, 1 / norm, self.top.b)
-        self.top.solve()
-        vectors.convert(self.top.x, self._right, factor * norm * self._size, out)
+        b, solution, _ = self.top.vectors(False)
+        norm = self._load(x, b)
+        self.top.solve(False)
+        convert(solution, self._right, factor * norm, out)
         return out
+
+    def _load(self, x: np.ndarray, b: np.ndarray) -> float:
+        """Bring x into single precision's range. Returns the factor that undoes that."""
+        norm = self.space.local_norm(x) or 1.0
+        convert(x, self._left, 1 / norm, b)
+        return norm * self._size
+
+    def apply_block(self, vectors: list[np.ndarray], outs: list[np.ndarray]) -> None:
+        if vectors[0].dtype.kind != self._single.kind or len(vectors) < _FEWEST_IN_A_BLOCK:
+            return super().apply_block(vectors, outs)
+        b, solutions, _ = self.top.vectors(True)
+        for first in range(0, len(vectors), b.shape[1]):
+            norms = list(map(self._load, vectors[first:], b.T))
+            self.top.solve(True)
+            for solution, norm, out in zip(solutions.T, norms, outs[first:], strict=False):
+                convert(solution, self._right, norm, out)
+        return None
 
 
 def _galerkin(A: BlockMatrix, coarsening: Coarsening, most_work: float) -> tuple[BlockMatrix, ...]:

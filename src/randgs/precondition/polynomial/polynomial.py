@@ -12,7 +12,7 @@ from randgs.krylov.operators import Operator
 from randgs.orthogonalize.settings import Settings
 from randgs.precondition.base import Preconditioner
 from randgs.precondition.polynomial.passes import Passes
-from randgs.precondition.polynomial.roots import gmres_roots, stable_order
+from randgs.precondition.polynomial.roots import UnstableError, gmres_roots, stable_order
 
 _MOST_RESIDUAL = 1.5  # that a stable polynomial leaves of a random vector
 
@@ -47,15 +47,15 @@ class Polynomial(Preconditioner):
 
 
 def gmres_polynomial(A: Operator, passes: Passes, degree: int, settings: Settings) -> Polynomial:
-    """Of about this degree. It raises ValueError if that is unstable."""
+    """Of about this degree. It raises UnstableError if that is unstable."""
     settings = replace(settings, may_stop_early=False, sketch="srht", sketch_size=None)
     seed, norm = int(A.space.generator(settings.rng).integers(2**62)), A.space.norm
     roundoff = float(np.finfo(passes.vectors.dtype).eps) * (passes.vectors.dtype != A.working)
     with np.errstate(all="ignore"):
         roots = gmres_roots(passes, random_vector(A, seed), degree, settings)
         if abs(roots).min() < 10 * roundoff * abs(roots).max():
-            raise ValueError("its small roots are lost in the rounding of its large ones")
+            raise UnstableError("its small roots are lost in the rounding of its large ones")
         M, probe = Polynomial(passes, roots).bind(A.space, A.working), random_vector(A, seed + 1)
         if not norm(probe - A(M(probe))) <= _MOST_RESIDUAL * norm(probe):
-            raise ValueError("it is unstable")
+            raise UnstableError("it is unstable")
     return M

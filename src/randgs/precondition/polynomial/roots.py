@@ -18,6 +18,10 @@ _MOST_COPIES = 4
 _PRODUCT = np.array([[1, 0, 0, 0]]), np.array([[1, 1, 2]])
 
 
+class UnstableError(ValueError):
+    """There is no useful polynomial of this degree."""
+
+
 def gmres_roots(passes: Passes, start: np.ndarray, degree: int, settings: Settings) -> np.ndarray:
     """The harmonic Ritz values of up to `degree` steps from `start`."""
     work, space = passes.vectors, passes.space

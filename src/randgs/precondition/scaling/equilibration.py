@@ -70,6 +70,12 @@ class Equilibration:
             A, weights = _scaled("A", given.A, rows, columns), _weights(scaling, given.space)
             self.system, self.scaling = replace(given, A=A, M=M, weights=weights), scaling
 
+    def row_weights(self) -> np.ndarray | None:
+        """R's diagonal, as far as it is known without products with an operator."""
+        if self.has_entries:
+            self.measure()
+        return self.scaling.rows if self.scaling else None
+
     def in_rows(self, b: np.ndarray) -> np.ndarray:
         """R b."""
         return self.scaling.rows * b if self.scaling else b

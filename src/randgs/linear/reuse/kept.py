@@ -1,0 +1,104 @@
+"""A preconditioner that outlives the matrix that it was built for."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from randgs.kernels.vectors import convert
+from randgs.linear.plan import Attempt, Earlier
+from randgs.linear.reuse.backoff import Backoff
+from randgs.precondition.base import Preconditioner
+from randgs.precondition.direct.symbolic import Symbolic
+from randgs.precondition.scaling.equilibration import Scaling
+
+
+class _Rescaled(Preconditioner):
+    """diag(after) M diag(before)."""
+
+    def __init__(self, M: Preconditioner, before: np.ndarray, after: np.ndarray) -> None:
+        self._M, self.parts, self._before, self._after, self.dtype = M, (M,), before, after, M.dtype
+        self.work, self.nbytes, self.varies, self.has_blocks = (
+            M.work,
+            M.nbytes,
+            M.varies,
+            M.has_blocks,
+        )
+
+    def _scaled(self, x: np.ndarray) -> np.ndarray:
+        convert(x, self._before, 1.0, scaled := np.empty(len(x), self.working))
+        return scaled
+
+    def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
+        self._M.apply(self._scaled(x), out)
+        convert(out, self._after, factor, out)
+
+    def apply_block(self, vectors: list[np.ndarray], outs: list[np.ndarray]) -> None:
+        self._M.apply_block(list(map(self._scaled, vectors)), outs)
+        for out in outs:
+            convert(out, self._after, 1.0, out)
+
+
+class Keeper:
+    """Holds the last preconditioner that was dear to build, and the `symbolic` work of an LU.
+
+    Once its matrix has changed, `earlier` is what `choose` is told of it.
+    """
+
+    def __init__(self) -> None:
+        self.symbolic: Symbolic | None = None
+        self._backoff, self._has_served = Backoff(1), False
+        self.drop()
+
+    def keep(
+        self, M: Preconditioner, scaling: Scaling | None, facts: Earlier, symbolic: Symbolic | None
+    ) -> None:
+        self._M, self._scaling, self._facts = M, scaling, facts
+        self.symbolic = symbolic or self.symbolic
+
+    def drop(self) -> None:
+        self._M: Preconditioner | None = None
+        self._is_stale = self._is_new_matrix = False
+        self._stale_digit_cost = 0.0  # in the first solve after its matrix had changed
+
+    def turn_stale(self) -> None:
+        """The matrix has changed. After failures, the next few do not even try the old one."""
+        if self._M and not self._is_stale and self._backoff.sits_out():
+            self.drop()
+        self._is_stale = self._is_new_matrix = self._M is not None
+
+    @property
+    def earlier(self) -> Earlier | None:
+        return self._facts if self._is_stale else None
+
+    @property
+    def nbytes(self) -> float:
+        return self._M.nbytes if self._M else 0.0
+
+    def for_scaling(self, scaling: Scaling | None) -> Preconditioner:
+        """The preconditioner, for a matrix that has been equilibrated anew."""
+        assert self._M
+        if not (scaling or self._scaling):
+            return self._M
+        ones = np.ones(self._M.space.rows)
+        old, new = (each or Scaling(ones, ones) for each in (self._scaling, scaling))
+        return _Rescaled(self._M, old.rows / new.rows, old.columns / new.columns)
+
+    def settle(self, history: Sequence[Attempt], cost: float, digits: float) -> None:
+        """The last attempt has gained these digits. Add what a new set-up would have saved."""
+        if not self._M:
+            return
+        if not self._is_stale:
+            if history[0].plan.preconditioner.startswith("earlier") and not self._has_served:
+                self._backoff.fail()
+            self._has_served = False
+            if digits >= 2:
+                self._facts = replace(self._facts, digit_cost=cost / digits)
+            return
+        self._backoff.succeed()
+        self._has_served = True
+        self._stale_digit_cost = self._stale_digit_cost or (cost / digits if digits >= 1 else 0.0)
+        # While the matrix keeps changing, a new one too would be stale from the next solve on.
+        fair = (self._is_new_matrix and self._stale_digit_cost) or self._facts.digit_cost
+        debt = max(0.0, self._facts.debt + cost - fair * max(1, digits))
+        self._facts, self._is_new_matrix = replace(self._facts, debt=debt), False
