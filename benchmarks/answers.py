@@ -7,13 +7,11 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from importlib.util import find_spec
 from typing import Any
 
 import models
 import numpy as np
 import peers
-import scipy.sparse
 from harness import Row, Timed, compare, race
 from solvers import MATRICES
 
@@ -59,7 +57,7 @@ def _against_best(work: str, ours: Callable[[], Timed], field: dict[str, peers.P
     return compare(work, results, winner or f"none within {_CAP_SECONDS} s", None, "residual")
 
 
-def _mean(work: str, peer: str, rows: list[Row], target: float) -> Row:
+def mean(work: str, peer: str, rows: list[Row], target: float) -> Row:
     """Over the systems that a peer solves. One that only the peer solves makes it zero."""
     rounds = zip(*(row.ratios for row in rows if row.ratios), strict=True)
     means = [statistics.geometric_mean(ratios) if min(ratios) else 0.0 for ratios in rounds]
@@ -67,7 +65,9 @@ def _mean(work: str, peer: str, rows: list[Row], target: float) -> Row:
 
 
 def _krylov(A: Any, b: np.ndarray, make_m: Any = None) -> dict[str, peers.Peer]:
-    return {f"SciPy `{name}`": peers.iterative(name, A, b, make_m) for name in peers.KRYLOV}
+    is_symmetric = A.dtype.kind == "f" and abs(A - A.T).max() <= 1e-12 * abs(A).max()
+    names = [name for name in peers.KRYLOV if is_symmetric or name not in ("cg", "minres")]
+    return {f"SciPy `{name}`": peers.iterative(name, A, b, make_m) for name in names}
 
 
 def unpreconditioned() -> Iterator[Row | str]:
@@ -78,11 +78,13 @@ def unpreconditioned() -> Iterator[Row | str]:
         yield replace(rows[-1], pictured_as=name)
         with tempfile.TemporaryDirectory() as folder:
             if name in models.MODELS and A.dtype == float and (run := peers.petsc(folder, A, b)):
-                field = {f"PETSc {k}": partial(run, f"solve-{v}", 2) for k, v in _PETSC.items()}
+                field = {
+                    f"PETSc {k}, no M": partial(run, f"solve-{v}", 2) for k, v in _PETSC.items()
+                }
                 petsc_rows.append(_against_best(f"`solve`, {name}", ours, field))
-    yield _mean("`solve`", "the best of SciPy's", rows, 4)
+    yield mean("`solve`", "the best of SciPy's", rows, 4)
     yield from petsc_rows
-    yield _mean("`solve`", "the best of PETSc's, two ranks", petsc_rows, 1.5)
+    yield mean("`solve`", "the best of PETSc's, no M, two ranks", petsc_rows, 1.5)
 
 
 def with_ilu0() -> Iterator[Row | str]:
@@ -93,33 +95,7 @@ def with_ilu0() -> Iterator[Row | str]:
         work = f"With `ilu0`, {name}" + " (we drop it; not in the mean)" * (not is_kept)
         yield (row := _against_best(work, ours, _krylov(A, b, randgs.ilu0)))
         rows += [row] * is_kept
-    yield _mean("With `ilu0`", "the best of SciPy's", rows, 2.5)
-
-
-def _multigrid(A: Any) -> Any:
-    import pyamg
-
-    return pyamg.ruge_stuben_solver(scipy.sparse.csr_matrix(A)).aspreconditioner()
-
-
-def automatic() -> Iterator[Row | str]:
-    rows, multigrid_rows = [], []
-    for name, A, b in _systems():
-        ours = _ours(A, b, lambda _: "auto")
-        field = {
-            "`ilu0` with `bicgstab`": peers.iterative("bicgstab", A, b, randgs.ilu0),
-            "`splu`": peers.killable(peers.direct(A, b)),
-            "`spilu` with `gmres`": peers.killable(
-                peers.iterative("gmres(100)", A, b, peers.spilu)
-            ),
-        }
-        rows.append(_against_best(f'`M="auto"`, {name}', ours, field))
-        yield rows[-1]
-        if name in ("drift2d", "layers3d") and find_spec("pyamg"):
-            field = {"PyAMG with `bicgstab`": peers.iterative("bicgstab", A, b, _multigrid)}
-            multigrid_rows.append(_against_best(rows[-1].work, ours, field))
-    yield _mean('`M="auto"`', "the best of those", rows, 1)
-    yield from multigrid_rows
+    yield mean("With `ilu0`", "the best of SciPy's", rows, 2.5)
 
 
 def _seconds(work: Callable[[], Any]) -> float:

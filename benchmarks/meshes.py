@@ -13,6 +13,7 @@ import scipy.ndimage
 import scipy.sparse
 import scipy.spatial
 import skfem
+from sequences import RESERVOIR_SHAPE
 from skfem import BilinearForm, LinearForm
 from skfem.helpers import curl, dd, ddot, div, dot, grad, mul
 from skfem.models.elasticity import lame_parameters, linear_elasticity
@@ -198,7 +199,7 @@ def _laplacian(ends: tuple, conductances: np.ndarray, leaks: np.ndarray) -> Any:
     return scipy.sparse.csr_array(scipy.sparse.diags_array(links.sum(axis=0) + leaks) - links)
 
 
-def reservoir_links(shape: tuple[int, ...] = (90, 120, 50)) -> tuple[tuple, np.ndarray]:
+def _reservoir_links(shape: tuple[int, ...]) -> tuple[tuple, np.ndarray]:
     """The pairs of neighbouring cells, which are flat, and their transmissibilities."""
     noise = scipy.ndimage.gaussian_filter(np.random.default_rng(1).normal(size=shape), (6, 4, 0.8))
     resistance = 10 ** (noise / noise.std()).ravel()
@@ -211,13 +212,11 @@ def reservoir_links(shape: tuple[int, ...] = (90, 120, 50)) -> tuple[tuple, np.n
     return (i, j), aspects / (resistance[i] + resistance[j])
 
 
-def reservoir(shape: tuple[int, ...] = (90, 120, 50), factors: Any = 1.0) -> Problem:
+def reservoir(shape: tuple[int, ...] = RESERVOIR_SHAPE) -> Problem:
     """One well produces, and one in the opposite corner injects."""
-    ends, transmissibilities = reservoir_links(shape)
+    ends, transmissibilities = _reservoir_links(shape)
     (well := np.zeros(np.prod(shape)))[: shape[2]] = 1
-    return Problem(
-        _laplacian(ends, factors * transmissibilities, well), well[::-1].copy(), is_definite=True
-    )
+    return Problem(_laplacian(ends, transmissibilities, well), well[::-1].copy(), is_definite=True)
 
 
 def labels(n: int = 200_000) -> Problem:

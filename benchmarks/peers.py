@@ -1,7 +1,6 @@
 """The solvers that a user could pick instead, each run to a true residual under a time cap."""
 
 import math
-import multiprocessing
 import os
 import shutil
 import subprocess
@@ -19,6 +18,8 @@ RTOL = 1e-8
 _ATTEMPTS = 4  # a recurrence's own residual may end a solve too early
 
 KRYLOV = {
+    "cg": sla.cg,
+    "minres": sla.minres,
     "bicgstab": sla.bicgstab,
     "gcrotmk": sla.gcrotmk,
     "lgmres": sla.lgmres,
@@ -57,38 +58,6 @@ def iterative(name: str, A: Any, b: np.ndarray, make_m: Callable[[Any], Any] | N
         except (TimeoutError, ValueError, RuntimeError):  # the last two: a zero pivot, or NaN
             pass
         return _FAILED
-
-    return run
-
-
-def spilu(A: Any) -> sla.LinearOperator:
-    return sla.LinearOperator(A.shape, sla.spilu(A.tocsc()).solve, dtype=A.dtype)
-
-
-def direct(A: Any, b: np.ndarray) -> Peer:
-    """`splu` with its defaults."""
-
-    def run(_: float) -> Timed:
-        start = time.perf_counter()
-        x = sla.splu(A.tocsc()).solve(b)
-        seconds, reached = time.perf_counter() - start, residual(A, b, x)
-        return Timed(seconds, reached) if reached <= RTOL else _FAILED
-
-    return run
-
-
-def killable(peer: Peer) -> Peer:
-    """In a process of its own, since nothing else stops SuperLU."""
-
-    def run(cap: float) -> Timed:
-        context = multiprocessing.get_context("fork")
-        ours, theirs = context.Pipe()
-        child = context.Process(target=lambda: theirs.send(peer(cap)))
-        child.start()
-        timed = ours.recv() if ours.poll(cap + 0.1) else _FAILED
-        child.kill()
-        child.join()
-        return timed
 
     return run
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import answers
 import eigenvalues
+import experts
 import factorizations
 import harness
 import page
@@ -16,9 +17,15 @@ import solvers
 CASES = {
     case.__name__: case
     for case in (
+        experts.meshes,
+        experts.real,
+        experts.grids,
+        experts.spsolve,
+        experts.sequences,
+        experts.vibration,
+        experts.scaling,
         answers.unpreconditioned,
         answers.with_ilu0,
-        answers.automatic,
         answers.product,
         factorizations.gram_schmidt,
         factorizations.sketch,

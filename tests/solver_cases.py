@@ -11,7 +11,7 @@ from eigen_cases import grid, laplacian
 from library_cases import convection_diffusion, gaussian, relative_residual
 
 import randgs
-from randgs.linear import solver
+from randgs.linear import loop
 from randgs.linear.plan import Plan
 
 SIDE = 110
@@ -30,7 +30,7 @@ def solve_by(matrix, b, rtol=1e-8, M=None, *, plan, **options):
         assert not history[-1].error
         return None if history[-1].outcome else replace(fixed, budget=math.inf)
 
-    with mock.patch.object(solver, "choose", choose):
+    with mock.patch.object(loop, "choose", choose):
         return randgs.solve(matrix, b, rtol, M, **options)
 
 

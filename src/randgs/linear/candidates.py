@@ -72,11 +72,10 @@ def _for_any_sparse_matrix(facts: Facts, history: Sequence[Attempt]) -> Iterator
     )
     scaling = ilu0, "scaling", "the diagonal is cheap to try"
     # Of a real symmetric A that multigrid does not suit, the ILU(0) is often worse than nothing.
-    is_symmetric = not (facts.asymmetry or facts.is_complex)
-    is_ilu0_first = not is_symmetric or facts.row_sums().is_diffusive
+    is_ilu0_first = facts.asymmetry or facts.is_complex or facts.row_sums().is_diffusive
     first, second = (incomplete, scaling) if is_ilu0_first else (scaling, incomplete)
     iterated = {each.plan.preconditioner for each in history if each.steps}
-    if not is_symmetric or "multigrid" not in iterated:  # under CG, neither would do better
+    if facts.asymmetry or "multigrid" not in iterated:  # else neither would do better
         yield first
         yield from [second] * (first[1] not in iterated)
     yield from (direct := list(_direct(facts, "the factors should fit in memory")))

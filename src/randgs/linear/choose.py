@@ -73,7 +73,7 @@ def _first_plan(facts: Facts) -> Plan | None:
     """The one that served the last right-hand side. An LU is kept even if it did not."""
     previous, earlier = facts.previous, facts.earlier
     if earlier and earlier.debt > earlier.build_cost:
-        return _plain(facts, earlier.name, "the earlier one has cost more steps than it saves")
+        return _plain(facts, earlier.name, "earlier ones have cost more steps than they saved")
     if earlier:
         return _plain(facts, earlier.alias, "that saves a new set-up")
     if previous and previous.plan.preconditioner in DIRECT:
@@ -175,8 +175,12 @@ def _cheaper_plan(facts: Facts, history: History) -> Plan | None:
     why = f"{steps:,.0f} more steps were forecast after the first {now.steps:,}"
     if earlier := facts.earlier:
         cost = earlier.build_cost + digits * earlier.digit_cost
-        is_due = _is_due(cost, cost_of(facts, now) + earlier.debt, rest)
+        is_due = cost_of(facts, now) + earlier.debt > _TRIAL_SHARE * cost and _CLEARLY * cost < rest
         return _plain(facts, earlier.name, why) if is_due else None
+    is_slow = now.plan.preconditioner == "single lu" and now.steps > _FIRST_CHECKPOINT
+    if is_slow and not now.plan.has_basis:
+        why = "the factors have a few poor directions, which GMRES finds sooner"
+        return _plain(facts, "single lu", why, facts.iterations[-1])
     alternatives = [*_short_recurrence(facts, history, steps, why)]
     if is_known:
         alternatives += [

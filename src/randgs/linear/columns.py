@@ -66,7 +66,8 @@ class _Column:
         setup, equilibration = self._setup, self._test.equilibration
         self.products -= equilibration.products
         memory = setup.options.memory - max(setup.kept.nbytes, setup.M.nbytes if setup.M else 0)
-        history.prepare(self.system, equilibration.row_weights, memory, setup.whole_effort)
+        weights = partial(equilibration.row_weights, self.system.b)
+        history.prepare(self.system, weights, memory, setup.whole_effort)
         setup.other_bytes = history.nbytes
         if guess := history.guess(self.system):
             self.guess, self.start = guess, guess.x
@@ -90,7 +91,7 @@ class _Column:
                 refinement.solve(head.x if head else self.start)
         if head:
             refinement.history[:1] = head.residuals
-            self._stages.insert(0, head.stage)
+            self._stages[:] = [head.stage, *(each for each in self._stages if each.iterations)]
             self.products += head.products
         solution = solution_of(refinement, self._stages, self.products + equilibration.products)
         is_stale = bool(self._stages and self._setup.kept.earlier)
@@ -101,14 +102,14 @@ def solve_columns(
     systems: Iterator[System], goal: Goal, setup: Setup, history: History | None
 ) -> Iterator[Solution]:
     """The first settles the plan. The others go in blocks, if its preconditioner can take those."""
-    size, depth = 1, 1.0
+    size = 1
     while columns := [_Column(each, goal, setup) for each in itertools.islice(systems, size)]:
         for column in columns:
             if history and not column.is_solved:
                 column.recall(history)
         if len(unsolved := [each for each in columns if not each.is_solved]) > 1:
             given = [replace(each.system, x0=each.start) for each in unsolved]
-            rtols = [depth * each.tolerance / each.b_norm for each in unsolved]
+            rtols = [each.tolerance / each.b_norm for each in unsolved]
             for column, head in zip(unsolved, head_starts(setup, given, rtols), strict=True):
                 column.head_start = head
         for column in columns:
@@ -116,10 +117,5 @@ def solve_columns(
             if history:
                 x = solution.x if solution.reason in SOLVED else None
                 history.note(column.system, column.guess, x, solution.iterations > 0)
-            if size == 1 and len(solution.stages) > 1 and solution.converged and column.tolerance:
-                # The test of each equation has asked for more digits, and will ask the others too.
-                depth = min(
-                    1.0, 3 * solution.stages[-1].residual * column.b_norm / column.tolerance
-                )
             yield solution
         size = BLOCK if goal.max_iterations is None and has_blocks(setup) else 1

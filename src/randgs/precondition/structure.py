@@ -9,8 +9,8 @@ from randgs.krylov.operators import Operator
 from randgs.krylov.symmetry import Asymmetry, asymmetry
 from randgs.precondition.direct.symbolic import Symbolic
 
-_NOISE = 1e-5  # in a row's sum, of data that has been through a text file or single precision
-_MOST_NEGATIVE = 0.03, 0.15  # sums beside a boundary: shares of all rows, and of those with zero
+_SMALL, _NOISE = 1e-3, 1e-5  # a sum, as a mild nonlinearity leaves it; and as a text file does
+_MOST_NEGATIVE = 0.03, 0.15  # sums beside a boundary: shares of all rows, and of the small ones
 
 
 class RowSums(NamedTuple):
@@ -65,17 +65,27 @@ class Structure:
         if not (diagonal := A.matrix.diagonal()).all():
             return RowSums(has_zero_pivots=True)
         constant = np.ones(len(diagonal)) if self.constant is None else self.constant
+        is_coupled = np.diff(A.matrix.indptr) > 1
         with np.errstate(all="ignore"):
             sums = (A(constant.astype(A.working)) / (diagonal * constant)).real
-        # A row that only fixes a boundary value says nothing of the others, in sum or in sign.
-        is_coupled = np.diff(A.matrix.indptr) > 1
-        is_coupled &= sums != 1
-        if not (rows := np.count_nonzero(is_coupled)):
-            return RowSums(True, 1.0)
-        has_one_sign = np.count_nonzero(is_coupled & (diagonal.real > 0)) in (0, rows)
-        negative, zero = np.count_nonzero(~(sums >= -_NOISE)), np.count_nonzero(abs(sums) <= _NOISE)
-        is_diffusive = int(negative) <= max(
-            _MOST_NEGATIVE[0] * int(rows), _MOST_NEGATIVE[1] * int(zero)
-        )
-        is_diffusive = has_one_sign and (is_diffusive or self._near_null_space is not None)
-        return RowSums(is_diffusive, float(np.median(sums[is_coupled][:: 1 + rows // 1009])))
+            # A row that only fixes a boundary value says nothing of the others, in sum or in sign.
+            if not (is_coupled := is_coupled & (sums != 1)).any():
+                return RowSums(True, 1.0)
+            is_diffusive = self._near_null_space is not None or _are_diffusive(sums[is_coupled])
+            if not is_diffusive and min(self.asymmetry):  # fluxes that cancel make the columns so
+                left = constant if self.weights is None else constant * self.weights
+                is_diffusive = _are_diffusive((left @ A.matrix / (diagonal * left)).real)
+        is_positive = diagonal.real[is_coupled] > 0
+        has_one_sign = bool(is_positive.all() or not is_positive.any())
+        return RowSums(is_diffusive and has_one_sign, _median(sums[is_coupled]))
+
+
+def _median(values: np.ndarray) -> float:
+    return float(np.median(values[:: 1 + len(values) // 1009]))
+
+
+def _are_diffusive(sums: np.ndarray) -> bool:
+    """Those of a wave problem are small too, but all negative."""
+    negative, small = int((~(sums >= -_SMALL)).sum()), int((abs(sums) <= _SMALL).sum())
+    most = max(_MOST_NEGATIVE[0] * len(sums), _MOST_NEGATIVE[1] * small)
+    return negative <= most and _median(sums) >= -_NOISE

@@ -16,7 +16,7 @@ from randgs.sketches import Sketch
 
 _MOST_TERMS = 8
 _MISFIT = 1e3  # roundoffs, up to which A counts as a combination of the terms
-_MOST_WEIGHT = 1e3  # of a term. A larger one would multiply its rounding errors too much
+_MOST_WEIGHT = 30  # of a term. A larger one would multiply its rounding errors too much
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """A preconditioner that outlives the matrix that it was built for."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -64,7 +65,7 @@ class Keeper:
     def turn_stale(self) -> None:
         """The matrix has changed. After failures, the next few do not even try the old one."""
         if self._M and not self._is_stale and self._backoff.sits_out():
-            self.drop()
+            self._facts = replace(self._facts, debt=math.inf)
         self._is_stale = self._is_new_matrix = self._M is not None
 
     @property
@@ -89,7 +90,7 @@ class Keeper:
         if not self._M:
             return
         if not self._is_stale:
-            if history[0].plan.preconditioner.startswith("earlier") and not self._has_served:
+            if history[0].plan.preconditioner == self._facts.alias and not self._has_served:
                 self._backoff.fail()
             self._has_served = False
             if digits >= 2:

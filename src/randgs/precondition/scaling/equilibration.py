@@ -70,11 +70,14 @@ class Equilibration:
             A, weights = _scaled("A", given.A, rows, columns), _weights(scaling, given.space)
             self.system, self.scaling = replace(given, A=A, M=M, weights=weights), scaling
 
-    def row_weights(self) -> np.ndarray | None:
-        """R's diagonal, as far as it is known without products with an operator."""
-        if self.has_entries:
+    def row_weights(self, b: np.ndarray) -> np.ndarray | None:
+        """For one norm that stands for ‖r‖ / ‖b‖ and for ‖R r‖ / ‖R b‖, which must both be small."""
+        if self.has_entries:  # an operator is not measured for this
             self.measure()
-        return self.scaling.rows if self.scaling else None
+        if not self.scaling:
+            return None
+        rows, norm = self.scaling.rows, self.given.space.norm
+        return np.clip(norm(rows * b) / norm(b), rows, _ASSUMED_SPREAD * rows)
 
     def in_rows(self, b: np.ndarray) -> np.ndarray:
         """R b."""

@@ -1,0 +1,182 @@
+"""The solvers of the race, as an expert would set them. Each runs in an interpreter that has it.
+
+One is made for a `Problem`, is given each matrix by `use`, and solves from a start.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg as sla
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from stored import Problem
+
+
+class Contestant:
+    def __init__(self, problem: Problem, rtol: float, is_symmetric: bool, **options: Any) -> None:
+        self.problem, self.rtol, self.options = problem, rtol, options
+        self.is_symmetric, self.is_definite = is_symmetric, is_symmetric and problem.is_definite
+        self.solver: Any = None
+
+
+class Randgs(Contestant):
+    def use(self, A: Any) -> None:
+        import randgs
+
+        if self.solver:
+            self.solver.update(A)
+        else:
+            modes = self.problem.modes
+            self.solver = randgs.Solver(A, near_null_space=modes, rtol=self.rtol, **self.options)
+
+    def solve(self, b: np.ndarray, start: np.ndarray) -> np.ndarray:
+        return self.solver.solve(b).x
+
+
+class Spsolve(Contestant):
+    def use(self, A: Any) -> None:
+        self.A = A
+
+    def solve(self, b: np.ndarray, start: np.ndarray) -> np.ndarray:
+        if self.options["is_ours"]:
+            import randgs
+
+            return randgs.spsolve(self.A, b)
+        return sla.spsolve(self.A.tocsc(), b)
+
+
+class SciPyKrylov(Contestant):
+    def use(self, A: Any) -> None:
+        self.A, self.M = A, scipy.sparse.diags_array(1 / A.diagonal())
+        if self.options["has_multigrid"]:
+            import pyamg
+
+            modes, A = self.problem.modes, scipy.sparse.csr_matrix(A)
+            A = A.tobsr((3, 3)) if modes is not None and len(modes) % 3 == 0 else A
+            symmetry = "symmetric" if self.is_symmetric else "nonsymmetric"
+            self.M = pyamg.smoothed_aggregation_solver(
+                A, modes, symmetry=symmetry
+            ).aspreconditioner()
+
+    def solve(self, b: np.ndarray, start: np.ndarray) -> np.ndarray:
+        method = sla.cg if self.is_symmetric and b.dtype == float else sla.bicgstab
+        return method(self.A, b, start, rtol=self.rtol, M=self.M, maxiter=10**6)[0]
+
+
+class Cholmod(Contestant):
+    def use(self, A: Any) -> None:
+        from sksparse import cholmod
+
+        A = scipy.sparse.csc_matrix(A.T)
+        self.solver = self.solver or cholmod.analyze(A)
+        self.solver.cholesky_inplace(A)
+
+    def solve(self, b: np.ndarray, start: np.ndarray) -> np.ndarray:
+        return self.solver(b)
+
+
+class Mumps(Contestant):
+    def use(self, A: Any) -> None:
+        import mumps
+
+        is_analysed, self.solver = bool(self.solver), self.solver or mumps.Context()
+        self.solver.set_matrix(scipy.sparse.coo_matrix(A), symmetric=self.is_symmetric)
+        self.solver.factor(reuse_analysis=is_analysed)
+
+    def solve(self, b: np.ndarray, start: np.ndarray) -> np.ndarray:
+        return self.solver.solve(b)
+
+
+class Pardiso(Contestant):
+    def use(self, A: Any) -> None:
+        import pypardiso
+
+        kind = 11
+        if self.is_symmetric:  # it takes the upper triangle, with even its zero pivots stored
+            kind, upper = 2 if self.is_definite else -2, scipy.sparse.triu(A, 1, "csr")
+            A = upper + scipy.sparse.diags_array(A.diagonal() + 1e-300)
+        self.A, self.solver = scipy.sparse.csr_matrix(A), pypardiso.PyPardisoSolver(kind)
+        self.solver.factorize(self.A)
+
+    def solve(self, b: np.ndarray, start: np.ndarray) -> np.ndarray:
+        return self.solver.solve(self.A, b)
+
+
+class Rslab(Contestant):
+    def use(self, A: Any) -> None:
+        import rslab
+
+        if not self.solver:
+            rslab.set_threads(0)
+            self.solver = rslab.analyze(A, "ldlt" if self.is_symmetric else "lu")
+        self.factors = None
+        self.factors = self.solver.factor(A)
+
+    def solve(self, b: np.ndarray, start: np.ndarray) -> np.ndarray:
+        return self.factors.solve(b)
+
+
+class Petsc(Contestant):
+    """Each rank takes a run of the reverse Cuthill-McKee order, which has few links to others."""
+
+    def use(self, A: Any) -> None:
+        from petsc4py import PETSc
+
+        modes, n = self.problem.modes, A.shape[0]
+        size = 3 if modes is not None and n % 3 == 0 else 1
+        if not self.solver:
+            nodes = reverse_cuthill_mckee(A[::size][:, ::size] if size > 1 else A, True)
+            self.order = (size * nodes[:, None] + np.arange(size)).ravel()
+            if abs(A.indices[A.indptr[:-1]] - np.arange(n)).mean() < n / 40:  # a grid
+                self.order = None
+            self.x = PETSc.Vec().createMPI(n, bsize=size)
+            self.own = slice(*self.x.getOwnershipRange())
+        rows = A[self.own] if self.order is None else A[self.order[self.own]][:, self.order]
+        arrays = rows.indptr.astype("i4"), rows.indices.astype("i4"), rows.data
+        matrix = PETSc.Mat().createAIJ([self.x.getSizes()] * 2, bsize=size, csr=arrays)
+        if modes is not None:
+            vectors = [self._vector(each) for each in np.linalg.qr(modes)[0].T]
+            matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=vectors))
+        name, self.solver = self.options["preconditioner"], PETSc.KSP().create()
+        if name == "ilu":
+            PETSc.Options()["sub_pc_type"], name = "icc" if self.is_definite else "ilu", "bjacobi"
+        self.solver.setOperators(matrix)
+        self.solver.setType("cg" if self.is_definite else "bcgs")
+        self.solver.getPC().setType(name)
+        self.solver.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+        self.solver.setTolerances(rtol=self.rtol, divtol=1e15, max_it=10**5)
+        self.solver.setInitialGuessNonzero(True)
+        self.solver.setFromOptions()
+
+    def _vector(self, whole: np.ndarray) -> Any:
+        vector = self.x.duplicate()
+        vector.array[:] = whole[self.own if self.order is None else self.order[self.own]]
+        return vector
+
+    def solve(self, b: np.ndarray, start: np.ndarray) -> np.ndarray:
+        from petsc4py import PETSc
+
+        self.solver.solve(self._vector(b), x := self._vector(start))
+        gather, whole = PETSc.Scatter.toAll(x)
+        gather.scatter(x, whole)
+        (found := np.empty_like(b))[slice(None) if self.order is None else self.order] = whole.array
+        return found
+
+
+# The class, the package that it needs, and the setting that may name an interpreter which has that.
+CONTESTANTS = {
+    "randgs": (Randgs, "randgs", ""),
+    "randgs, no reuse": (partial(Randgs, reuse=False), "randgs", ""),
+    "randgs `spsolve`": (partial(Spsolve, is_ours=True), "randgs", ""),
+    "CHOLMOD": (Cholmod, "sksparse", "DIRECT_PYTHON"),
+    "PARDISO": (Pardiso, "pypardiso", "PARDISO_PYTHON"),
+    "MUMPS": (Mumps, "mumps", "DIRECT_PYTHON"),
+    "rslab": (Rslab, "rslab", ""),
+    "PETSc ILU": (partial(Petsc, preconditioner="ilu"), "petsc4py", "PETSC_PYTHON"),
+    "PETSc GAMG": (partial(Petsc, preconditioner="gamg"), "petsc4py", "PETSC_PYTHON"),
+    "PETSc hypre": (partial(Petsc, preconditioner="hypre"), "petsc4py", "PETSC_PYTHON"),
+    "PyAMG": (partial(SciPyKrylov, has_multigrid=True), "pyamg", ""),
+    "SciPy, Jacobi": (partial(SciPyKrylov, has_multigrid=False), "scipy", ""),
+    "SciPy `spsolve`": (partial(Spsolve, is_ours=False), "scipy", ""),
+}

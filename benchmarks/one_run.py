@@ -1,0 +1,98 @@
+"""One contestant in a process of its own: one_run.py NAME FILE WORK CAP SAMPLE.
+
+It prints the seconds, the worst residual and those bytes, or nothing if it has failed or
+is later than CAP. After SAMPLE seconds of a sequence, the rest is extrapolated from the later half.
+WORK is a sequence's name, "modes" for the 20 lowest eigenvalues, or "memory" for one solve whose
+arrays are counted.
+"""
+
+import signal
+import sys
+import time
+import tracemalloc
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg as sla
+import sequences
+import stored
+from contestants import CONTESTANTS
+
+name, path, work = sys.argv[1:4]
+cap, sample = map(float, sys.argv[4:6])
+problem, rtol = stored.read(path), 1e-7 if work == "sweep" else 1e-8
+is_symmetric = bool(abs(problem.A - problem.A.T).max() <= 1e-12 * abs(problem.A).max())
+is_symmetric &= work != "newton"
+problem.is_definite &= work != "sweep"
+
+
+def made(for_problem: stored.Problem) -> Any:
+    return CONTESTANTS[name][0](for_problem, rtol, is_symmetric)
+
+
+def warm_up() -> None:
+    """Load the libraries, and for randgs the kernels that a first call would read from disk."""
+    side = 180 if name.startswith("randgs") else 30
+    line = scipy.sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(side, side))
+    dtype = complex if work == "sweep" else problem.A.dtype
+    grid = scipy.sparse.csr_array(scipy.sparse.kronsum(line, line), dtype=dtype)
+    for shift in (0, 0.1) if name.startswith("randgs") else (0,):
+        A = scipy.sparse.csr_array(grid - shift * scipy.sparse.eye_array(side**2))
+        contestant = made(stored.Problem(A, b := np.ones(side**2, dtype), is_definite=True))
+        for k in range(1 if work == "single" else 3):
+            contestant.use(scipy.sparse.csr_array(A + 1e-4 * k * scipy.sparse.eye_array(side**2)))
+            contestant.solve(b, 0 * b)
+
+
+def timed(left: float, call: Any, *arguments: Any, **options: Any) -> tuple[Any, float]:
+    signal.setitimer(signal.ITIMER_REAL, max(left, 1e-3))  # which also ends compiled code
+    start = time.perf_counter()
+    result = call(*arguments, **options)
+    seconds = time.perf_counter() - start
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    return result, seconds
+
+
+def run_sequence() -> tuple[float, float]:
+    contestant, systems, length = (
+        made(problem),
+        getattr(sequences, work)(problem),
+        sequences.LENGTHS.get(work, 100),
+    )
+    times, worst, x, A = [], 0.0, None, None
+    while len(times) < length and (sum(times) < sample or len(times) < 3):
+        new, b = systems.send(x)
+        A, seconds = (
+            (A, 0) if new is None else (new, timed(cap - sum(times), contestant.use, new)[1])
+        )
+        start = 0 * b if x is None or work == "newton" else x
+        x, solving = timed(cap - sum(times) - seconds, contestant.solve, b, start)
+        if not stored.Problem(A, b).is_solved_by(x, rtol):
+            sys.exit()
+        times.append(seconds + solving)
+        worst = max(worst, np.linalg.norm(b - A @ x) / np.linalg.norm(b))
+    return sum(times) + (length - len(times)) * np.mean(times[len(times) // 2 :]), worst
+
+
+def lowest_modes() -> np.ndarray:
+    A, options = problem.A, {"k": 20, "M": problem.mass, "sigma": 0}
+    if name == "randgs":
+        import randgs
+
+        return randgs.eigsh(A, **options)[0]
+    if name != "SciPy `spsolve`":
+        (inverse := made(problem)).use(A)
+        options["OPinv"] = sla.LinearOperator(A.shape, lambda b: inverse.solve(b, b), dtype=float)
+    return sla.eigsh(A, **options)[0]
+
+
+warm_up()
+if work == "memory":
+    work = "single"
+    tracemalloc.start()
+if work == "modes":
+    values, seconds = timed(cap, lowest_modes)
+    print(seconds, values[-1], tracemalloc.get_traced_memory()[1])
+else:
+    print(*run_sequence(), tracemalloc.get_traced_memory()[1])
