@@ -19,6 +19,10 @@ class Contestant:
         self.is_symmetric, self.is_definite = is_symmetric, is_symmetric and problem.is_definite
         self.solver: Any = None
 
+    def slowest(self, seconds: float) -> float:
+        """Over its processes."""
+        return seconds
+
 
 class Randgs(Contestant):
     def use(self, A: Any) -> None:
@@ -148,6 +152,10 @@ class Petsc(Contestant):
         self.solver.setTolerances(rtol=self.rtol, divtol=1e15, max_it=10**5)
         self.solver.setInitialGuessNonzero(True)
         self.solver.setFromOptions()
+
+    def slowest(self, seconds: float) -> float:
+        (times := self.x.duplicate()).set(seconds)
+        return times.max()[1]
 
     def _vector(self, whole: np.ndarray) -> Any:
         vector = self.x.duplicate()

@@ -70,7 +70,7 @@ def run_sequence() -> tuple[float, float]:
         x, solving = timed(cap - sum(times) - seconds, contestant.solve, b, start)
         if not stored.Problem(A, b).is_solved_by(x, rtol):
             sys.exit()
-        times.append(seconds + solving)
+        times.append(contestant.slowest(seconds + solving))
         worst = max(worst, np.linalg.norm(b - A @ x) / np.linalg.norm(b))
     return sum(times) + (length - len(times)) * np.mean(times[len(times) // 2 :]), worst
 
@@ -93,6 +93,9 @@ if work == "memory":
     tracemalloc.start()
 if work == "modes":
     values, seconds = timed(cap, lowest_modes)
-    print(seconds, values[-1], tracemalloc.get_traced_memory()[1])
+    figures = seconds, values[-1]
 else:
-    print(*run_sequence(), tracemalloc.get_traced_memory()[1])
+    figures = run_sequence()
+sys.stdout.write(
+    f"{figures[0]} {figures[1]} {tracemalloc.get_traced_memory()[1]}\n"
+)  # on each rank

@@ -276,6 +276,17 @@ def test_short_recurrences(rows, iteration):
     assert_close(whole(s.x), x, 1e-10)
 
 
+def test_earlier_solutions_give_the_start(rows):
+    shifted = [matrix() - each * scipy.sparse.eye_array(N) for each in np.linspace(0, 0.1, 12)]
+    solver, b = randgs.Solver(distributed(shifted[0], rows), comm=WORLD), random(N)
+    for A in shifted:
+        solver.update(distributed(A, rows))
+        s = solver.solve(b[rows])
+        assert_close(A @ whole(s.x), b, 1e-8)
+        assert_same_everywhere([s.reused_digits, s.iterations])
+    assert s.reused_digits > 6 and s.iterations < 8
+
+
 @on_two
 def test_a_hermitian_operator_is_recognized(rows):
     A, x = scipy.sparse.csr_array(grid(N, 1) + 1e-4 * scipy.sparse.eye_array(N)), random(N)

@@ -73,7 +73,7 @@ def _first_plan(facts: Facts) -> Plan | None:
     """The one that served the last right-hand side. An LU is kept even if it did not."""
     previous, earlier = facts.previous, facts.earlier
     if earlier and earlier.debt > earlier.build_cost:
-        return _plain(facts, earlier.name, "earlier ones have cost more steps than they saved")
+        return _plain(facts, earlier.name, "the earlier one would cost more steps than it saves")
     if earlier:
         return _plain(facts, earlier.alias, "that saves a new set-up")
     if previous and previous.plan.preconditioner in DIRECT:
@@ -180,7 +180,9 @@ def _cheaper_plan(facts: Facts, history: History) -> Plan | None:
     is_slow = now.plan.preconditioner == "single lu" and now.steps > _FIRST_CHECKPOINT
     if is_slow and not now.plan.has_basis:
         why = "the factors have a few poor directions, which GMRES finds sooner"
-        return _plain(facts, "single lu", why, facts.iterations[-1])
+        plan = _plain(facts, "single lu", why, facts.iterations[-1])
+        if all(each.plan != plan for each in history):
+            return plan
     alternatives = [*_short_recurrence(facts, history, steps, why)]
     if is_known:
         alternatives += [

@@ -52,4 +52,4 @@ def effort(facts: Facts, attempt: Attempt, product: float, digits: float) -> flo
     """What eight digits take, in products of this cost. A step's Python counts as part of one."""
     if math.isnan(cost := cost_of(facts, attempt)):
         return _UNKNOWN_STEP * attempt.steps * (1 + attempt.degree) * 8 / digits
-    return cost / (product + 10 * COSTS.step) * 8 / digits
+    return cost / (product + 3 * COSTS.step) * 8 / digits

@@ -54,11 +54,11 @@ class Setup:
         self.other_bytes = 0.0  # of `memory`, which the basis of earlier corrections takes
         self.effort = self._renewal = 0.0  # of a solve from zero and a set-up, in products with A
 
-    def succeed(self, earlier: "Setup") -> None:
+    def succeed(self, earlier: "Setup", A: Operator) -> None:
         """Take over what may serve the next matrix of a sequence."""
         self.kept, self.effort, self._reasons = earlier.kept, earlier.effort, earlier._reasons
         self._missing, self._renewal = earlier._missing, earlier._renewal
-        self.kept.turn_stale()
+        self.kept.turn_stale(A.matrix)
 
     def release(self) -> None:
         """Free the preconditioner's memory, unless it is kept. It is built again if needed."""
@@ -162,8 +162,11 @@ class Setup:
         )
         if M and not M.found_null_vector and (earlier := as_earlier(facts, attempt)):
             symbolic = None if name == "multigrid" else self._structure.symbolic
-            self._renewal = earlier.build_cost / (self._product_cost(A) + 10 * COSTS.step)
-            self.kept.keep(M, self._scaling, earlier, symbolic)
+            self._renewal = earlier.build_cost / (self._product_cost(A) + 3 * COSTS.step)
+            assert self._test
+            self.kept.keep(
+                M, self._scaling, earlier, self._test.equilibration.given.A.matrix, symbolic
+            )
         return attempt
 
     def settle(self, history: History) -> None:

@@ -171,7 +171,7 @@ class Solver:
         setup = self._new_setup(None if modes is None else numbering.inward(modes))
         A = numbering.operator(A, is_copied=self._is_reused)
         if goes_on:
-            setup.succeed(self._setup)
+            setup.succeed(self._setup, A)
         # In a sequence the earlier solutions may be enough, so a dear set-up waits until it is due.
         waits = goes_on and self._name in ("auto", "multigrid", "lu")
         if self._is_reused and A.matrix is not None and self._comm is None and not waits:

@@ -1,6 +1,5 @@
 """The basis V of earlier corrections, and the best start that it holds for a new system."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +34,8 @@ class ReducedBasis:
         self, A: Operator, rows: np.ndarray | None, settings: Settings, capacity: int
     ) -> None:
         self.dtype, self.capacity, self._space, self._A = A.working, capacity, A.space, A
-        own = replace(settings, method="rgs", capacity=capacity, track_gram=False)
-        self._process = start_process(A.space, self.dtype, replace(own, may_stop_early=False))
+        own = Settings(capacity=capacity, rng=settings.rng)
+        self._process = start_process(A.space, self.dtype, own)
         self._coordinates = np.empty((0, 0), np.result_type(self.dtype, float))  # of recent x
         self._draw_sketch(settings.sketch_size or practical_size(capacity), rows)
 
@@ -84,24 +83,20 @@ class ReducedBasis:
         sweeps.subtract(self._vectors, x, (-y).astype(self.dtype), 1.0, x)
         return Guess(x, y, share)
 
-    def record(self, correction: np.ndarray | None, coordinates: np.ndarray, limit: int) -> None:
-        """Note a solution V `coordinates` + `correction`, and then keep below `limit` vectors."""
-        column = np.pad(coordinates, (0, len(self) - len(coordinates))).astype(
-            self._coordinates.dtype
-        )
-        if correction is not None:
-            column = np.append(column, 0) + self._process.append(correction)
-            self._coordinates = np.pad(self._coordinates, ((0, 1), (0, 0)))
-            if (
-                _FEWEST_ROWS * len(self)
-                > (size := self.images.theta.shape[0])
-                < self._space.dimension
-            ):
-                self._draw_sketch(max(2 * size, practical_size(2 * len(self))), self.images.rows)
-            else:
-                self.images.append(self._vectors[-1])
-        column /= self._space.small_norm(column) or 1.0
+    def note(self, coordinates: np.ndarray) -> None:
+        """A solution that was V `coordinates`, up to a correction that `extend` may add."""
+        column = np.pad(coordinates, (0, len(self) - len(coordinates)))
         self._coordinates = np.column_stack([self._coordinates, column])[:, -2 * self.capacity :]
+
+    def extend(self, correction: np.ndarray, solution: int, limit: int) -> None:
+        """Add the correction of a noted solution, which is -1 for the last. Stay below `limit`."""
+        self._coordinates = np.pad(self._coordinates, ((0, 1), (0, 0)))
+        self._coordinates[:, solution] += self._process.append(correction)
+        size = self.images.theta.shape[0]
+        if size < min(_FEWEST_ROWS * len(self), self._space.dimension):
+            self._draw_sketch(practical_size(2 * len(self)), self.images.rows)
+        else:
+            self.images.append(self._vectors[-1])
         if len(self) >= (limit := min(limit, self.capacity)):
             self._compress(int(_KEPT_SHARE * limit), self.images.current)
 
@@ -127,7 +122,8 @@ def _least_squares(S: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, float
 def _leading_subspace(S: np.ndarray, coordinates: np.ndarray, count: int) -> np.ndarray:
     """The directions of recent solutions that matter most to the residual. Old ones fade."""
     ages = np.arange(coordinates.shape[1])[::-1]
-    weighted = coordinates * 1e-4 ** (ages / count)
+    sizes = abs(coordinates).max(axis=0, initial=np.finfo(float).tiny)
+    weighted = coordinates / sizes * 1e-4 ** (ages / count)
     S = np.nan_to_num(S / (abs(S).max() or 1.0))
     directions = np.linalg.svd(S @ weighted, full_matrices=False)[2][:count].conj().T
     return np.linalg.qr(weighted @ directions)[0]

@@ -12,9 +12,9 @@ from randgs.orthogonalize.settings import Settings
 
 _FEWEST_VECTORS = 4
 _LEAST_GAIN = 2  # the factor by which a start must reduce the residual
-_PATIENCE = 8  # useless starts in a row, after which the basis is dropped for a while
-_WORTH_REUSING = 40  # products' worth of work in a solve from zero. The basis takes about 8
-_NEGLECT = 4  # a solve from zero must cost this many times the vectors that a new A multiplies
+_PATIENCE = 6  # useless starts in a row, after which the basis is dropped for a while
+_WORTH_REUSING = 12  # products' worth of work in a solve from zero. The basis takes about 8
+_SHARE_FOR_IMAGES = 0.25  # of that work may go into the products of a new A with the basis
 
 
 class _Solved(NamedTuple):
@@ -26,7 +26,7 @@ class History:
     """A solution enters the basis only when the next system comes, so a single solve pays nothing."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._backoff = settings, Backoff(2 * _PATIENCE)
+        self._settings, self._backoff = settings, Backoff(3 * _PATIENCE)
         self.clear()
 
     def clear(self) -> None:
@@ -66,12 +66,12 @@ class History:
         if not basis and effort < _WORTH_REUSING:
             return
         basis = basis or ReducedBasis(A, rows(), self._settings, capacity)
-        basis.use(A, memory / 2, max(2 * _FEWEST_VECTORS, int(effort / _NEGLECT)))
-        for each in sorted(waiting, key=lambda each: each.correction is None):
-            count = len(basis)
-            basis.record(each.correction, each.coordinates, capacity)
-            if len(basis) < count:  # the other coordinates are those of the basis before
-                break
+        for each in waiting:
+            basis.note(each.coordinates)
+        basis.use(A, memory / 2, max(2 * _FEWEST_VECTORS, int(effort * _SHARE_FOR_IMAGES)))
+        for place, each in enumerate(waiting, -len(waiting)):
+            if each.correction is not None:
+                basis.extend(each.correction, place, capacity)
         self._basis = basis
 
     def guess(self, system: System) -> Guess | None:

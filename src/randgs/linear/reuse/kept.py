@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from randgs.linear.reuse.backoff import Backoff
 from randgs.precondition.base import Preconditioner
 from randgs.precondition.direct.symbolic import Symbolic
 from randgs.precondition.scaling.equilibration import Scaling
+
+_MOST_SPREAD = 30  # of the changes to the diagonal, which is about the condition that they cause
 
 
 class _Rescaled(Preconditioner):
@@ -48,23 +51,30 @@ class Keeper:
 
     def __init__(self) -> None:
         self.symbolic: Symbolic | None = None
-        self._backoff, self._has_served = Backoff(1), False
+        self._backoff, self._has_served = Backoff(2), False
         self.drop()
 
     def keep(
-        self, M: Preconditioner, scaling: Scaling | None, facts: Earlier, symbolic: Symbolic | None
+        self,
+        M: Preconditioner,
+        scaling: Scaling | None,
+        facts: Earlier,
+        matrix: Any,
+        symbolic: Symbolic | None,
     ) -> None:
+        """M is for the caller's `matrix`, once that has this `scaling`."""
         self._M, self._scaling, self._facts = M, scaling, facts
-        self.symbolic = symbolic or self.symbolic
+        self.symbolic, self._pivots = symbolic or self.symbolic, _some_pivots(matrix)
 
     def drop(self) -> None:
         self._M: Preconditioner | None = None
         self._is_stale = self._is_new_matrix = False
         self._stale_digit_cost = 0.0  # in the first solve after its matrix had changed
 
-    def turn_stale(self) -> None:
-        """The matrix has changed. After failures, the next few do not even try the old one."""
-        if self._M and not self._is_stale and self._backoff.sits_out():
+    def turn_stale(self, matrix: Any) -> None:
+        """The matrix has changed. If that is by much, or old ones have failed lately, renew it."""
+        is_paused = self._M and not self._is_stale and self._backoff.sits_out()
+        if self._M and (is_paused or _is_far(_some_pivots(matrix), self._pivots)):
             self._facts = replace(self._facts, debt=math.inf)
         self._is_stale = self._is_new_matrix = self._M is not None
 
@@ -103,3 +113,16 @@ class Keeper:
         fair = (self._is_new_matrix and self._stale_digit_cost) or self._facts.digit_cost
         debt = max(0.0, self._facts.debt + cost - fair * max(1, digits))
         self._facts, self._is_new_matrix = replace(self._facts, debt=debt), False
+
+
+def _some_pivots(matrix: Any) -> np.ndarray:
+    rows = np.linspace(0, matrix.shape[0] - 1, 499).astype(int)
+    return abs(np.asarray(matrix[rows, rows]).ravel())
+
+
+def _is_far(pivots: np.ndarray, earlier: np.ndarray) -> bool:
+    """A few rows may change by any amount, since an iteration finds those quickly."""
+    if not (is_known := (pivots > 0) & (earlier > 0)).any():
+        return False
+    low, high = np.quantile(np.log(pivots[is_known]) - np.log(earlier[is_known]), (0.03, 0.97))
+    return high - low > math.log(_MOST_SPREAD)

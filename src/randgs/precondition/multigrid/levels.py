@@ -11,6 +11,7 @@ from randgs.krylov.operators import Operator
 from randgs.rows.space import Space
 
 _LANCZOS_STEPS = 7
+_PYTHON_ENTRIES = 200_000  # take as long as the calls of one level
 _DAMPED = (0.18, 1.1)  # the part of the spectrum that the smoother damps, over its estimated end
 
 
@@ -64,7 +65,7 @@ class Level(_Vectors):
     @property
     def entries(self) -> int:
         """That a cycle multiplies from here down."""
-        own = 4 * self.A.values.size
+        own = 4 * self.A.values.size + _PYTHON_ENTRIES
         return own + (
             2 * self.transfers[0].values.size + self.transfers[2].entries if self.transfers else 0
         )
