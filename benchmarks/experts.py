@@ -184,7 +184,8 @@ def vibration() -> Iterator[Row | str]:
     for name in filter(_is_installed, ("CHOLMOD", "PARDISO", "SciPy `spsolve`")):
         theirs = _run(name, _mesh("steel"), "modes", cap := _LONGEST * ours.seconds / 2)
         if theirs.seconds > cap:
-            yield f"{title}: ARPACK over {name.replace('`spsolve`', '`splu`')} did not finish in {cap:.0f} s."
+            factors = name.replace("`spsolve`", "`splu`")
+            yield f"{title}: ARPACK over {factors} did not finish in {cap:.0f} s."
             continue
         gap = f"λ₂₀ differs by {abs(theirs.residual / ours.residual - 1):.0e}"
         ratios = [theirs.seconds / ours.seconds]

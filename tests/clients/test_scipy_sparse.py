@@ -1,4 +1,4 @@
-"""The installed SciPy's tests of ARPACK, GMRES and SuperLU's drivers, with our functions in place."""
+"""The installed SciPy's tests of ARPACK, GMRES and `spsolve`, with our functions in place."""
 
 import importlib.util
 import subprocess

@@ -259,7 +259,7 @@ def test_solve_with_a_polynomial_and_deflation(rows, dtype):
     )
     x = random(N, 2, dtype=dtype)
     options = {"memory": 50 * x.itemsize * N // WORLD.size, "cheap_products": True, "comm": WORLD}
-    s = randgs.solve(distributed(A, rows), (A @ x)[rows], 1e-12, **options)
+    s = solve_by(distributed(A, rows), (A @ x)[rows], 1e-12, plan={"degree": 16}, **options)
     assert any(stage.degree and stage.kept for stage in s.stages)
     assert_same_everywhere(s.residuals)
     assert_close(whole(s.x), x, 1e-7)

@@ -18,6 +18,7 @@ from rank_cases import (
     random,
     whole,
 )
+from solver_cases import solve_by
 
 import randgs
 
@@ -94,14 +95,15 @@ def test_arnoldi_and_solve(dtype, method):
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
-def test_solve_with_a_polynomial_and_deflation(dtype):
+@pytest.mark.parametrize("plan", [{"degree": 16}, {"iteration": "BiCGStab"}], ids=str)
+def test_solve_with_a_polynomial_and_deflation_or_without_a_basis(plan, dtype):
     A = scipy.sparse.csr_array(
         grid(N, 1) + (1e-4 + 1e-5j if dtype is complex else 1e-4) * scipy.sparse.eye_array(N)
     )
     x = random(N, 2, dtype=dtype)
     options = {"memory": 50 * x.itemsize * N // WORLD.size, "cheap_products": True, "comm": WORLD}
-    s = randgs.solve(distributed(A, ROWS), (A @ x)[ROWS], 1e-12, **options)
-    assert any(stage.degree and stage.kept for stage in s.stages)
+    s = solve_by(distributed(A, ROWS), (A @ x)[ROWS], 1e-12, plan=plan, **options)
+    assert any(stage.degree and stage.kept for stage in s.stages) == ("degree" in plan)
     assert_same_everywhere(s.residuals)
     assert_close(whole(s.x), x, 1e-7)
 

@@ -60,6 +60,8 @@ def _solves(dtype: np.dtype) -> Iterator[Callable[[], Any]]:
         scaled: Callable = partial(randgs.solve, A, M="scaling")
         for call in (*warm_up_solves(_SIDE, dtype, A.indices.dtype), scaled):
             yield partial(call, b, np.finfo(dtype).eps ** 0.6)
+        solver = randgs.Solver(A, rtol=np.finfo(dtype).eps ** 0.5)  # a basis, and a block
+        yield partial(solver.solve, np.column_stack([np.roll(b, k) for k in range(5)]))
         yield partial(randgs.factorized(A.tocsc()), b)
         yield partial(randgs.solve, A, np.eye(1, len(b), dtype=dtype)[0], 1e-2)  # x decays
         uneven = A.copy()

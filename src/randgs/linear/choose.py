@@ -180,9 +180,9 @@ def _cheaper_plan(facts: Facts, history: History) -> Plan | None:
     is_slow = now.plan.preconditioner == "single lu" and now.steps > _FIRST_CHECKPOINT
     if is_slow and not now.plan.has_basis:
         why = "the factors have a few poor directions, which GMRES finds sooner"
-        plan = _plain(facts, "single lu", why, facts.iterations[-1])
-        if all(each.plan != plan for each in history):
-            return plan
+        gmres = _plain(facts, "single lu", why, facts.iterations[-1])
+        if all(each.plan != gmres for each in history):
+            return gmres
     alternatives = [*_short_recurrence(facts, history, steps, why)]
     if is_known:
         alternatives += [
@@ -259,7 +259,7 @@ def _short_recurrence(facts: Facts, history: History, steps: float, why: str) ->
 
 
 def _is_due(cost: float, spent: float, rest: float) -> bool:
-    """Whether to change. Forecasts err, so the less has been spent, the worse the rest must look."""
+    """Forecasts err, so the less has been spent, the worse the rest must look for a change."""
     return _CLEARLY * cost < rest and spent * min(rest, _MOST_DOUBT * cost) > _TRIAL_SHARE * cost**2
 
 

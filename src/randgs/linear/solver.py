@@ -142,7 +142,8 @@ class Solver:
         Raises
         ------
         ValueError
-            As the constructor does. The solver then goes on with its earlier matrix.
+            As the constructor does. The solver then goes on with its earlier matrix. If a named
+            multigrid or LU does not exist for A, that shows only in the solve that needs it.
         """
         with self._lock:
             operator, given = checked_operators(A, self._given, self._comm)
@@ -236,10 +237,8 @@ class Solver:
             if len(starts) != len(columns):
                 raise ValueError(f"x0 has {len(starts)} columns, but b has {len(columns)}")
         require_same(self._comm, right_hand_sides=len(columns))
-        given = {"rtol": rtol, "atol": atol}
-        goal = replace(
-            self._goal, **{key: value for key, value in given.items() if value is not None}
-        )
+        goal = self._goal if rtol is None else replace(self._goal, rtol=rtol)
+        goal = goal if atol is None else replace(goal, atol=atol)
         with self._lock:
             A, numbering = self._A, self._numbering
             systems = (

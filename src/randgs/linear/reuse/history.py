@@ -23,7 +23,7 @@ class _Solved(NamedTuple):
 
 
 class History:
-    """A solution enters the basis only when the next system comes, so a single solve pays nothing."""
+    """A solution enters the basis when the next system comes, so a single solve pays nothing."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._backoff = settings, Backoff(3 * _PATIENCE)

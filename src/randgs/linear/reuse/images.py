@@ -34,7 +34,7 @@ class _Term:
 
 
 class Images:
-    """`current` has a column for each of V's. A sequence `is_affine` until it has too many terms."""
+    """`current` has a column for each of V's. A sequence `is_affine` while it has few terms."""
 
     def __init__(self, A: Operator, theta: Sketch, rows: np.ndarray | None) -> None:
         self._space, self._dtype, self.theta, self.rows = A.space, A.working, theta, rows
@@ -50,7 +50,7 @@ class Images:
 
     @property
     def current(self) -> np.ndarray:
-        return sum(w * term.images for w, term in zip(self._weights, self._terms, strict=True))
+        return np.einsum("j,jkl->kl", self._weights, [term.images for term in self._terms])
 
     def sketch(self, vector: np.ndarray) -> np.ndarray:
         """Θ R times it."""

@@ -49,6 +49,8 @@ class Keeper:
     Once its matrix has changed, `earlier` is what `choose` is told of it.
     """
 
+    _M: Preconditioner | None
+
     def __init__(self) -> None:
         self.symbolic: Symbolic | None = None
         self._backoff, self._has_served = Backoff(2), False
@@ -67,7 +69,7 @@ class Keeper:
         self.symbolic, self._pivots = symbolic or self.symbolic, _some_pivots(matrix)
 
     def drop(self) -> None:
-        self._M: Preconditioner | None = None
+        self._M = None
         self._is_stale = self._is_new_matrix = False
         self._stale_digit_cost = 0.0  # in the first solve after its matrix had changed
 

@@ -64,7 +64,8 @@ class LU(Wrapped):
         self.work = Work(solved_entries=self.nbytes / (matrix.dtype.itemsize + 4))
 
     def apply_block(self, vectors: list[np.ndarray], outs: list[np.ndarray]) -> None:
-        (self.supernodal or super()).apply_block(vectors, outs)
+        assert self.supernodal, "only those factors take blocks"
+        self.supernodal.apply_block(vectors, outs)
 
     def _try_supernodal(self, symbolic: Symbolic, memory: float) -> bool:
         A = symbolic.matrix

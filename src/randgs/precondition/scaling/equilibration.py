@@ -71,7 +71,7 @@ class Equilibration:
             self.system, self.scaling = replace(given, A=A, M=M, weights=weights), scaling
 
     def row_weights(self, b: np.ndarray) -> np.ndarray | None:
-        """For one norm that stands for ‖r‖ / ‖b‖ and for ‖R r‖ / ‖R b‖, which must both be small."""
+        """For a norm that stands for ‖r‖ / ‖b‖ and ‖R r‖ / ‖R b‖, which must both be small."""
         if self.has_entries:  # an operator is not measured for this
             self.measure()
         if not self.scaling:
