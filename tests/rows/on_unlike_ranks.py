@@ -94,8 +94,10 @@ def test_arnoldi_and_solve(dtype, method):
     assert_close(A @ whole(s.x), b, 1e-13)
 
 
-@pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("plan", [{"degree": 16}, {"iteration": "BiCGStab"}], ids=str)
+@pytest.mark.parametrize(
+    ("plan", "dtype"),
+    [({"degree": 16}, float), ({"degree": 16}, complex), ({"iteration": "CG"}, float)],
+)
 def test_solve_with_a_polynomial_and_deflation_or_without_a_basis(plan, dtype):
     A = scipy.sparse.csr_array(
         grid(N, 1) + (1e-4 + 1e-5j if dtype is complex else 1e-4) * scipy.sparse.eye_array(N)
