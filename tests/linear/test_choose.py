@@ -58,6 +58,7 @@ def after(facts, steps, rate, **known):
         (AUTO, "ilu0", "large and sparse"),
         (DIFFUSION, "multigrid", "sum to about zero"),
         (replace(DIFFUSION, row_sums=lambda: RowSums(True, 0.5)), "scaling", "heavy diagonal"),
+        (replace(DIFFUSION, row_sums=lambda: RowSums(True, crossings=4)), "scaling", "few links"),
         (replace(DIFFUSION, missing=("pyamg",)), "single lu", "small separators"),
         (replace(DIFFUSION, asymmetry=0.3), "single lu", "small separators"),
         (WAVES, "single lu", "small separators"),

@@ -47,6 +47,9 @@ def _for_diffusion(facts: Facts) -> Iterator[Candidate]:
     steps = 10 * math.sqrt(2 / min(1, max(facts.row_sums().median, 1e-16)))
     if (cost := _recurrence(facts, steps, Work(entries=facts.entries))) < multigrid:
         yield cost, "scaling", "its heavy diagonal should make A well conditioned"
+    steps = 10 * facts.row_sums().crossings
+    if (cost := _recurrence(facts, steps, Work(entries=facts.entries))) < multigrid:
+        yield cost, "scaling", "few links lead from any node to any other"
     if "pyamg" not in facts.missing:
         yield (
             multigrid,

@@ -12,7 +12,7 @@ _SAMPLE = 500  # nodes
 _BLOCK_SIZES = (6, 5, 4, 3, 2)
 _LEAST_DENSITY = 0.65  # of the blocks. Two neighbours on a grid give a half
 _LEAST_CONTINUED = 0.7
-_CACHED_ROWS = 30_000  # a shorter vector stays in the cache, in whatever order it is read
+CACHED_ROWS = 30_000  # a shorter vector stays in the cache, in whatever order it is read
 
 
 def sampled_entries(A: Any, size: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -70,7 +70,7 @@ def local_order(A: Any) -> np.ndarray | None:
     The unknowns of a node stay together.
     """
     n = A.shape[0]
-    if n < _CACHED_ROWS or not 0 < A.nnz < 2**31:
+    if n < CACHED_ROWS or not 0 < A.nnz < 2**31:
         return None
     if mean_distance(A) < n / 40:
         return None

@@ -1,5 +1,6 @@
 """Cheap facts about a matrix, each found when it is first needed and then kept."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from randgs.krylov.operators import Operator
 from randgs.krylov.symmetry import Asymmetry, asymmetry
 from randgs.precondition.direct.symbolic import Symbolic
+from randgs.precondition.graph import CACHED_ROWS, mean_distance
 
 _SMALL, _NOISE = 1e-3, 1e-5  # a sum, as a mild nonlinearity leaves it; and as a text file does
 _MOST_NEGATIVE = 0.03, 0.15  # sums beside a boundary: shares of all rows, and of the small ones
@@ -18,11 +20,13 @@ class RowSums(NamedTuple):
 
     A `is_diffusive` if its rows sum to zero or more, as those of diffusion and elasticity do. The
     `median` sum is then about the least eigenvalue of D⁻¹A, unless the boundary decides that.
+    Where even the best order leaves links long, `crossings` of them span the whole graph.
     """
 
     is_diffusive: bool = False
     median: float = 0.0
     has_zero_pivots: bool = False
+    crossings: float = math.inf
 
 
 class Structure:
@@ -77,7 +81,9 @@ class Structure:
                 is_diffusive = _are_diffusive((left @ A.matrix / (diagonal * left)).real)
         is_positive = diagonal.real[is_coupled] > 0
         has_one_sign = bool(is_positive.all() or not is_positive.any())
-        return RowSums(is_diffusive and has_one_sign, _median(sums[is_coupled]))
+        is_ordered = len(sums) >= CACHED_ROWS  # a smaller matrix keeps the caller's order
+        crossings = len(sums) / (1 + mean_distance(A.matrix)) if is_ordered else math.inf
+        return RowSums(is_diffusive and has_one_sign, _median(sums[is_coupled]), False, crossings)
 
 
 def _median(values: np.ndarray) -> float:
