@@ -43,6 +43,14 @@ def warm_up() -> None:
         for k in range(1 if work == "single" else 3):
             contestant.use(scipy.sparse.csr_array(A + 1e-4 * k * scipy.sparse.eye_array(side**2)))
             contestant.solve(b, 0 * b)
+    if name.startswith("randgs"):
+        from randgs.cli.warm_up import warm_up_solves
+
+        uneven = scipy.sparse.diags_array(1e9 ** (np.arange(side**2) % 2)) @ grid
+        (contestant := made(stored.Problem(uneven, b))).use(scipy.sparse.csr_array(uneven.T))
+        contestant.solve(b, 0 * b)
+        for call in warm_up_solves(110, dtype, np.int32):
+            call(b[: 110**2], 1e-12)
 
 
 def timed(left: float, call: Any, *arguments: Any, **options: Any) -> tuple[Any, float]:
