@@ -23,7 +23,7 @@ minimums() {
     "$1" -c 'import sys, tomllib
 project = tomllib.load(open("pyproject.toml", "rb"))["project"]
 listed = project["optional-dependencies"].get(sys.argv[1], project["dependencies"])
-print(*(each.replace(">=", "==") for each in listed))' "$2"
+print(*(each.split(";")[0].split(",")[0].replace(">=", "==") for each in listed))' "$2"
 }
 
 quick_share() {
@@ -32,7 +32,7 @@ quick_share() {
     done
     "$1/bin/python" -m pytest -q -p no:cacheprovider --basetemp "$1/tmp" \
         tests/test_docstrings.py tests/cli/test_{solve,other_commands}.py \
-        tests/linear/test_solve.py tests/precondition/test_ilu0.py \
+        tests/linear/test_solve.py tests/precondition/test_{ilu0,multigrid}.py \
         tests/io/test_matrix_market.py tests/io/test_binary_files.py
 }
 
