@@ -85,7 +85,7 @@ def _tentative(aggregates: Any, total: int, vectors: np.ndarray, is_scalar: bool
         values = (entries / np.where(norms > 0, norms, 1)[columns]).reshape(-1, 1, 1)
         coarse = norms[:, None].astype(vectors.dtype)
     else:
-        members = scipy.sparse.csr_array(
+        members = scipy.sparse.csr_matrix(  # an older PyAMG refuses an array
             (np.ones(len(columns)), columns, starts), (len(is_in), total)
         )
         fitted, coarse = _pyamg("aggregation").fit_candidates(members, vectors)
