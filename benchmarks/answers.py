@@ -65,9 +65,7 @@ def mean(work: str, peer: str, rows: list[Row], target: float) -> Row:
 
 
 def _krylov(A: Any, b: np.ndarray, make_m: Any = None) -> dict[str, peers.Peer]:
-    is_symmetric = A.dtype.kind == "f" and abs(A - A.T).max() <= 1e-12 * abs(A).max()
-    names = [name for name in peers.KRYLOV if is_symmetric or name not in ("cg", "minres")]
-    return {f"SciPy `{name}`": peers.iterative(name, A, b, make_m) for name in names}
+    return {f"SciPy `{name}`": peers.iterative(name, A, b, make_m) for name in peers.KRYLOV}
 
 
 def unpreconditioned() -> Iterator[Row | str]:
@@ -78,13 +76,11 @@ def unpreconditioned() -> Iterator[Row | str]:
         yield replace(rows[-1], pictured_as=name)
         with tempfile.TemporaryDirectory() as folder:
             if name in models.MODELS and A.dtype == float and (run := peers.petsc(folder, A, b)):
-                field = {
-                    f"PETSc {k}, no M": partial(run, f"solve-{v}", 2) for k, v in _PETSC.items()
-                }
+                field = {f"PETSc {k}": partial(run, f"solve-{v}", 2) for k, v in _PETSC.items()}
                 petsc_rows.append(_against_best(f"`solve`, {name}", ours, field))
     yield mean("`solve`", "the best of SciPy's", rows, 4)
     yield from petsc_rows
-    yield mean("`solve`", "the best of PETSc's, no M, two ranks", petsc_rows, 1.5)
+    yield mean("`solve`", "the best of PETSc's, two ranks", petsc_rows, 1.5)
 
 
 def with_ilu0() -> Iterator[Row | str]:

@@ -18,8 +18,6 @@ RTOL = 1e-8
 _ATTEMPTS = 4  # a recurrence's own residual may end a solve too early
 
 KRYLOV = {
-    "cg": sla.cg,
-    "minres": sla.minres,
     "bicgstab": sla.bicgstab,
     "gcrotmk": sla.gcrotmk,
     "lgmres": sla.lgmres,

@@ -50,12 +50,13 @@ assert is_right and os.wait()[1] == 0
 INTERRUPT = """
 from randgs.precondition.direct import supernodal
 wait, errors = supernodal.interruptibly, []
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 
 def with_ctrl_c(work, cancel):
     def interrupted():
         os.kill(os.getpid(), signal.SIGINT)
         try:
-            while True:
+            for _ in range(100):
                 work()
         except RuntimeError as error:
             errors.append(str(error))
