@@ -182,6 +182,15 @@ def test_a_wrong_first_guess_costs_a_small_share_of_the_right_one():
     assert 0.02 < share < 0.15
 
 
+def test_an_early_plateau_in_a_graph_of_small_diameter_is_waited_out():
+    facts = replace(DIFFUSION, row_sums=lambda: RowSums(True, crossings=4))
+    stalled = {"rate": 1.0, "can_slice": False}
+    assert [after(facts, n, **stalled).preconditioner for n in (30, 200)] == [
+        "scaling",
+        "multigrid",
+    ]
+
+
 def test_an_unstable_ilu0_and_a_singular_lu_are_replaced():
     unstable = Attempt(plan=choose(AUTO, []), is_unstable=True)
     assert choose(AUTO, [unstable]).preconditioner == "scaling"

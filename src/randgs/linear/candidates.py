@@ -13,6 +13,7 @@ from randgs.precondition.direct.lu import SMALL_ROWS
 Candidate = tuple[float, str, str]  # the cost of a solve, the name, and the reason
 
 DIRECT = ("single lu", "lu", "shifted lu")
+SMALL_DIAMETER = "few links lead from any node to any other"
 _MOST_ASYMMETRY = 0.03  # beyond it, a flow dominates multigrid's coarse levels
 _FEWEST_STEPS = 20
 
@@ -49,7 +50,7 @@ def _for_diffusion(facts: Facts) -> Iterator[Candidate]:
         yield cost, "scaling", "its heavy diagonal should make A well conditioned"
     steps = 10 * facts.row_sums().crossings
     if (cost := _recurrence(facts, steps, Work(entries=facts.entries))) < multigrid:
-        yield cost, "scaling", "few links lead from any node to any other"
+        yield cost, "scaling", SMALL_DIAMETER
     if "pyamg" not in facts.missing:
         yield (
             multigrid,

@@ -14,7 +14,7 @@ from randgs.krylov.operators import Work
 from randgs.krylov.progress import Reason
 from randgs.krylov.table import ITERATIONS
 from randgs.linear import costs
-from randgs.linear.candidates import DIRECT, candidates
+from randgs.linear.candidates import DIRECT, SMALL_DIAMETER, candidates
 from randgs.linear.costs import COSTS
 from randgs.linear.forecast import (
     cost_of,
@@ -31,7 +31,7 @@ History = Sequence[Attempt]
 Alternatives = Iterator[tuple[float, Plan]]  # each with its cost to the end of the solve
 
 _FIRST_CHECKPOINT, _CHECKPOINT_GROWTH = 6, 0.25  # steps, and a share of the steps so far
-_STEPS_BEFORE_PROBING = 20
+_STEPS_BEFORE_PROBING, _PLATEAU_STEPS = 20, 80
 _CLEARLY = 1.3
 _TRIAL_SHARE = 0.3  # of a set-up's cost is spent before a forecast may call for that set-up
 _MOST_DOUBT = 3  # times another preconditioner's cost. A worse forecast may be a mere plateau
@@ -266,6 +266,9 @@ def _is_due(cost: float, spent: float, rest: float) -> bool:
 def _other_preconditioner(facts: Facts, history: History, rest: float, why: str) -> Alternatives:
     """The next candidate, once that is due."""
     if facts.preconditioner != "auto" or not facts.entries:
+        return
+    # In a graph of small diameter, a plateau is one small eigenvalue, which CG soon gets past.
+    if (now := history[-1]).plan.reason == SMALL_DIAMETER and now.steps < _PLATEAU_STEPS:
         return
     product = product_cost(facts, Work(entries=facts.entries))
     spent = sum(cost_of(facts, each) for each in _with_same_preconditioner(history) if each.steps)
