@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from randgs.krylov.progress import Limits, Progress, Reason
+from randgs.krylov.progress import Limits, Progress
 from randgs.krylov.recurrence import ShortRecurrence
 from randgs.krylov.system import System
 from randgs.krylov.table import ITERATIONS
-from randgs.linear.plan import Attempt
+from randgs.linear.plan import SOLVED, Attempt
 from randgs.linear.setup import Setup
 from randgs.linear.solution import Stage, stage_of
 from randgs.validation import NonFiniteError
@@ -31,7 +31,7 @@ def has_blocks(setup: Setup) -> bool:
     """Whether the last solve has succeeded with a preconditioner that takes blocks."""
     if not (setup.M and setup.M.has_blocks and setup.built and setup.facts.is_adaptive):
         return False
-    return setup.built.outcome in (Reason.CONVERGED, Reason.ROUNDING) and not setup.polynomial
+    return setup.built.outcome in SOLVED and not setup.polynomial
 
 
 def head_starts(setup: Setup, systems: list[System], rtols: list[float]) -> list[HeadStart | None]:

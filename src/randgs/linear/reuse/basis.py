@@ -71,8 +71,6 @@ class ReducedBasis:
 
     def guess(self, b: np.ndarray, x0: np.ndarray | None, least_gain: float) -> Guess | None:
         """The x in x0 + span V with the least sketched residual, if that gains this factor."""
-        if not len(self):
-            return None
         S = self.images.current
         target = self.images.sketch(b if x0 is None else b - self._A(x0))
         with tall.single_threaded_blas():
