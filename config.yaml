@@ -1,6 +1,7 @@
 # The experiments of `snakemake reproduce-all`, at the paper's values. See docs/config.md.
 # Every combination of the values in a section's lists is run. One value may stand for a list.
-# Another file, passed with `--configfile`, needs only the keys that it changes.
+# Another file, passed with `--configfile`, needs only the keys that it changes. It must be
+# UTF-8 and not empty, because Snakemake reads it first. A config.yaml may also be UTF-16.
 
 # QR of the synthetic functions. These runs are timed for figure 4, so they run one at a time.
 figure1:
@@ -15,6 +16,8 @@ figure1:
   # cgs, mgs, cgs2, rgs, block-rgs, cgs-gram, householder (LAPACK's QR); from later papers cholqr2,
   # shifted-cholqr3, rand-cholqr, rhqr, rgs-l2c; or your own, as in `mine.py:thrice` or
   # `{use: "mine.py:Repeated", label: Mine, passes: [1, 2]}`. See docs/own-methods.md.
+  # A parameter that spells a number, true, false, yes, no, on, off or null gets that type, unless
+  # it is in quotes.
   # The keys below apply to the methods that sketch.
   method: [cgs, mgs, cgs2, rgs]
   # srht, gaussian, rademacher, sparse-sign, or your own function f(k, n, rng).
@@ -22,6 +25,7 @@ figure1:
   # The sketch's rows, k, from m to n.
   sketch_size: [1500, 5000]
   # uniform: all in the working precision. mixed: sketches and least squares in double.
+  # In float64 the two coincide, and only the first is run.
   precision: [uniform, mixed]
   # The solver of step 2 in rgs and block-rgs: householder, richardson, mgs.
   least_squares: [householder]
@@ -57,7 +61,8 @@ figure3:
   m: [200]
   # ilu0 (from the right) or none.
   preconditioner: ilu0
-  # The right-hand side: ones (which means A·1), random, or a file.
+  # The right-hand side: ones (which means A·1), random, or a file. A·1 is refused if it is only
+  # rounding noise. The random one is standard normal, and the same in every run.
   rhs: ones
   # Of the basis. Products with the matrix are in float64.
   dtype: [float32]
@@ -77,6 +82,8 @@ figure4:
   extra_method: [block-rgs]
 
 # `snakemake survey`: figure 3's experiment on several matrices. Not part of `reproduce-all`.
+# The other settings are figure 3's, but a sketch has at most as many rows as the matrix. A matrix
+# that has no ILU(0), or whose A·1 vanishes, gets the status `breakdown`.
 survey:
   # Names in the SuiteSparse collection, or files.
   matrix:
@@ -95,6 +102,11 @@ survey:
 # `snakemake stability`: each method against cond(W), from 1 to beyond 1/u. Not part of
 # `reproduce-all`.
 stability:
+  # graded: random singular vectors, and singular values that fall geometrically.
+  # laeuchli: a row of ones above a small multiple of the identity, and then zeros.
+  # monomial: blocks [v, Av, A²v, …] with unit columns, for a diagonal A. With a small m its
+  #   condition number stays short of 1/u.
+  # glued: a graded matrix, with each block of four columns multiplied by a small graded matrix.
   matrix: [graded, laeuchli, monomial, glued]
   # One size for all matrices, and how many condition numbers each family gets.
   n: 1000
@@ -114,7 +126,7 @@ stability:
     - rand-cholqr
     - rhqr
     - rgs-l2c
-  # Also run your own methods from the figures above.
+  # Also run your own methods from the figures above. They use the sketches of this section.
   include_own: true
   sketch: [srht]
   sketch_size: [400]

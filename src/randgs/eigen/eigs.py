@@ -139,6 +139,24 @@ def eigs(
         If the values are less accurate than was asked, with the accuracy that they reached. Also
         if they are accurate, but the search for better ones ended undecided.
 
+    Notes
+    -----
+    A pair passes if its residual is within 2·tol·abs(λ), plus rounding errors of the size of the
+    entries that x meets or of A's ordinary rows. With `M` or `sigma`, a residual of √eps·abs(λ)
+    also passes, provided that the inverse is factored here or `tol` is 0. A pair that fails is
+    still returned, with a warning, if its relative residual is below 1e-3 and a second run finds
+    the same value. A value that may be zero is measured against the next one.
+
+    A few huge eigenvalues, as penalty rows cause, are deflated. If there are more than about `ncv`
+    of them, the call fails and advises a `sigma`.
+
+    If σ is far nearer to an eigenvalue than a rounding error, it is moved slightly and the matrix
+    is factored again. That is impossible with your own `OPinv`, so the other values then lose
+    digits, and the call warns or fails.
+
+    Matrices are scaled in a copy, and only if they need it. For operators, and with `comm`, the
+    units are estimated from products or solves. An operator without `M` or `sigma` is not scaled.
+
     Examples
     --------
     >>> import numpy as np, randgs

@@ -136,6 +136,30 @@ def eigsh(
         If the values are less accurate than was asked, with the accuracy that they reached. Also
         if they are accurate, but the search for better ones ended undecided.
 
+    Notes
+    -----
+    Pairs are checked as in `eigs`, whose notes apply here too. A pair that fails is still returned,
+    with a warning, if its relative residual is below 0.03, since the error of its value is about
+    the square of that.
+
+    A matrix that is Hermitian to within 1e-5 (1e-4 in single precision) is replaced by its
+    Hermitian part. Each entry is judged by the sizes of its own row and column. An operator is
+    tested for symmetry only if its pairs fail their check.
+
+    The iteration runs on one of these operators:
+
+    - For one end of the spectrum of a sparse matrix with more than 340 rows, without `M` or
+      `sigma`, it uses a Chebyshev polynomial in A of degree 3 to 149. It uses A itself if the
+      wanted values stand far apart from the rest, or if the polynomial fails.
+    - For "SM" of such a matrix that is indefinite, it uses A⁻¹ if the factors should fit in 2 GiB.
+    - With `M` or `sigma` it uses M⁻¹A or (A - σM)⁻¹M. For "SM" with `sigma`, in the normal mode and
+      without `OPinv`, it uses M⁻¹A, whose extreme values are those farthest from σ.
+    - Otherwise it uses A.
+
+    With `sigma`, a sparse real problem in double precision with more than 2000 rows usually needs
+    no random search for missed values. One or two more factorizations count the eigenvalues
+    instead, by Sylvester's law of inertia.
+
     Examples
     --------
     >>> import numpy as np, randgs

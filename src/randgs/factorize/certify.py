@@ -52,6 +52,15 @@ def certify(
     ValueError
         For a classical factorization, or if Φ is Θ or has fewer rows than Q has columns.
 
+    Notes
+    -----
+    For a Φ with k rows and the tolerance ε, the chance of a false certificate is at most:
+
+    - 2·exp(-k·(ε²/2 - ε³/3)/2) for "rademacher". The paper's rule for k inverts this bound, but
+      prints log(δ/2) where log(2/δ) is meant.
+    - The least value over L of 4s·exp(-L/2) + 2·exp(-k·h/L) for "srht". Here s is n rounded up to
+      a power of two, and h = (1 + ε)·ln(1 + ε) - ε. For k = s the chance is zero.
+
     Examples
     --------
     >>> import numpy as np, randgs

@@ -105,7 +105,7 @@ def gram_schmidt(
         Repeat a randomized step whose s is not nearly orthogonal to S. False gives the paper's
         algorithm as printed. The textbook processes never have a safeguard.
     rng : int or Generator, optional
-        Draws the sketch. Without it, a call repeats.
+        Draws the sketch. Without it, every call gives the same result.
     max_cond, failure_probability : float, optional
         The goal of an adaptive sketch, and the chance of a false certificate: 3 and 1e-3.
     inner_product : sparse matrix, optional
@@ -131,6 +131,16 @@ def gram_schmidt(
     -----
     RuntimeWarning
         If no adaptive sketch within the memory limit reaches `max_cond`. There is no certificate.
+
+    Notes
+    -----
+    A W in Fortran order saves a copy, and a memory-mapped W is only read. "block-rgs" redoes a
+    block that fails by "rgs". With a randomized method, an `inner_product` that is not diagonal is
+    factored.
+
+    An adaptive sketch is checked by a second one at a quarter, a half and all of the columns, and
+    is at least doubled whenever the bound exceeds `max_cond`. S grows to at most 2²⁴ entries, or to
+    four times its default size if that is more.
 
     Examples
     --------

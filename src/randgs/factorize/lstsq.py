@@ -80,6 +80,17 @@ def lstsq(
     numpy.linalg.LinAlgError
         If LAPACK's iteration does not converge.
 
+    Notes
+    -----
+    Rows of very different weights are noticed from a sample, and may stand anywhere in the matrix.
+    The refinement is Björck's, in double precision. It about doubles the time, and needs memory for
+    one more copy of b.
+
+    Weights near the reciprocal of `cond` push the light rows below the cutoff, and so lower the
+    rank, as in SciPy. If such a matrix is rank-deficient, or the refinement does not settle, SciPy
+    answers the call. With `comm` it cannot, and x is then backward stable only relative to the
+    heavy rows.
+
     Examples
     --------
     >>> import numpy as np, randgs

@@ -105,6 +105,23 @@ def qr(
         If W holds NaN or inf. With `inner_product` or `comm`, also if W is wide or the mode is
         "full" or "raw".
 
+    Notes
+    -----
+    A matrix counts as large and tall if it has at least 8 columns, 80 rows per column and 4 million
+    entries. The work is then about 3 n m² flops. A W with a zero column, with extreme scales, or
+    with dependent columns that cancel without any rounding takes a slower route in small blocks.
+
+    With `overwrite_a`, Q may be built in W's memory in Fortran order, so use the result and not W.
+    This is slower, because the first pass is tried once without writing before W is given up.
+
+    The pivots are LAPACK's except where columns tie to rounding, so Kahan's matrix misleads both
+    alike. In a complex Q, errors are small against an entry's modulus, but not against a tiny
+    imaginary part.
+
+    A plain ``qr(W)`` computes all integers in float64. The other forms follow SciPy, which takes
+    float32 for integers of 8 and 16 bits. Where SciPy's versions differ, the installed one is
+    followed. Batches need SciPy 1.16 or later.
+
     Examples
     --------
     >>> import numpy as np, randgs

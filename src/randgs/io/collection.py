@@ -74,6 +74,12 @@ def fetch_file(name_or_id: str | int) -> Path:
     randgs.io.UnknownMatrix
         If the name or id matches no matrix, or several.
 
+    Notes
+    -----
+    The cache holds each archive as ``suitesparse/GROUP/NAME.tar.gz``. A download has three tries,
+    and enters the cache only when it is whole. A mirror must serve ``MM/GROUP/NAME.tar.gz`` and,
+    for bare names and ids, the index ``files/ssstats.csv``. No proxy is used for a mirror.
+
     Examples
     --------
     >>> import randgs

@@ -70,6 +70,45 @@ def read_matrix(path: str | os.PathLike[str], *, max_bytes: float | None = None)
     randgs.io.MatrixFileError
         If the file is damaged, ambiguous or too large. The message names the cause.
 
+    Notes
+    -----
+    Repeated entries are summed, and stored zeros are kept. NaN and inf are read as they are.
+    Outside NumPy's files, integers above 2⁵³ are rounded. Nothing is unpickled or extracted to disk
+    from an archive. Unassembled finite elements, spreadsheets and Octave's text format are refused.
+
+    A file that grows more than 200-fold as it unpacks may use only 1/32 of `max_bytes`. A mapped
+    .npy file has no limit.
+
+    The words of a Matrix Market banner may come in any order, and missing ones are inferred. A
+    missing symmetry means "general", with a warning if only one triangle is stored.
+
+    Harwell-Boeing files follow Fortran's format rules, with skips, repeat groups, scale factors and
+    implied decimals. Lines that ignore the stated widths are read word by word, and the last two
+    rules then apply to F fields alone. Unlike in Fortran, a line that ends early is an error, and
+    blank lines are skipped. Right-hand sides may be full or sparse.
+
+    Text may be in UTF-8, UTF-16 or UTF-32, with any line ends, comments in any code page, Fortran's
+    exponents and typographic minus signs. The cells of a table may be separated by commas,
+    semicolons, tabs, bars or spaces. A table may have quotes, decimal commas, thousands separators,
+    complex numbers such as ``1+2j`` or ``1+2i``, comments after ``#`` or ``%``, titles, a header
+    and a first column of labels. These tables are ambiguous:
+
+    - If every line is like ``1,5``, the file has one column if a value such as ``0,05`` shows that.
+      Otherwise it has two, with a warning unless it is 2 × 2. Start it with ``sep=;`` or ``sep=,``.
+    - If all values are like ``1.234`` between semicolons, or like ``1,234`` between other
+      delimiters, the file is refused. Save it without thousands separators.
+    - A first row ``0,1,2`` above decimals is taken for column numbers, with a warning, unless the
+      table is square. Write ``0.0`` if it is data.
+    - A first column that may number the rows is read as data, with a warning unless it has a
+      heading such as ``time``. Give it the heading ``index`` to have it left out.
+    - An empty column at either side is left out with a warning. So are a first column of words
+      without a header, a first column of fractions under an empty heading, and an empty cell
+      between the heading and the first number.
+    - A heading that holds a decimal number is skipped with a warning. Start it with ``#``.
+    - If the final line break is missing and the last number is much shorter than the others, the
+      file may have been cut. That gives a warning, or an error if the others share one exponent
+      format.
+
     Examples
     --------
     >>> import pathlib, randgs

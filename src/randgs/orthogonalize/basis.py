@@ -47,7 +47,8 @@ class Basis:
     method : {"rgs", "cgs-gram", "cgs2", "cgs", "mgs", "block-rgs"}
         "rgs" is randomized: Q is well conditioned, and S = ΘQ is orthonormal. "block-rgs" differs
         from it only in `gram_schmidt`. "cgs-gram" is a stable classical process with two passes
-        over Q. The others are the textbook's.
+        over Q, or more after heavy cancellation, and Q is orthonormal to about the roundoff to the
+        power 2/3. The others are the textbook's.
     capacity : int, optional
         How many columns will come. It sizes the storage and the sketch.
     sketch : {"srht", "gaussian", "rademacher", "sparse-sign"} or operator
@@ -64,7 +65,7 @@ class Basis:
         Repeat a randomized step whose s is not nearly orthogonal to S. False gives the paper's
         algorithm as printed. The textbook processes never have a safeguard.
     rng : int or Generator, optional
-        Draws the sketch. Without it, a call repeats.
+        Draws the sketch. Without it, every call gives the same result.
     comm : mpi4py communicator, optional
         n then counts this rank's rows, and all ranks make the same calls.
 

@@ -1,4 +1,9 @@
-"""The stability plot's experiment: a method on matrices from cond(W) = 1 to beyond 1/u."""
+"""The stability plot's experiment: a method on matrices from cond(W) = 1 to beyond 1/u.
+
+`cond_w` is the condition number of the matrix after rounding to the working precision, so most
+families end a little beyond 1/u. It and the measures of Q are computed with about 20 more bits than
+float64 has.
+"""
 
 from collections.abc import Iterator
 

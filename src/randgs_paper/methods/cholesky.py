@@ -1,6 +1,9 @@
 """Whole factorizations that find R first, and then Q = W R⁻¹.
 
 They call SciPy, because `numpy.linalg` works in double precision whatever it is given.
+
+With the unit roundoff u, the safe shift of shifted CholeskyQR3 is 11 (nm + m(m + 1)) u ‖W‖². In
+float32 it exceeds ‖W‖² once nm is above 1.5 million, and then gains nothing over CholeskyQR2.
 """
 
 from typing import Any

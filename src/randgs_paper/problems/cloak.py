@@ -3,6 +3,15 @@
 A plane wave exp(iκx) in water meets a rigid cylinder inside a layered cloak. The pressure solves
 div(grad u / ρ) + (2πf)² u / K = 0 on a half annulus, with a first-order absorbing outer circle.
 The unknown of radial node i and angular node j has the index i * (angular nodes) + j.
+
+The cylinder is rigid and has the radius a, and the cut is a line of symmetry. On the outer circle
+r = R, the scattered wave v = u - exp(iκx) satisfies ∂v/∂r = (iκ - 1/(2R)) v. The cloak fills
+a ≤ r ≤ b, and each of its layers has four sublayers: heavy, light, heavy, light. At a layer's
+middle r, the heavy density is ρ₀ (r + √(2ra - a²)) / (r - a), the light one is ρ₀² divided by that,
+and sound travels at c₀ (b - a) r / (b (r - a)). Here ρ₀ and c₀ are those of water.
+
+The solver is tested against a sparse direct solve, and against the Bessel series of the bare
+cylinder. At 8 kHz the scattered wave on the outer circle is at most 0.10 of the incoming one.
 """
 
 from dataclasses import dataclass
