@@ -9,7 +9,11 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    page
+    for pattern in ("README.md", "CONTRIBUTING.md", "docs/*.md", "docs/gallery/*.md")
+    for page in sorted(ROOT.glob(pattern))
+]
 
 
 def examples(page):
