@@ -2,6 +2,7 @@ import pytest
 
 from randgs.factorize import tall_qr
 from randgs.kernels.panel import triangular_pass
+from randgs.precondition.direct import band
 
 
 @pytest.fixture
@@ -15,3 +16,15 @@ def on_panels(monkeypatch):
 def sketched(monkeypatch):
     """`qr`, `lstsq` and `svd` take small matrices the way of large ones."""
     monkeypatch.setattr(tall_qr, "_is_small", lambda n, columns: columns == 0)
+
+
+@pytest.fixture
+def without_bands(monkeypatch):
+    """A small mesh goes the way of a large one, which does not fit into a narrow band."""
+    monkeypatch.setattr(band, "WIDEST", -1)
+
+
+@pytest.fixture(params=["band", "no band"])
+def with_and_without_bands(request):
+    if request.param == "no band":
+        request.getfixturevalue("without_bands")

@@ -60,6 +60,16 @@ def elasticity(side, dimensions=2):
     return _assembled(unknowns, blocks)[is_free][:, is_free], np.c_[axes, *turns][is_free]
 
 
+def on_rollers(side, dimensions=2):
+    """The same, where the nodes of two more faces have lost one direction each."""
+    A, modes = elasticity(side, dimensions)
+    points = mesh(side, dimensions)[0]
+    heights = points[points[:, 0] > 0, 1].repeat(dimensions)
+    axes = np.arange(len(heights)) % dimensions
+    is_free = ~((heights == 0) & (axes == 1) | (heights == 1) & (axes == 0))
+    return A[is_free][:, is_free], modes[is_free]
+
+
 def waves(side, damping=0.0):
     return csr_array(diffusion(side) - (400 + damping) * masses(side))
 
@@ -103,12 +113,14 @@ SYSTEMS = {
     "penalty": lambda: with_fixed_rows(diffusion(SIDE), 1e30),
     "eddy currents": lambda: csr_array(diffusion(SIDE) + 30j * masses(SIDE)),
     "elasticity": lambda: elasticity(40)[0],
+    "rollers": lambda: on_rollers(40)[0],
     "slow flow": lambda: with_flow(diffusion(SIDE), 0.01),
     "fast flow": lambda: with_flow(diffusion(SIDE), 0.7),
     "waves": lambda: waves(SIDE),
     "damped waves": lambda: waves(SIDE, 10j),
     "saddle point": lambda: constrained(diffusion(SIDE)),
     "unsymmetric saddle point": lambda: constrained(with_flow(diffusion(SIDE), 0.5)),
+    "scattered flow in space": lambda: with_flow(diffusion(33, 3), 0.5),
     "scattered": lambda: diffusion(180),
     "scattered saddle point": lambda: constrained(diffusion(180), every=3000),
 }

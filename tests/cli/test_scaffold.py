@@ -1,7 +1,9 @@
 import tomllib
 
+import pytest
 from pipeline.harness import REPOSITORY
 
+from randgs.cli import scaffold
 from randgs.cli.scaffold import ENTRIES, write_workflow
 
 
@@ -29,3 +31,9 @@ def test_the_wheel_carries_the_same_entries():
     project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())
     included = project["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
     assert included == {entry: f"randgs/cli/template/{entry}" for entry in ENTRIES}
+
+
+def test_an_install_without_the_workflow_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(scaffold, "__file__", str(tmp_path / "lib/site/randgs/cli/scaffold.py"))
+    with pytest.raises(FileNotFoundError, match="workflow is missing"):
+        scaffold.write_workflow(tmp_path / "paper")

@@ -24,6 +24,7 @@ GRID = Facts(
     preconditioner="none",
     iterations=("GMRES-DR",),
     entries=5 * N,
+    front=lambda: 500,
     fill=lambda exact: Fill(entries=3e7, nbytes=4e8, multiplications=4e9),
     tolerance=1e-8,
 )
@@ -34,10 +35,15 @@ DIFFUSION = replace(
     iterations=("CG", "GMRES-DR"),
     asymmetry=0,
     row_sums=lambda: RowSums(is_diffusive=True),
-    fill=lambda exact: Fill(2e7, 2e8, 4e9, True, 5 * N, diameter=500),
+    fill=lambda exact: Fill(2e7, 2e8, 4e9, "supernodal", 5 * N),
 )
 WAVES = replace(DIFFUSION, row_sums=RowSums)
-SOLID_WAVES = replace(WAVES, fill=lambda exact: Fill(1e8, 8e8, 4e11, True, 5 * N, diameter=60))
+SOLID_WAVES = replace(
+    WAVES, front=lambda: 4000, fill=lambda exact: Fill(1e8, 8e8, 4e11, "supernodal", 5 * N)
+)
+NETWORK = replace(DIFFUSION, is_irregular=True, front=lambda: N / 2)
+LINE = replace(DIFFUSION, front=lambda: 4, fill=lambda exact: Fill(7 * N, 56 * N, 4 * N, "band"))
+STRIP = replace(LINE, front=lambda: 90, fill=lambda exact: Fill(270 * N, 2e3 * N, 8e3 * N, "band"))
 
 
 def attempt(plan, steps=0, rate=0.99, **known):
@@ -58,7 +64,11 @@ def after(facts, steps, rate, **known):
         (AUTO, "ilu0", "large and sparse"),
         (DIFFUSION, "multigrid", "sum to about zero"),
         (replace(DIFFUSION, row_sums=lambda: RowSums(True, 0.5)), "scaling", "heavy diagonal"),
-        (replace(DIFFUSION, row_sums=lambda: RowSums(True, crossings=4)), "scaling", "few links"),
+        (NETWORK, "scaling", "few links"),
+        (LINE, "lu", "narrow band"),
+        (STRIP, "multigrid", "sum to about zero"),
+        (replace(STRIP, row_sums=RowSums), "lu", "narrow band"),
+        (replace(SOLID_WAVES, asymmetry=0.3, is_irregular=True), "block ilu0", "cheap to try"),
         (replace(DIFFUSION, missing=("pyamg",)), "single lu", "small separators"),
         (replace(DIFFUSION, asymmetry=0.3), "single lu", "small separators"),
         (WAVES, "single lu", "small separators"),
@@ -183,9 +193,8 @@ def test_a_wrong_first_guess_costs_a_small_share_of_the_right_one():
 
 
 def test_an_early_plateau_in_a_graph_of_small_diameter_is_waited_out():
-    facts = replace(DIFFUSION, row_sums=lambda: RowSums(True, crossings=4))
     stalled = {"rate": 1.0, "can_slice": False}
-    assert [after(facts, n, **stalled).preconditioner for n in (30, 200)] == [
+    assert [after(NETWORK, n, **stalled).preconditioner for n in (30, 200)] == [
         "scaling",
         "multigrid",
     ]

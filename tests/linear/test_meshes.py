@@ -12,7 +12,10 @@ from scipy.sparse.linalg import aslinearoperator, cg
 
 import randgs
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [
+    pytest.mark.filterwarnings("error"),
+    pytest.mark.usefixtures("with_and_without_bands"),
+]
 
 
 def assert_finds_x(A, units=1.0, dtype=None, **options):

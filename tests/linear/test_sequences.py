@@ -17,7 +17,7 @@ import randgs
 from randgs.precondition.direct import supernodal
 from randgs.precondition.multigrid.hierarchy import Multigrid
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("without_bands")]
 STEPS = int(os.environ.get("RANDGS_TIME_STEPS", 400))
 K, MASS = diffusion(SIDE), masses(SIDE)
 INCLUSIONS, LOAD, N = diffusion(SIDE, contrast=2) - K, MASS.diagonal(), K.shape[0]

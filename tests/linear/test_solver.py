@@ -17,7 +17,7 @@ from solver_cases import A, B, N, diagonal
 import randgs
 from randgs.precondition.table import PRECONDITIONERS
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("without_bands")]
 X = gaussian((3, N), seed=1)
 
 
@@ -119,6 +119,14 @@ def test_the_plan_is_told_in_words():
     assert "with ILU(0), because A is large and sparse" in solver.plan
     degree = solver.solve(B).stages[-1].degree
     assert ("polynomial" in solver.plan.splitlines()[-1]) == (degree > 0)
+
+
+def test_the_plan_speaks_of_the_present_matrix_alone():
+    solver = randgs.Solver(A)
+    solver.solve(B)
+    solver.update(diagonal(1 + np.arange(N) / N))
+    assert_finds(solver, diagonal(1 + np.arange(N) / N), X[0])
+    assert "ILU" not in solver.plan and "It uses" in solver.plan
 
 
 @pytest.mark.parametrize("M", [None, "auto", "multigrid", "lu"])

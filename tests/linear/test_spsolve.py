@@ -11,7 +11,10 @@ from scipy.sparse import SparseEfficiencyWarning, csc_array
 
 import randgs
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [
+    pytest.mark.filterwarnings("error"),
+    pytest.mark.usefixtures("with_and_without_bands"),
+]
 
 
 @pytest.mark.parametrize("load", ["random", "point"])

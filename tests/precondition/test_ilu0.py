@@ -8,7 +8,8 @@ from library_cases import DTYPES, convection_diffusion, eps, gaussian, real_matr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import randgs
-from randgs.precondition.ilu0 import IncompleteLU
+from randgs.precondition.ilu0 import ILU0, IncompleteLU
+from randgs.rows.space import Space
 
 
 def plain_ilu0(dense):
@@ -68,3 +69,14 @@ def test_faults_are_named(A, message):
 def test_west0479():
     with pytest.raises(ValueError, match=r"row 0 of A .* has a zero on the diagonal"):
         randgs.ilu0(real_matrix("west0479.mtx"))
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("side", [1, 2, 9])
+def test_blocks_are_factored_apart(side, dtype):
+    A, b = scipy.sparse.csr_array(convection_diffusion(side, dtype)), gaussian(side**2, dtype)
+    blocks = 4 * A.indptr[:-1] // A.nnz  # each has a quarter of the entries
+    factors = plain_ilu0(A.toarray() * (blocks == blocks[:, None]))
+    LU = (np.tril(factors, -1) + np.eye(side**2)) @ np.triu(factors)
+    M = ILU0.in_blocks(A).bind(Space(side**2), A.dtype)
+    assert_allclose(LU @ M(b), b, atol=100 * eps(dtype))

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse
 from eigen_cases import grid, laplacian
 from library_cases import gaussian
-from mesh_cases import diffusion, elasticity, waves
+from mesh_cases import diffusion, elasticity, on_rollers, waves
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator, cg
 from solver_cases import hubs
@@ -16,7 +16,7 @@ from solver_cases import hubs
 import randgs
 from randgs.kernels.blocks.matrix import BlockMatrix, indices_of
 from randgs.kernels.blocks.product import product
-from randgs.precondition.graph import block_size
+from randgs.precondition.graph import block_size, nodes_of
 from randgs.precondition.multigrid.hierarchy import Multigrid
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -78,7 +78,7 @@ def test_a_graph_of_small_diameter_does_not_fill_up():
     ends = np.random.default_rng(0).integers(20_000, size=(2, 100_000))
     links = scipy.sparse.csr_array((np.ones(100_000), ends), (20_000, 20_000))
     A = laplacian(links + links.T) + 1e-3 * scipy.sparse.eye_array(20_000)
-    assert Multigrid(scipy.sparse.csr_array(A)).nbytes < 4 * A.data.nbytes
+    assert Multigrid(scipy.sparse.csr_array(A), 1).nbytes < 4 * A.data.nbytes
     assert steps_of_cg(A) < 20
 
 
@@ -91,6 +91,16 @@ def test_rigid_modes_serve_in_any_order_of_the_unknowns():
 def test_the_block_size_is_found():
     sizes = [block_size(A) for A in (diffusion(31), grid(12, 3), elasticity(31)[0])]
     assert [*sizes, block_size(elasticity(10, 3)[0])] == [1, 1, 2, 3]
+
+
+@pytest.mark.parametrize("shape", [(40, 2), (12, 3), (125, 2)], ids=str)
+def test_nodes_that_lack_a_direction_cost_no_more_steps(shape):
+    (A, modes), (whole, all_modes) = on_rollers(*shape), elasticity(*shape)
+    size, slots = nodes_of(A)
+    assert size == shape[1] and slots[-1] // size == len(all_modes) // size - 1
+    assert nodes_of(whole) == (size, None)
+    assert steps_of_cg(A, modes) <= 1.2 * steps_of_cg(whole, all_modes)
+    assert steps_of_cg(A) <= 1.2 * steps_of_cg(whole)
 
 
 def test_it_is_symmetric_and_definite_and_draws_no_global_random_numbers():

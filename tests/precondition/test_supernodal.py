@@ -13,6 +13,8 @@ from solver_cases import diagonal
 from randgs.precondition.direct.superlu import TooLargeError
 from randgs.precondition.direct.symbolic import Symbolic
 
+pytestmark = pytest.mark.usefixtures("without_bands")
+
 
 @pytest.mark.parametrize("is_symmetric", [True, False])
 def test_the_analysis_bounds_the_factors_before_they_are_made(is_symmetric):
@@ -31,6 +33,13 @@ def test_negative_pivots_count_eigenvalues(shift):
         np.dtype("d"), 1e9
     )
     assert factors.factors.negative_pivots == (line + line[:, None] < shift).sum()
+
+
+def test_a_long_chain_is_dissected_since_rslab_is_slow_on_a_deep_tree():
+    symbolic = Symbolic(A := grid(300_000, 1), True)
+    factors = symbolic.factor(A.dtype, math.inf)
+    assert symbolic.analysis.levels < 100
+    np.testing.assert_allclose(factors.solve(A @ np.ones(300_000)), 1, atol=1e-4)
 
 
 START = """

@@ -26,7 +26,10 @@ def write_workflow(directory: Path) -> list[Path]:
 def _workflow_root() -> Path:
     package = Path(__file__).resolve().parent
     packaged = package / "template"
-    return packaged if packaged.is_dir() else package.parents[2]
+    root = packaged if packaged.is_dir() else package.parents[2]
+    if not (root / ENTRIES[0]).is_file():
+        raise FileNotFoundError(f"the workflow is missing from {packaged}: install randgs again")
+    return root
 
 
 def _files(root: Path) -> list[Path]:

@@ -11,6 +11,7 @@ from randgs.cli.known import is_hidden
 from randgs.cli.system import LoadedSystem, SolveOptions, load_system
 from randgs.cli.terminal import Report, format_seconds, working
 from randgs.io.limit import format_bytes
+from randgs.linear.solution import in_steps
 
 
 def solve(
@@ -59,7 +60,7 @@ def _describe(solution: Any, seconds: float, settings: SolveOptions, report: Rep
     )
     report.add(
         "work",
-        f"{solution.iterations:,} steps, {solution.products:,} products with A, "
+        f"{in_steps(solution.iterations)}, {solution.products:,} products with A, "
         f"{format_seconds(seconds)}",
         iterations=solution.iterations,
         products=solution.products,

@@ -40,9 +40,12 @@ def hermitian_part(name: str, operator: Operator, probe: np.ndarray) -> Operator
     Each entry is judged by the sizes of its own row and column, so large ones hide nothing.
     """
     matrix, dtype = operator.matrix, operator.working
-    if matrix is None or not (matrix != matrix.conj().T).sum():
+    if matrix is None:
         return operator
-    skew = scipy.sparse.coo_array(matrix / 2 - matrix.conj().T / 2)
+    adjoint = matrix.T.conj().tocsr() if operator.is_sparse else matrix.T.conj()
+    if not (matrix != adjoint).sum():
+        return operator
+    skew = scipy.sparse.coo_array(matrix / 2 - adjoint / 2)
     # The diagonal, or what elimination would add to it, does not grow with another field's units.
     sums = term_sizes(operator, np.ones(len(probe)))
     coupling = term_sizes(operator, inverse_roots(sums))

@@ -150,9 +150,9 @@ def arnoldi(
         Repeat a randomized step whose s is not nearly orthogonal to S. False gives the paper's
         algorithm as printed. The textbook processes never have a safeguard.
     rng : int or Generator, optional
-        Draws the sketch. Without it, a call repeats.
+        Draws the sketch. By default a fixed seed is used, so the same call gives the same result.
     comm : mpi4py communicator, optional
-        b and Q are then this rank's rows, and A maps those to those.
+        Each rank then has its own rows of b and Q, and A takes and returns those rows of a vector.
     lagged : bool, optional
         Sketch each vector with the one before it, for one reduction per step. It is the default
         with `comm`.

@@ -2,91 +2,104 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from randgs.krylov.operators import Work
 from randgs.linear import costs
 from randgs.linear.costs import COSTS
 from randgs.linear.forecast import product_cost
-from randgs.linear.plan import Attempt, Earlier, Facts
-from randgs.precondition.direct.lu import SMALL_ROWS
+from randgs.linear.plan import DIRECT, Attempt, Earlier, Facts
+from randgs.precondition.direct.band import WIDEST
+from randgs.precondition.direct.symbolic import SMALL_ROWS
 
-Candidate = tuple[float, str, str]  # the cost of a solve, the name, and the reason
-
-DIRECT = ("single lu", "lu", "shifted lu")
-SMALL_DIAMETER = "few links lead from any node to any other"
 _MOST_ASYMMETRY = 0.03  # beyond it, a flow dominates multigrid's coarse levels
 _FEWEST_STEPS = 20
+_STEPS_PER_CROSSING = 30  # of CG with the diagonal, for each front that the graph is long
+
+
+class Candidate(NamedTuple):
+    """A preconditioner, and the `cost` of a solve with it in the `steps` that are expected."""
+
+    cost: float
+    name: str
+    reason: str
+    steps: float = 0
 
 
 def candidates(facts: Facts, history: Sequence[Attempt]) -> Iterator[Candidate]:
     """Each is worked out only when it is reached, since the fill is dear to estimate."""
     if facts.preconditioner != "auto":
-        yield 0, facts.preconditioner, "that was asked for"
+        yield Candidate(0, facts.preconditioner, "that was asked for")
         return
     if not facts.entries:
-        yield 0, "none", "no preconditioner can be built without the entries of the whole of A"
+        yield Candidate(0, "none", "a preconditioner cannot be built without the entries of A")
         return
+    assert facts.fill
     if facts.is_dense or facts.rows <= SMALL_ROWS:
         reason = "A is dense" if facts.is_dense else "A is so small that factoring it is quick"
         yield from _direct(facts, reason)
     if any(each.steps for each in history if each.plan.preconditioner in DIRECT):
         if history[-1].plan.preconditioner == "single lu":  # only more digits can do better
             yield from _direct(facts, "a factorization in double precision is surer")
-        if facts.fill and facts.fill(False).nbytes <= facts.memory and not history[-1].error:
+        if facts.fill(False).nbytes <= facts.memory and not history[-1].error:
             return
     if not facts.is_dense:
-        yield from _for_diffusion(facts)
+        if facts.front() < WIDEST and facts.fill(False).kind == "band":
+            band = _direct(facts, "the entries of A fit into a narrow band")
+            most = _multigrid(facts) if _is_diffusion(facts) else math.inf
+            yield from (each for each in band if each.cost < most)
+        if _is_diffusion(facts):
+            yield from _for_diffusion(facts)
         yield from _for_any_sparse_matrix(facts, history)
-    yield math.inf, "none", "no preconditioner has helped"
+    yield Candidate(math.inf, "none", "no preconditioner has helped")
+
+
+def _is_diffusion(facts: Facts) -> bool:
+    return facts.row_sums().is_diffusive and facts.asymmetry <= _MOST_ASYMMETRY
 
 
 def _for_diffusion(facts: Facts) -> Iterator[Candidate]:
-    if not facts.row_sums().is_diffusive or facts.asymmetry > _MOST_ASYMMETRY:
-        return
     multigrid = _multigrid(facts)
     # CG's bound for eight digits, at the least condition number that the row sums allow.
-    steps = 10 * math.sqrt(2 / min(1, max(facts.row_sums().median, 1e-16)))
-    if (cost := _recurrence(facts, steps, Work(entries=facts.entries))) < multigrid:
-        yield cost, "scaling", "its heavy diagonal should make A well conditioned"
-    steps = 10 * facts.row_sums().crossings
-    if (cost := _recurrence(facts, steps, Work(entries=facts.entries))) < multigrid:
-        yield cost, "scaling", SMALL_DIAMETER
+    by_diagonal = 10 * math.sqrt(2 / min(1, max(facts.row_sums().median, 1e-16)))
+    by_diameter = (
+        _STEPS_PER_CROSSING * facts.rows / facts.front() if facts.is_irregular else math.inf
+    )
+    for steps, reason in (
+        (by_diagonal, "its heavy diagonal should make A well conditioned"),
+        (by_diameter, "few links lead from any node to any other"),
+    ):
+        if (cost := _recurrence(facts, steps, Work(entries=facts.entries))) < multigrid:
+            yield Candidate(cost, "scaling", reason, steps)
     if "pyamg" not in facts.missing:
-        yield (
-            multigrid,
-            "multigrid",
-            "the rows of A sum to about zero, as in diffusion or elasticity",
-        )
+        reason = "the rows of A sum to about zero, as in diffusion or elasticity"
+        yield Candidate(multigrid, "multigrid", reason)
 
 
 def _for_any_sparse_matrix(facts: Facts, history: Sequence[Attempt]) -> Iterator[Candidate]:
-    assert facts.fill
     # Without a coarse level, a load needs about one step for each link that it has to cross.
-    steps = max(_FEWEST_STEPS, facts.fill(False).diameter)
+    steps = max(_FEWEST_STEPS, facts.rows / facts.front())
     work = Work(entries=facts.entries, solved_entries=facts.entries)
-    ilu0 = COSTS.ilu0 * facts.entries + _recurrence(facts, steps, work)
+    cost = COSTS.ilu0 * facts.entries + _recurrence(facts, steps, work)
     if facts.row_sums().has_zero_pivots:
         yield from _direct(facts, "A has zeros on its diagonal, as a saddle point has")
     quick = _direct(facts, "the graph of A has small separators, so factoring it is quick")
-    yield from (each for each in quick if each[0] < ilu0)
-    incomplete = (
-        ilu0,
-        "ilu0",
-        "A is large and sparse, so an incomplete factorization is cheap to try",
-    )
-    scaling = ilu0, "scaling", "the diagonal is cheap to try"
+    yield from (each for each in quick if each.cost < cost)
+    # On a grid, a polynomial gains more from the whole factors than a second thread does.
+    name = "block ilu0" if facts.is_irregular else "ilu0"
+    reason = "A is large and sparse, so an incomplete factorization is cheap to try"
+    cheap = [Candidate(cost, name, reason), Candidate(cost, "scaling", "that is cheap to try")]
     # Of a real symmetric A that multigrid does not suit, the ILU(0) is often worse than nothing.
-    is_ilu0_first = facts.asymmetry or facts.is_complex or facts.row_sums().is_diffusive
-    first, second = (incomplete, scaling) if is_ilu0_first else (scaling, incomplete)
+    if not (facts.asymmetry or facts.is_complex or facts.row_sums().is_diffusive):
+        cheap.reverse()
     iterated = {each.plan.preconditioner for each in history if each.steps}
     if facts.asymmetry or "multigrid" not in iterated:  # else neither would do better
-        yield first
-        yield from [second] * (first[1] not in iterated)
+        yield from cheap[:1] if cheap[0].name in iterated else cheap
     yield from (direct := list(_direct(facts, "the factors should fit in memory")))
-    yield from ((math.inf, name, reason) for _, name, reason in (first, second))
+    yield from (each._replace(cost=math.inf) for each in cheap)
     if not direct or any(each.error for each in history if each.plan.preconditioner in DIRECT):
-        yield math.inf, "spilu", "the factors of a complete LU would not fit in memory"
-        yield math.inf, "fine spilu", "this keeps all the fill that fits in memory"
+        yield Candidate(math.inf, "spilu", "the factors of a complete LU would not fit in memory")
+        yield Candidate(math.inf, "fine spilu", "this keeps all the fill that fits in memory")
 
 
 def _direct(facts: Facts, reason: str) -> Iterator[Candidate]:
@@ -94,11 +107,11 @@ def _direct(facts: Facts, reason: str) -> Iterator[Candidate]:
     assert facts.fill
     fill = facts.fill(False)
     cost = costs.factorization(fill, facts.is_complex)
-    has_single = fill.is_supernodal and facts.is_double and facts.rows > SMALL_ROWS
+    has_single = fill.kind == "supernodal" and facts.is_double and facts.rows > SMALL_ROWS
     if has_single and fill.nbytes / 2 <= facts.memory:
-        yield cost, "single lu", reason
+        yield Candidate(cost, "single lu", reason)
     if fill.nbytes <= facts.memory:
-        yield cost * (1 + has_single), "lu", reason
+        yield Candidate(cost * (1 + has_single), "lu", reason)
 
 
 def _recurrence(facts: Facts, steps: float, work: Work) -> float:
@@ -108,7 +121,7 @@ def _recurrence(facts: Facts, steps: float, work: Work) -> float:
 def as_earlier(facts: Facts, attempt: Attempt) -> Earlier | None:
     """What is known of the attempt's preconditioner, if that is dear enough to outlive its A."""
     name = attempt.plan.preconditioner
-    if name not in ("multigrid", *DIRECT[:2]) or facts.is_dense or facts.rows <= SMALL_ROWS:
+    if name not in ("multigrid", "single lu", "lu") or facts.is_dense or facts.rows <= SMALL_ROWS:
         return None
     assert facts.fill
     if name == "multigrid":  # whose set-up is half of a solve, which takes two steps for a digit

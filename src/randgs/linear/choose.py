@@ -14,7 +14,7 @@ from randgs.krylov.operators import Work
 from randgs.krylov.progress import Reason
 from randgs.krylov.table import ITERATIONS
 from randgs.linear import costs
-from randgs.linear.candidates import DIRECT, SMALL_DIAMETER, candidates
+from randgs.linear.candidates import candidates
 from randgs.linear.costs import COSTS
 from randgs.linear.forecast import (
     cost_of,
@@ -24,14 +24,14 @@ from randgs.linear.forecast import (
     residual_at,
     steps_for,
 )
-from randgs.linear.plan import SOLVED, Attempt, Facts, Plan
+from randgs.linear.plan import DIRECT, EXACT, SOLVED, Attempt, Facts, Plan
 from randgs.precondition.direct.superlu import SingularError
 
 History = Sequence[Attempt]
 Alternatives = Iterator[tuple[float, Plan]]  # each with its cost to the end of the solve
 
 _FIRST_CHECKPOINT, _CHECKPOINT_GROWTH = 6, 0.25  # steps, and a share of the steps so far
-_STEPS_BEFORE_PROBING, _PLATEAU_STEPS = 20, 80
+_STEPS_BEFORE_PROBING = 20
 _CLEARLY = 1.3
 _TRIAL_SHARE = 0.3  # of a set-up's cost is spent before a forecast may call for that set-up
 _MOST_DOUBT = 3  # times another preconditioner's cost. A worse forecast may be a mere plateau
@@ -73,7 +73,7 @@ def _first_plan(facts: Facts) -> Plan | None:
     """The one that served the last right-hand side. An LU is kept even if it did not."""
     previous, earlier = facts.previous, facts.earlier
     if earlier and earlier.debt > earlier.build_cost:
-        return _plain(facts, earlier.name, "the earlier one would cost more steps than it saves")
+        return _plain(facts, earlier.name, "A has changed too much to keep the old set-up")
     if earlier:
         return _plain(facts, earlier.alias, "that saves a new set-up")
     if previous and previous.plan.preconditioner in DIRECT:
@@ -98,7 +98,7 @@ def _plain(facts: Facts, preconditioner: str, reason: str, iteration: str = "") 
 
 def _iteration(facts: Facts, preconditioner: str) -> str:
     """GMRES takes the fewest products, and copes best with a singular A."""
-    is_gmres = preconditioner in (*DIRECT[1:], "earlier lu")
+    is_gmres = preconditioner in (*EXACT, "earlier lu")
     if is_gmres or not _has_reserve(facts) or len(facts.iterations) == 1:
         return facts.iterations[-1]
     # Its factors may be indefinite. BiCGStab is as quick as GMRES then, and has less to compile.
@@ -117,9 +117,10 @@ def _with_same_preconditioner(history: History) -> History:
 def _untried(facts: Facts, history: History, why: str) -> tuple[float, Plan | None]:
     """The next preconditioner, and what a solve with it is expected to cost."""
     tried = {each.plan.preconditioner for each in history}
-    for cost, name, reason in candidates(facts, history):
+    for cost, name, reason, steps in candidates(facts, history):
         if name not in tried:
-            return cost, _plain(facts, name, f"{why}, and {reason}" if why else reason)
+            plan = _plain(facts, name, f"{why}, and {reason}" if why else reason)
+            return cost, replace(plan, expected_steps=steps)
     return math.inf, None
 
 
@@ -149,7 +150,7 @@ def _after_failure(facts: Facts, history: History) -> Plan | None:
         failed = [each.plan for each in same if each.has_failed]
         if other := next((each for each in plans if each not in failed), None):
             return replace(other, reason=why)
-    if is_at_limit or (plan.preconditioner in DIRECT[1:] and now.outcome):
+    if is_at_limit or (plan.preconditioner in EXACT and now.outcome):
         return None  # nothing can do better
     if facts.preconditioner != "auto":  # an M may be there for more than speed, but not ILU(0)
         is_ilu0 = now.is_unstable and plan.preconditioner != "spilu"
@@ -172,7 +173,7 @@ def _cheaper_plan(facts: Facts, history: History) -> Plan | None:
     is_known = not math.isnan(now.product_cost)
     priced = now if is_known else replace(now, product_cost=0.0)
     rest = cost_of(facts, priced, steps) - cost_of(facts, priced)
-    why = f"{steps:,.0f} more steps were forecast after the first {now.steps:,}"
+    why = f"{steps:,.0f} more steps were forecast after the first {now.steps:,} of {now.plan}"
     if earlier := facts.earlier:
         cost = earlier.build_cost + digits * earlier.digit_cost
         is_due = cost_of(facts, now) + earlier.debt > _TRIAL_SHARE * cost and _CLEARLY * cost < rest
@@ -204,7 +205,7 @@ def _polynomial(facts: Facts, history: History, steps: float, why: str) -> Alter
     is_early = now.steps < now.restart and costs.orthogonalization(size, now.steps) < one_pass
     is_early = is_early if now.plan.has_basis else facts.is_irregular or not now.can_slice
     may_change = facts.is_adaptive and _has_reserve(facts) and not now.plan.stays_plain
-    may_change = may_change and now.plan.preconditioner != "single lu"
+    may_change = may_change and now.plan.preconditioner not in DIRECT
     if not may_change or (is_early and not now.degree):
         return
     room = (facts.memory - now.nbytes - 8 * (1 + facts.is_complex) * sliced_entries) / size
@@ -265,10 +266,8 @@ def _is_due(cost: float, spent: float, rest: float) -> bool:
 
 def _other_preconditioner(facts: Facts, history: History, rest: float, why: str) -> Alternatives:
     """The next candidate, once that is due."""
-    if facts.preconditioner != "auto" or not facts.entries:
-        return
-    # In a graph of small diameter, a plateau is one small eigenvalue, which CG soon gets past.
-    if (now := history[-1]).plan.reason == SMALL_DIAMETER and now.steps < _PLATEAU_STEPS:
+    now = history[-1]
+    if facts.preconditioner != "auto" or not facts.entries or now.steps < now.plan.expected_steps:
         return
     product = product_cost(facts, Work(entries=facts.entries))
     spent = sum(cost_of(facts, each) for each in _with_same_preconditioner(history) if each.steps)

@@ -26,6 +26,7 @@ class Costs:
     small_eigenproblem: float = 4  # ns per m³, for the Schur form of an m × m matrix
     lu_entry: float = 13  # ns per entry of a sparse LU factorization
     lu_multiplication: float = 0.25  # ns per multiplication in it
+    band_entry: float = 7  # ns per stored entry of the LU of a band
     supernodal: float = 8e6  # ns for a supernodal factorization, whatever its size
     analysis: float = 150  # ns per entry of A, for a supernodal factorization's ordering
     supernodal_entry: float = 8  # ns per entry of its factors, in single precision
@@ -64,7 +65,9 @@ def recurrence(vector_bytes: float, steps: float, step_products: float) -> float
 
 def factorization(fill: Fill, is_complex: bool = False) -> float:
     """An LU factorization."""
-    if fill.is_supernodal:
+    if fill.kind == "band":
+        return (1 + is_complex) * COSTS.band_entry * fill.entries
+    if fill.kind == "supernodal":
         work = COSTS.supernodal_multiplication * fill.multiplications * (1 + is_complex)
         real = COSTS.supernodal_entry * fill.entries + work
         return COSTS.supernodal + COSTS.analysis * fill.entries_to_analyse + (1 + is_complex) * real

@@ -6,7 +6,8 @@ import numpy as np
 
 from randgs.kernels import csr, magnitudes
 from randgs.krylov.system import make_system
-from randgs.precondition.direct.lu import LU, is_supernodal
+from randgs.precondition.direct.lu import LU
+from randgs.precondition.direct.symbolic import has_many_rows
 from randgs.precondition.scaling.equilibration import Equilibration
 from randgs.precondition.structure import Structure
 
@@ -21,7 +22,7 @@ class RefinedFactors:
         equilibration = Equilibration(make_system(A, np.zeros(A.shape[0], A.dtype)), True)
         equilibration.measure()
         self._A, self._scaling, system = A, equilibration.scaling, equilibration.system
-        symbolic = Structure(system.A, system.weights).symbolic if is_supernodal(A) else None
+        symbolic = Structure(system.A, system.weights).symbolic if has_many_rows(A) else None
         self._lu = LU(system.A.matrix, symbolic=symbolic)
 
     def solve(self, b: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from randgs.krylov.system import System
 from randgs.krylov.table import ITERATIONS
 from randgs.linear.plan import Facts
 from randgs.precondition.direct import supernodal
-from randgs.precondition.direct.lu import SMALL_ROWS
+from randgs.precondition.direct.symbolic import SMALL_ROWS
 from randgs.precondition.graph import is_stencil
 from randgs.precondition.multigrid import coarsening
 from randgs.precondition.structure import RowSums, Structure
@@ -53,6 +53,7 @@ def first_facts(system: System, structure: Structure, name: str, options: Option
         is_double=dtype == validation.double_type(dtype),
         asymmetry=min(structure.asymmetry) if is_large and name == "auto" else np.inf,
         row_sums=lambda: structure.row_sums if is_large else RowSums(),
+        front=lambda: structure.front,
         missing=tuple(each for each in packages if is_large and not packages[each].is_available()),
         fill=None if matrix is None else lambda exact: structure.symbolic.fill(exact),
     )

@@ -86,9 +86,9 @@ def gmres(
         Its rows. The default is about six for each column of Q. A sketch that fails is
         replaced, so it affects only the speed.
     rng : int or Generator, optional
-        Draws the sketch. Without it, a call repeats.
+        Draws the sketch. By default a fixed seed is used, so the same call gives the same result.
     comm : mpi4py communicator, optional
-        Vectors are then this rank's rows, and A and M map those to those.
+        Each rank then passes its own rows of b, and A and M take and return those rows of a vector.
 
     Returns
     -------

@@ -8,7 +8,7 @@ import numpy as np
 from randgs.krylov.operators import Operator
 from randgs.krylov.system import System, checked_operators
 from randgs.linear.solution import Solution
-from randgs.precondition.graph import local_order, mean_distance, permuted
+from randgs.precondition.graph import local_order, mean_distance, permuted, places_of
 from randgs.precondition.matching import structural_defect
 
 
@@ -30,7 +30,7 @@ class Numbering:
 
     @cached_property
     def _places(self) -> np.ndarray:
-        return np.argsort(self.order).astype(np.int32)  # type: ignore[arg-type]
+        return places_of(self.order)  # type: ignore[arg-type]
 
     def inward(self, rows: np.ndarray) -> np.ndarray:
         return rows if self.order is None else rows.take(self.order, axis=0)

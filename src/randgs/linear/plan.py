@@ -11,11 +11,18 @@ from randgs.precondition.structure import RowSums
 
 SOLVED = (Reason.CONVERGED, Reason.ROUNDING)
 
+DIRECT = ("single lu", "lu", "shifted lu")  # in the order in which they give way
+EXACT = ("lu", "shifted lu")  # no preconditioner could do better than these
+
 _WORDS = {
     "none": "no preconditioner",
     "given": "your preconditioner",
     "scaling": "a diagonal preconditioner",
     "ilu0": "ILU(0)",
+    "block ilu0": "ILU(0) of the diagonal blocks",
+    "spilu": "SuperLU's incomplete LU",
+    "fine spilu": "SuperLU's incomplete LU with more fill",
+    "shifted lu": "an LU factorization of a slightly shifted A",
     "lu": "an LU factorization",
     "earlier lu": "the factors of an earlier matrix",
     "earlier multigrid": "the multigrid of an earlier matrix",
@@ -37,6 +44,7 @@ class Plan:
     degree: int = 0
     is_single: bool = False  # the polynomial's precision, if that is below the system's
     stays_plain: bool = field(default=False, compare=False)  # a polynomial was too slow
+    expected_steps: float = field(default=0, compare=False)  # before these, a plateau says nothing
     budget: float = field(default=0, compare=False)
     reason: str = field(default="", compare=False)
 
@@ -109,13 +117,12 @@ class Facts:
     is_irregular: bool = False  # a large sparse A that is no stencil on a grid
     is_complex: bool = False
     is_double: bool = True
-    asymmetry: float = (
-        math.inf
-    )  # the less of ‖A - Aᴴ‖ and ‖A - Aᵀ‖ over ‖A‖, if that has been measured
-    row_sums: Callable[[], RowSums] = RowSums  # called only when needed
+    asymmetry: float = math.inf  # the less of ‖A - Aᴴ‖ and ‖A - Aᵀ‖ over ‖A‖, if measured
     missing: tuple[str, ...] = ()  # of the packages pyamg and rslab
-    # Called only when needed, since it takes many products. True asks for the exact size.
-    fill: Callable[[bool], Fill] | None = None
+    # These three take time, so they are called only when needed.
+    row_sums: Callable[[], RowSums] = RowSums
+    front: Callable[[], float] = lambda: math.nan  # the width of a breadth-first search
+    fill: Callable[[bool], Fill] | None = None  # True asks for the exact size
     tolerance: float = 0.0
     products_left: float = math.inf  # of the caller's limit
     earlier: Earlier | None = None

@@ -15,6 +15,7 @@ from randgs.linear.backward_error import WeightedTest
 from randgs.linear.candidates import as_earlier
 from randgs.linear.choose import History, is_worth_probing
 from randgs.linear.costs import COSTS
+from randgs.linear.explanation import Explanation
 from randgs.linear.facts import first_facts, with_symmetry
 from randgs.linear.forecast import cost_of, digits_between, effort, product_cost
 from randgs.linear.plan import SOLVED, Attempt, Facts, Plan
@@ -30,10 +31,6 @@ from randgs.precondition.table import PRECONDITIONERS, as_preconditioner
 from randgs.validation import NonFiniteError
 
 _CHEAP_ROW = 20  # entries, in an operator that the caller calls cheap
-_WITHOUT = {
-    "pyamg": "Multigrid was not considered, because the package pyamg is not installed.",
-    "rslab": "Any factorization is SuperLU's, which is slower, because rslab is not installed.",
-}
 
 
 class Setup:
@@ -49,15 +46,15 @@ class Setup:
         self.M: Preconditioner | None = None
         self.polynomial: Polynomial | None = None
         self.built: Attempt | None = None  # the last one, which has those two
-        self._reasons: dict[Plan, str] = {}
-        self.kept, self._missing = Keeper(), tuple[str, ...]()
+        self.kept, self._explanation = Keeper(), Explanation()
         self.other_bytes = 0.0  # of `memory`, which the basis of earlier corrections takes
         self.effort = self._renewal = 0.0  # of a solve from zero and a set-up, in products with A
 
     def succeed(self, earlier: "Setup", A: Operator) -> None:
         """Take over what may serve the next matrix of a sequence."""
-        self.kept, self.effort, self._reasons = earlier.kept, earlier.effort, earlier._reasons
-        self._missing, self._renewal = earlier._missing, earlier._renewal
+        self.kept, self._explanation = earlier.kept, earlier._explanation
+        self.effort, self._renewal = earlier.effort, earlier._renewal
+        self._explanation.turn_stale()
         self.kept.turn_stale(A.matrix)
 
     def release(self) -> None:
@@ -88,7 +85,7 @@ class Setup:
         self._structure = Structure(system.A, system.weights, units, modes, self.kept.symbolic)
         self.facts = first_facts(system, self._structure, self._name, self.options)
         self._bound, self._given, self.polynomial = (system.A, system.b.dtype), system.M, None
-        self._is_probed, self._missing = False, self.facts.missing
+        self._is_probed, self._explanation.missing = False, self.facts.missing
         if self._name in ("auto", "multigrid") and self.facts.entries and not system.M:
             self._probe()
         if self.M and not system.M:
@@ -134,8 +131,8 @@ class Setup:
             if is_callers or not (plan.degree or self._name == "auto"):
                 raise
             return replace(attempt, error=type(error)(str(error)))  # without its frames' memory
-        self._reasons.pop(plan, None)
-        self.built, self._reasons[plan] = attempt, plan.reason
+        self._explanation.note(plan)
+        self.built = attempt
         return attempt
 
     def _build_preconditioner(self, plan: Plan, A: Operator) -> Attempt:
@@ -210,12 +207,4 @@ class Setup:
         return iteration
 
     def describe(self) -> str:
-        """The plans that were built, each with its reason."""
-        if not self._reasons:
-            return "Nothing is chosen yet. The first solve will do that."
-        *earlier, (plan, reason) = self._reasons.items()
-        lines = [f"It tried {each}, because {why}." for each, why in earlier]
-        if self._scaling:
-            lines.insert(0, "It equilibrates A, whose rows or columns differ widely in size.")
-        lines.append(f"It uses {plan}, because {reason}.")
-        return "\n".join(lines + [_WITHOUT[package] for package in self._missing])
+        return self._explanation.describe(self._scaling is not None)

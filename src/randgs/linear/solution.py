@@ -24,6 +24,10 @@ _ADVICE = {
 }
 
 
+def in_steps(count: int) -> str:
+    return "1 step" if count == 1 else f"{count:,} steps"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Stage:
     """A part of a solve in which nothing was changed.
@@ -67,7 +71,7 @@ class Stage:
         if self.degree:
             words.append(f"over a {self.inner_dtype} polynomial of degree {self.degree}")
         words += [f"keeping {self.kept}"] * bool(self.kept)
-        return f"{' '.join(words)}: {self.iterations:,} steps, to {self.residual:.1e}"
+        return f"{' '.join(words)}: {in_steps(self.iterations)}, to {self.residual:.1e}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +150,9 @@ class Solution:
     @property
     def message(self) -> str:
         """The outcome in words."""
-        state = f"{self.iterations} steps, relative residual {self.residual:.2e}"
+        state = (
+            f"{in_steps(self.iterations).replace(',', '')}, relative residual {self.residual:.2e}"
+        )
         if not (self.converged or math.isnan(self.backward_error)):
             state += f", backward error {self.backward_error:.1e}"
         words = f"A is singular: {self.defect}" if self.defect else _ADVICE[self.reason]

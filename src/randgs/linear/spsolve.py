@@ -16,8 +16,8 @@ from randgs.aliases import Array, MatrixLike
 from randgs.linear.factors import RefinedFactors, residual_and_error
 from randgs.linear.plan import SOLVED
 from randgs.linear.solver import Solver
-from randgs.precondition.direct.lu import SMALL_ROWS
 from randgs.precondition.direct.superlu import SingularError, require_full_pattern
+from randgs.precondition.direct.symbolic import SMALL_ROWS
 from randgs.sparse import checked_csr
 
 _ORDERINGS = ("NATURAL", "MMD_ATA", "MMD_AT_PLUS_A", "COLAMD")

@@ -12,11 +12,13 @@ from randgs import validation
 from randgs.aliases import MatrixLike
 from randgs.kernels import csr, ilu
 from randgs.kernels.runtime.simd import PACK_BYTES
+from randgs.kernels.runtime.team import map_in_threads
 from randgs.kernels.sliced import layout
 from randgs.krylov.operators import Work
 from randgs.precondition.base import Preconditioner
 from randgs.sparse import checked_csr
 
+_BLOCKS = 4  # on any number of threads, so that results repeat. Eight cost a fifth more steps
 _ADVICE = (
     "ILU(0) does not pivot: permute large entries to the diagonal, add a small multiple of the "
     "identity to A, or use scipy.sparse.linalg.spilu"
@@ -60,7 +62,8 @@ class IncompleteLU(LinearOperator):
     def _matvec(self, x: np.ndarray) -> np.ndarray:
         b = self._vector(x)
         solution = np.empty_like(b)
-        ilu.solve(self._lower, self._upper, self._reciprocals, b, solution, b.dtype.type(0))
+        factors = self._lower, self._upper, self._reciprocals
+        ilu.solve(factors, np.array([0, len(b)]), b, solution)
         return solution
 
     def _rmatvec(self, x: np.ndarray) -> np.ndarray:
@@ -91,23 +94,49 @@ class IncompleteLU(LinearOperator):
         return combined
 
 
+def _block_diagonal(triangles: list[tuple], firsts: np.ndarray) -> tuple:
+    """One triangle from those of the blocks, whose columns start at `firsts`."""
+    if len(triangles) == 1:
+        return triangles[0]
+    starts, columns, values = zip(*triangles, strict=True)
+    offsets = np.cumsum([0, *map(len, values)]).tolist()
+    return (
+        np.concatenate([starts[0][:1], *map(np.add, (each[1:] for each in starts), offsets)]),
+        np.concatenate([*map(np.add, columns, firsts.tolist())]),
+        np.concatenate(values),
+    )
+
+
 class ILU0(Preconditioner):
-    """`lower` is the strict L, and `upper` the strict U with its rows reversed."""
+    """From the factors of A, or of the `blocks` along its diagonal, which threads solve apart.
+
+    `lower` is the strict L, and `upper` the strict U with its rows reversed.
+    """
 
     is_incomplete_lu = True
 
-    def __init__(self, factors: IncompleteLU) -> None:
-        self.lower, self.upper = factors._lower, factors._upper
-        self.dtype, self.reciprocals = factors.dtype, factors._reciprocals
-        arrays = *self.lower, *self.upper, factors._pivots, self.reciprocals
-        self.nbytes = sum(array.nbytes for array in arrays)
+    def __init__(self, *blocks: IncompleteLU) -> None:
+        self._bounds = bounds = np.cumsum([0, *(each.shape[0] for each in blocks)])
+        self.lower = _block_diagonal([each._lower for each in blocks], bounds[:-1])
+        self.upper = _block_diagonal([each._upper for each in blocks[::-1]], bounds[-2::-1])
+        self.reciprocals = np.concatenate([each._reciprocals for each in blocks])
+        self.dtype = blocks[0].dtype
+        self.nbytes = sum(each.nbytes for each in (*self.lower, *self.upper, self.reciprocals))
         entries = len(self.lower[2]) + len(self.upper[2]) + 2 * len(self.reciprocals)
-        self.work = Work(solved_entries=entries)
+        self.work = Work(solved_entries=entries / min(2, len(blocks)))  # costs are for two cores
+
+    @classmethod
+    def in_blocks(cls, A: Any) -> "ILU0":
+        """Block Jacobi for a CSR matrix. In a breadth-first order, few links join the blocks."""
+        cuts = np.unique(
+            [*np.searchsorted(A.indptr, np.arange(_BLOCKS) * A.nnz / _BLOCKS), A.shape[0]]
+        )
+        return cls(*map_in_threads(lambda rows: ilu0(A[rows, rows]), map(slice, cuts, cuts[1:])))
 
     def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
         b = x.astype(np.result_type(self.working, self.reciprocals), copy=False)
         solution = out if out.dtype == b.dtype else np.empty_like(b)
-        ilu.solve(self.lower, self.upper, self.reciprocals, b, solution, b.dtype.type(0))
+        ilu.solve((self.lower, self.upper, self.reciprocals), self._bounds, b, solution)
         if solution is not out or factor != 1:
             np.multiply(solution, factor, out=out, casting="unsafe")
 

@@ -1,6 +1,5 @@
 """Cheap facts about a matrix, each found when it is first needed and then kept."""
 
-import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 from randgs.krylov.operators import Operator
 from randgs.krylov.symmetry import Asymmetry, asymmetry
 from randgs.precondition.direct.symbolic import Symbolic
-from randgs.precondition.graph import CACHED_ROWS, mean_distance
+from randgs.precondition.graph import CACHED_ROWS, front_width
 
 _SMALL, _NOISE = 1e-3, 1e-5  # a sum, as a mild nonlinearity leaves it; and as a text file does
 _MOST_NEGATIVE = 0.03, 0.15  # sums beside a boundary: shares of all rows, and of the small ones
@@ -20,13 +19,11 @@ class RowSums(NamedTuple):
 
     A `is_diffusive` if its rows sum to zero or more, as those of diffusion and elasticity do. The
     `median` sum is then about the least eigenvalue of D⁻¹A, unless the boundary decides that.
-    Where even the best order leaves links long, `crossings` of them span the whole graph.
     """
 
     is_diffusive: bool = False
     median: float = 0.0
     has_zero_pivots: bool = False
-    crossings: float = math.inf
 
 
 class Structure:
@@ -64,6 +61,12 @@ class Structure:
         return Symbolic(A, is_symmetric, self.weights)
 
     @cached_property
+    def front(self) -> float:
+        """About the size of a separator. A solver has put a large A in a good order already."""
+        matrix = self.A.matrix
+        return front_width(matrix) if matrix.shape[0] >= CACHED_ROWS else self.symbolic.front
+
+    @cached_property
     def row_sums(self) -> RowSums:
         A = self.A
         if not (diagonal := A.matrix.diagonal()).all():
@@ -81,9 +84,7 @@ class Structure:
                 is_diffusive = _are_diffusive((left @ A.matrix / (diagonal * left)).real)
         is_positive = diagonal.real[is_coupled] > 0
         has_one_sign = bool(is_positive.all() or not is_positive.any())
-        is_ordered = len(sums) >= CACHED_ROWS  # a smaller matrix keeps the caller's order
-        crossings = len(sums) / (1 + mean_distance(A.matrix)) if is_ordered else math.inf
-        return RowSums(is_diffusive and has_one_sign, _median(sums[is_coupled]), False, crossings)
+        return RowSums(is_diffusive and has_one_sign, _median(sums[is_coupled]))
 
 
 def _median(values: np.ndarray) -> float:

@@ -11,7 +11,7 @@ from randgs.krylov.scaled import bound_like
 from randgs.precondition.base import Preconditioner, Wrapped
 from randgs.precondition.direct.singular import Regularized, lu_preconditioner
 from randgs.precondition.ilu0 import ILU0, IncompleteLU, ilu0
-from randgs.precondition.multigrid.hierarchy import Multigrid
+from randgs.precondition.multigrid.padding import cycle_for
 from randgs.precondition.scaling.jacobi import Diagonal, jacobi
 from randgs.precondition.structure import Structure
 
@@ -28,7 +28,7 @@ def _threshold_ilu(A: Operator, memory: float, drop: float, fill: float) -> Prec
 
 def _multigrid(of: Structure, memory: float) -> Preconditioner:
     matrix = scipy.sparse.csr_array(of.A.matrix)
-    return Multigrid(matrix, of.near_null_space, of.weights, of.constant, memory)
+    return cycle_for(matrix, of.near_null_space, of.weights, of.constant, memory)
 
 
 def _single_lu(of: Structure, memory: float) -> Preconditioner:
@@ -39,6 +39,7 @@ def _single_lu(of: Structure, memory: float) -> Preconditioner:
 PRECONDITIONERS: dict[str, Callable[[Structure, float], Preconditioner]] = {
     "scaling": lambda of, memory: jacobi(of.A.matrix),
     "ilu0": lambda of, memory: ILU0(ilu0(of.A.matrix)),
+    "block ilu0": lambda of, memory: ILU0.in_blocks(of.A.matrix),
     "spilu": lambda of, memory: _threshold_ilu(of.A, memory, drop=1e-4, fill=10),  # as in SciPy
     "fine spilu": lambda of, memory: _threshold_ilu(of.A, memory, drop=1e-10, fill=1000),
     "multigrid": _multigrid,

@@ -1,4 +1,4 @@
-"""The one interface to accurate factorizations: by rslab, SuperLU, or LAPACK if A is dense."""
+"""The one interface to accurate factorizations: by rslab, SuperLU or LAPACK."""
 
 import functools
 import math
@@ -10,28 +10,26 @@ import scipy.linalg
 
 from randgs.krylov.operators import Function, Work, as_solve
 from randgs.precondition.base import Wrapped
-from randgs.precondition.direct import superlu, supernodal
+from randgs.precondition.direct import band, superlu, supernodal
 from randgs.precondition.direct.accuracy import accurate_solve
-from randgs.precondition.direct.symbolic import SupernodalLU, Symbolic
+from randgs.precondition.direct.symbolic import SupernodalLU, Symbolic, has_many_rows
 from randgs.precondition.direct.symmetric import factor_without_pivoting
 
 Hermitian = Literal["definite", "indefinite"]
 
-SMALL_ROWS = 2000  # any LU of these is quick, and SuperLU's is the surest
-
 
 def is_supernodal(matrix: Any) -> bool:
-    """Whether rslab is the first choice for this matrix."""
-    is_large = not isinstance(matrix, np.ndarray) and matrix.shape[0] > SMALL_ROWS
-    return is_large and supernodal.is_available()
+    """Whether rslab may factor this matrix."""
+    return has_many_rows(matrix) and supernodal.is_available()
 
 
 class LU(Wrapped):
     """A⁻¹. `options` are those of `superlu.factor`. A zero pivot raises `SingularError`.
 
-    With the `symbolic` work on A, supernodal factors within `memory` are tried first. Otherwise
-    SuperLU factors a matrix that the caller declares `hermitian` without pivoting. Either is kept
-    only if it proves accurate. `solve` takes one vector or several.
+    With the `symbolic` work on A, it factors a narrow band as such, or else tries supernodal
+    factors within `memory`. Otherwise SuperLU factors a matrix that the caller declares `hermitian`
+    without pivoting. Those two are kept only if they prove accurate. `solve` takes one vector or
+    several.
     """
 
     supernodal: SupernodalLU | None = None
@@ -46,9 +44,14 @@ class LU(Wrapped):
     ) -> None:
         self.solve: Function
         self.is_incomplete_lu = options.get("incomplete", False)
-        if symbolic and is_supernodal(matrix) and self._try_supernodal(symbolic, memory):
+        narrow, is_dense = symbolic and symbolic.band, isinstance(matrix, np.ndarray)
+        may_try = not narrow and is_supernodal(matrix)
+        if symbolic and may_try and self._try_supernodal(symbolic, memory):
             return
-        if is_dense := isinstance(matrix, np.ndarray):
+        if symbolic and narrow:
+            self.solve = band.factor(symbolic.matrix, narrow)
+            entries = matrix.shape[0] * narrow.height
+        elif is_dense:
             factors, pivots, failed = scipy.linalg.get_lapack_funcs("getrf", (matrix,))(matrix)
             if failed:
                 raise superlu.SingularError("A has no LU factorization: it is singular")
@@ -60,7 +63,7 @@ class LU(Wrapped):
             factors = superlu.factor(matrix, **options)
             self.solve, entries = factors.solve, factors.nnz
         super().__init__(as_solve("M", self.solve, matrix.dtype))
-        self.nbytes = entries * (matrix.dtype.itemsize + (0 if is_dense else 4))
+        self.nbytes = entries * (matrix.dtype.itemsize + (0 if is_dense or narrow else 4))
         self.work = Work(solved_entries=self.nbytes / (matrix.dtype.itemsize + 4))
 
     def apply_block(self, vectors: list[np.ndarray], outs: list[np.ndarray]) -> None:

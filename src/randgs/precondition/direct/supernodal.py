@@ -81,7 +81,7 @@ class Analysis:
         except RuntimeError as error:
             raise ValueError(f"rslab cannot analyse the matrix: {error}") from error
         estimate = self._handle.estimate_memory()
-        self.entries = estimate["factor_nnz"]
+        self.entries, self.levels = estimate["factor_nnz"], self._handle.n_levels
         self.multiplications = estimate["factor_flops"] * (1 if is_symmetric else 2)
 
     def peak_bytes(self, dtype: np.dtype) -> int:

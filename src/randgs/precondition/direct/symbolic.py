@@ -1,4 +1,4 @@
-"""The work on the pattern of a sparse A, which all its supernodal factorizations share."""
+"""The work on the pattern of a sparse A, which all its factorizations share."""
 
 import contextlib
 import copy
@@ -14,12 +14,20 @@ from randgs.kernels.vectors import convert
 from randgs.krylov.operators import Work, by_parts
 from randgs.precondition.base import Preconditioner
 from randgs.precondition.direct import supernodal
+from randgs.precondition.direct.band import Band, narrow_band
 from randgs.precondition.direct.fill import Fill, estimate_fill
 from randgs.precondition.direct.superlu import TooLargeError
-from randgs.precondition.graph import block_size
+from randgs.precondition.graph import block_size, breadth_first, front_width, places_of
 
+SMALL_ROWS = 2000  # any LU of these is quick, and SuperLU's is the surest
 _WORTH_DISSECTING = 1e5  # multiplications for each link between two nodes
+_DEEPEST_TREE = 10_000  # levels of supernodes. rslab's time grows with the square of their number
 _HUB, _MOST_ENTRIES_WITH_HUBS = 30, 2e6  # times the mean row. An analysis of more can take minutes
+
+
+def has_many_rows(matrix: Any) -> bool:
+    """Whether it is sparse, and large enough to be worth any work on its pattern."""
+    return not isinstance(matrix, np.ndarray) and matrix.shape[0] > SMALL_ROWS
 
 
 class Symbolic:
@@ -38,13 +46,31 @@ class Symbolic:
         return other
 
     @cached_property
+    def _order(self) -> np.ndarray:
+        """The breadth-first order, unless the given one has the narrower front."""
+        orders = np.arange(self.matrix.shape[0]), breadth_first(self.matrix)
+        return min(orders, key=lambda order: front_width(self.matrix, places_of(order)))
+
+    @cached_property
+    def front(self) -> float:
+        """About the size of a separator of A's graph."""
+        return front_width(self.matrix, places_of(self._order))
+
+    @cached_property
+    def band(self) -> Band | None:
+        return narrow_band(self.matrix, self._order) if has_many_rows(self.matrix) else None
+
+    @cached_property
     def _estimate(self) -> Fill:
-        return estimate_fill(self.matrix, self.is_symmetric)
+        front = None if isinstance(self.matrix, np.ndarray) else self.front
+        return estimate_fill(self.matrix, self.is_symmetric, front)
 
     def fill(self, is_exact: bool = False) -> Fill:
         """An estimate, or the exact size if that is known. Hubs make the estimate far too high."""
+        if self.band:
+            return self.band.fill(self.matrix.dtype)
         A, fill = self.matrix, self._estimate
-        if fill.is_supernodal and not self.analysis and (is_exact or self._has_few_hubs):
+        if fill.kind == "supernodal" and not self.analysis and (is_exact or self._has_few_hubs):
             with contextlib.suppress(ValueError):  # the factorization will report it
                 self._analyse(self._columns(A.dtype)[0])
         if not (known := self.analysis):
@@ -79,6 +105,8 @@ class Symbolic:
         work, links = self._estimate.multiplications, A.nnz / block_size(A) ** 2
         dissects = work > _WORTH_DISSECTING * links and not self._has_few_hubs
         self.analysis = supernodal.Analysis(columns, self.is_symmetric, dissects, matches)
+        if not dissects and self.analysis.levels > _DEEPEST_TREE:
+            self.analysis = supernodal.Analysis(columns, self.is_symmetric, True, matches)
         return self.analysis
 
     def factor(self, dtype: np.dtype, memory: float, matches: bool = False) -> "SupernodalLU":

@@ -10,21 +10,21 @@ from randgs.kernels.blocks.product import product
 from randgs.kernels.vectors import convert
 from randgs.krylov.operators import Work, by_parts
 from randgs.precondition.base import Preconditioner
-from randgs.precondition.graph import block_size
 from randgs.precondition.multigrid.coarsening import Coarsening, coarsen, is_available
 from randgs.precondition.multigrid.levels import Coarsest, Level
 
 _COARSEST_ROWS = 120
-_MOST_WORK = 20  # products of blocks in a sparse product, for each block of the finest level
+_MOST_WORK = 7  # products of blocks in a sparse product, for each finest one. Meshes take up to 5
 _FEWEST_IN_A_BLOCK = 3
 _NOISE = 1e-14  # of the eigenvalues of the finest level
 _ADVICE = "multigrid is for diffusion, elasticity and the like; use an LU factorization"
 
 
 class Multigrid(Preconditioner):
-    """One V-cycle for the CSR matrix A. The columns of `near_null_space` nearly solve A x = 0.
+    """One V-cycle for the CSR matrix A, whose nodes have `size` unknowns each.
 
-    Without those it takes `constant`, once for each unknown of a node. `weights` are a `System`'s.
+    The columns of `near_null_space` nearly solve A x = 0. Without those it takes `constant`, once
+    for each unknown of a node. `weights` are a `System`'s.
     """
 
     has_blocks = True
@@ -32,6 +32,7 @@ class Multigrid(Preconditioner):
     def __init__(
         self,
         A: Any,
+        size: int,
         near_null_space: np.ndarray | None = None,
         weights: np.ndarray | None = None,
         constant: np.ndarray | None = None,
@@ -41,7 +42,7 @@ class Multigrid(Preconditioner):
             raise ValueError("multigrid needs the package pyamg, which is not installed")
         if A.nnz >= 2**31:
             raise ValueError("multigrid takes fewer than 2³¹ entries")
-        self.dtype, size, n = A.dtype, block_size(A), A.shape[0]
+        self.dtype, n = A.dtype, A.shape[0]
         double = np.result_type(A.dtype, float)
         self._single = np.dtype("F" if double.kind == "c" else "f")
         fine = BlockMatrix.of(A.astype(double, copy=False), size)

@@ -12,7 +12,7 @@ from randgs import validation
 from randgs.aliases import MatrixLike
 from randgs.krylov.operators import as_operator, check_square
 from randgs.precondition.graph import local_order, permuted
-from randgs.precondition.multigrid.hierarchy import Multigrid
+from randgs.precondition.multigrid.padding import cycle_for
 from randgs.rows.space import Space
 
 
@@ -44,7 +44,7 @@ class MultigridOperator(LinearOperator):
         if self._order is not None:
             A = permuted(A, self._order)
             near_null_space = None if near_null_space is None else near_null_space[self._order]
-        self._cycle = Multigrid(A, near_null_space).bind(Space(A.shape[0]), A.dtype)
+        self._cycle = cycle_for(A, near_null_space).bind(Space(A.shape[0]), A.dtype)
 
     def _matvec(self, x: np.ndarray) -> np.ndarray:
         dtype = np.result_type(self.dtype, validation.floating_type("x", x.dtype))

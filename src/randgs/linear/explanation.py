@@ -1,0 +1,37 @@
+"""`Solver.plan`: what has been chosen for the present matrix, and why, in words."""
+
+from randgs.linear.plan import Plan
+
+_WITHOUT = {
+    "pyamg": "Multigrid was not considered, because the package pyamg is not installed.",
+    "rslab": "Any factorization is SuperLU's, which is slower, because rslab is not installed.",
+}
+
+
+class Explanation:
+    """It lists the plans that were built, and the packages that were `missing`."""
+
+    def __init__(self) -> None:
+        self.missing: tuple[str, ...] = ()
+        self._plans: list[Plan] = []
+        self._is_of_earlier_matrix = False
+
+    def note(self, plan: Plan) -> None:
+        before = [] if self._is_of_earlier_matrix else self._plans
+        self._plans = [*(each for each in before if each != plan), plan]
+        self._is_of_earlier_matrix = False
+
+    def turn_stale(self) -> None:
+        """The matrix has changed. The last plan stands until there is another."""
+        self._plans, self._is_of_earlier_matrix = self._plans[-1:], True
+
+    def describe(self, is_equilibrated: bool) -> str:
+        if not self._plans:
+            return "Nothing is chosen yet. The first solve will do that."
+        *left, last = self._plans
+        lines = [
+            "It equilibrates A, whose rows or columns differ widely in size."
+        ] * is_equilibrated
+        lines += [f"It tried {each}, because {each.reason}." for each in left]
+        lines.append(f"It uses {last}, because {last.reason}.")
+        return "\n".join(lines + [_WITHOUT[package] for package in self.missing])
