@@ -1,17 +1,28 @@
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: reproduce test test-clients lint docs benchmark pins
+.PHONY: reproduce test test-quick test-slow test-clients lint docs benchmark pins
 
 reproduce: .venv/workflow.installed
 	.venv/bin/snakemake reproduce-all
 
 # Two test processes, each with BLAS on one thread, so that they do not fight for cores.
-test: .venv/workflow.installed .venv/mpi.installed .venv/dev.installed
-	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -q -n 2 --dist loadfile --ignore tests/clients
+PYTEST = OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -q -n 2
+FOR_TESTS = .venv/workflow.installed .venv/mpi.installed .venv/dev.installed
 
-# SciPy's own tests, and packages that call SciPy, with our functions in the place of SciPy's.
-test-clients: .venv/dev.installed .venv/clients.installed
-	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -q -n 2 tests/clients
+test: $(FOR_TESTS)
+	$(PYTEST) --dist loadfile -m "not slow" --ignore tests/clients
+
+# The library alone, without its longer tables.
+test-quick: .venv/dev.installed
+	$(PYTEST) --dist loadfile -m "not slow and not thorough" --ignore tests/kernels/runtime \
+		$(addprefix tests/,kernels sketches orthogonalize factorize krylov precondition linear eigen io)
+
+test-slow: $(FOR_TESTS)
+	$(PYTEST) --dist loadfile -m slow --ignore tests/clients
+
+# The gallery; and SciPy's own tests and its clients, with our functions in the place of SciPy's.
+test-clients: $(FOR_TESTS) .venv/clients.installed
+	$(PYTEST) tests/clients
 
 lint: .venv/workflow.installed .venv/mpi.installed .venv/dev.installed
 	.venv/bin/ruff check .
@@ -24,9 +35,10 @@ docs: .venv/docs.installed
 	rm -rf build/docs docs/generated
 	.venv/bin/sphinx-build --quiet --fail-on-warning docs build/docs
 
+# SUITE=name runs one suite of benchmarks/run.py.
 # MATRICES=folder, or the setting RANDGS_MATRICES, adds real matrices to the solvers' benchmarks.
 benchmark: .venv/workflow.installed .venv/benchmark.installed
-	.venv/bin/python benchmarks/run.py $(if $(MATRICES),--matrices "$(MATRICES)")
+	.venv/bin/python benchmarks/run.py $(if $(SUITE),--only $(SUITE)) $(if $(MATRICES),--matrices "$(MATRICES)")
 
 # Needs uv.
 pins:

@@ -1,18 +1,16 @@
 """Time to a true residual of 1e-8, set-up included, against the best peer for each system."""
 
 import math
-import statistics
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import models
 import numpy as np
 import peers
-from harness import Row, Timed, compare, race
+from harness import Row, Timed, compare, mean, race
 from solvers import MATRICES
 
 import randgs
@@ -57,15 +55,9 @@ def _against_best(work: str, ours: Callable[[], Timed], field: dict[str, peers.P
     return compare(work, results, winner or f"none within {_CAP_SECONDS} s", None, "residual")
 
 
-def mean(work: str, peer: str, rows: list[Row], target: float) -> Row:
-    """Over the systems that a peer solves. One that only the peer solves makes it zero."""
-    rounds = zip(*(row.ratios for row in rows if row.ratios), strict=True)
-    means = [statistics.geometric_mean(ratios) if min(ratios) else 0.0 for ratios in rounds]
-    return Row(f"**{work}, geometric mean**", peer, None, None, means, target)
-
-
 def _krylov(A: Any, b: np.ndarray, make_m: Any = None) -> dict[str, peers.Peer]:
-    return {f"SciPy `{name}`": peers.iterative(name, A, b, make_m) for name in peers.KRYLOV}
+    names = peers.krylov_for(A)
+    return {f"SciPy `{name}`": peers.iterative(name, A, b, make_m) for name in names}
 
 
 def unpreconditioned() -> Iterator[Row | str]:
@@ -73,14 +65,15 @@ def unpreconditioned() -> Iterator[Row | str]:
     for name, A, b in _systems():
         ours = _ours(A, b, lambda _: None)
         rows.append(_against_best(f"`solve`, {name}", ours, _krylov(A, b)))
-        yield replace(rows[-1], pictured_as=name)
+        yield rows[-1]
         with tempfile.TemporaryDirectory() as folder:
             if name in models.MODELS and A.dtype == float and (run := peers.petsc(folder, A, b)):
-                field = {f"PETSc {k}": partial(run, f"solve-{v}", 2) for k, v in _PETSC.items()}
+                methods = ({"CG": "cg"} if peers.is_hermitian(A) else {}) | _PETSC
+                field = {f"PETSc {k}": partial(run, f"solve-{v}", 2) for k, v in methods.items()}
                 petsc_rows.append(_against_best(f"`solve`, {name}", ours, field))
     yield mean("`solve`", "the best of SciPy's", rows, 4)
     yield from petsc_rows
-    yield mean("`solve`", "the best of PETSc's, two ranks", petsc_rows, 1.5)
+    yield mean("`solve`", "the best of PETSc's, unpreconditioned", petsc_rows, 1.5)
 
 
 def with_ilu0() -> Iterator[Row | str]:

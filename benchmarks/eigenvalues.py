@@ -1,6 +1,5 @@
 """Benchmarks of `eigs` and `eigsh`."""
 
-import statistics
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,7 +11,7 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 import solvers
-from harness import Result, Row, compare, race
+from harness import Result, Row, compare, mean, race
 
 import randgs
 
@@ -78,14 +77,16 @@ def eigsh() -> Iterator[Row | str]:
     files = [path for path in solvers.MATRICES if path.name.split(".")[0] == "Si10H16"]
     cases = [("Si10H16", scipy.sparse.csr_array(randgs.read_matrix(f)), 28) for f in files[:1]]
     cases += [("disorder", models.disorder(50), k) for k in (6, 40)]
-    ratios = []
+    large = []
     for name, A, k in cases:
         (results, others), work = _lowest(A, k), f"`eigsh`, lowest {k} of {name}"
         yield (row := compare(work, results, "ARPACK", 1, "residual"))
         yield from (compare(work, others, peer, None, "residual") for peer in list(others)[1:])
-        ratios.append(row.ratios)
-    means = [statistics.geometric_mean(each) for each in zip(*ratios, strict=True)]
-    yield Row(f"`eigsh`, geometric mean of these {len(cases)}", "ARPACK", None, None, means, 4)
+        large.append(row)
+    yield mean(f"`eigsh`, these {len(large)} large cases", "ARPACK", large, 4)
+    yield from (small := list(_small_cases()))
+    yield mean(f"`eigsh`, these {len(small)} small cases", "ARPACK", small, None)
+    yield mean(f"`eigsh`, all {len(large + small)} cases", "ARPACK", large + small, None)
 
 
 def _variety() -> Iterator[tuple[str, Any, dict[str, Any]]]:
@@ -110,7 +111,7 @@ def _variety() -> Iterator[tuple[str, Any, dict[str, Any]]]:
     yield "the network as an operator", operator(network.shape, network.dot), {}
 
 
-def eigsh_variety() -> Iterator[Row | str]:
+def _small_cases() -> Iterator[Row]:
     for name, A, options in _variety():
         contestants = _against_arpack(A, **options)
         contestants["randgs"]()

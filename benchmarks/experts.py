@@ -15,9 +15,8 @@ from typing import Any, NamedTuple
 import models
 import numpy as np
 import stored
-from answers import mean
 from contestants import CONTESTANTS
-from harness import Row
+from harness import Row, mean
 from solvers import MATRICES
 
 import randgs
@@ -27,7 +26,9 @@ from randgs.precondition.matching import structural_defect
 _PEERS = [name for name in CONTESTANTS if not name.startswith("randgs")]
 _DIRECT = ["CHOLMOD", "PARDISO", "MUMPS", "rslab", "SciPy `spsolve`"]
 _ROUNDS, _SAMPLE_SECONDS = 3, 10
+_EXTRAPOLATED = ", extrapolated"
 _LONGEST = 20  # times our own time, for which a peer is given to finish
+_NOT_FOR_SPSOLVE = ("quadratic", "rollers", "bricks", "social", "darcy")  # SciPy's turns are long
 _FEWEST_ROWS = 2500
 
 
@@ -96,7 +97,7 @@ def _against_best(
     for _ in range(_ROUNDS - 1 if work == "single" else 0):
         ours.append(_run("randgs", path))
         theirs.append(_run(winner, path, cap=10 * best.seconds + 1))
-    return _row(title, winner, ours, theirs, target)
+    return _row(title, winner + _EXTRAPOLATED * (work != "single"), ours, theirs, target)
 
 
 def _race(kind: str, paths: Iterable[Path], target: float | None) -> Iterator[Row | str]:
@@ -149,8 +150,10 @@ def grids() -> Iterator[Row | str]:
 
 
 def spsolve() -> Iterator[Row | str]:
+    from meshes import SYSTEMS
+
     late = []
-    for name in ("membrane", "heat", "steel", "labels", "plate", "stokes", "sound", "plume"):
+    for name in (each for each in SYSTEMS if each not in _NOT_FOR_SPSOLVE):
         ours = _run("randgs `spsolve`", path := _mesh(name))
         theirs = _run("SciPy `spsolve`", path, cap=(cap := _LONGEST * ours.seconds / 2))
         if theirs.seconds < cap:
@@ -166,9 +169,8 @@ def sequences() -> Iterator[Row | str]:
     yield _against_best("100 frequencies", _mesh("steel"), ["MUMPS", "rslab"], "sweep", 25)
     yield (study := _against_best("100 parameters", reservoir, multigrids, "study", 6))
     own, fresh = Run(study.ours or math.inf), _run("randgs, no reuse", reservoir, "study")
-    yield Row(
-        study.work, "`reuse=False`", own.seconds, fresh.seconds, [fresh.seconds / own.seconds], 3
-    )
+    ratios = [fresh.seconds / own.seconds]
+    yield Row(study.work, "`reuse=False`" + _EXTRAPOLATED, own.seconds, fresh.seconds, ratios, 3)
     yield _against_best("100 time steps", reservoir, [*multigrids, "CHOLMOD"], "transient", 5)
     yield _against_best(
         "100 steps of a moving source", reservoir, [*multigrids, "CHOLMOD"], "moving", 1

@@ -44,7 +44,13 @@ class Row:
     ratios: list[float]
     target: float | None = None
     accuracy: str = ""
-    pictured_as: str = ""  # its name in the README's picture, if it is in that
+
+
+def mean(work: str, peer: str, rows: list[Row], target: float | None) -> Row:
+    """Over the systems that a peer solves. One that only the peer solves makes it zero."""
+    rounds = zip(*(row.ratios for row in rows if row.ratios), strict=False)
+    means = [statistics.geometric_mean(ratios) if min(ratios) else 0.0 for ratios in rounds]
+    return Row(f"**{work}, geometric mean**", peer, None, None, means, target)
 
 
 def _time(contestant: Callable[[], Any]) -> Timed:
@@ -109,5 +115,5 @@ def rewrite(page: Path, sections: dict[str, str]) -> None:
     text = page.read_text(encoding="utf-8")
     for name, body in sections.items():
         begin, end = f"<!-- begin {name} -->", f"<!-- end {name} -->"
-        text = f"{text[: text.index(begin)]}{begin}\n{body}\n{text[text.index(end) :]}"
+        text = f"{text[: text.index(begin)]}{begin}\n\n{body}\n\n{text[text.index(end) :]}"
     page.write_text(text, encoding="utf-8")

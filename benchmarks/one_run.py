@@ -49,8 +49,8 @@ def warm_up() -> None:
         uneven = scipy.sparse.diags_array(1e9 ** (np.arange(side**2) % 2)) @ grid
         (contestant := made(stored.Problem(uneven, b))).use(scipy.sparse.csr_array(uneven.T))
         contestant.solve(b, 0 * b)
-        for call in warm_up_solves(110, dtype, np.int32):
-            call(b[: 110**2], 1e-12)
+        for call in warm_up_solves(120, dtype, np.int32):
+            call(b[: 120**2], 1e-12)
 
 
 def timed(left: float, call: Any, *arguments: Any, **options: Any) -> tuple[Any, float]:

@@ -1,4 +1,4 @@
-"""The table and the plots of docs/benchmarks.md."""
+"""The tables and the plot of docs/benchmarks.md."""
 
 import re
 import statistics
@@ -15,7 +15,7 @@ _DOCS = Path(__file__).resolve().parents[1] / "docs"
 # Looked up now, since a peer may load a BLAS of its own later.
 _BLAS = next(each for each in threadpoolctl.threadpool_info() if each["user_api"] == "blas")
 _TARGET = re.compile(r" \(target: [^)]*\)")
-_HEADER = "| Work | Peer | randgs | Peer | Ratio (range) | Accuracy: randgs / peer |"
+_HEADER = "| Work | Peer | Our time | Its time | Ratio (range) | Accuracy: randgs / peer |"
 
 
 def _seconds(seconds: float | None) -> str:
@@ -58,60 +58,32 @@ def _setting() -> str:
 
 
 def _plot(rows: list[Row]) -> None:
-    figure = Figure(figsize=(9.5, 1 + 0.24 * len(rows)), layout="constrained")
+    figure = Figure(figsize=(8, 0.9 + 0.26 * len(rows)), layout="constrained")
     axes = figure.subplots()
     for y, row in enumerate(rows):
         middle = statistics.median(row.ratios)
         axes.barh(y, middle - 1, left=1, height=0.65, color="#D55E00" if middle < 1 else "#0072B2")
         axes.plot([min(row.ratios), max(row.ratios)], [y, y], color="black", linewidth=1)
-    labels = [f"{row.work}  vs  {row.peer}".replace("`", "").replace("*", "") for row in rows]
-    axes.set_yticks(range(len(rows)), labels, fontsize=7.5)
+    labels = [f"{row.work.split(', ')[1]} against {row.peer}".replace("`", "") for row in rows]
+    axes.set_yticks(range(len(rows)), labels)
     axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
-    ticks = [0.5, 1, 2, 3, 5, 10, 20, 50]
+    ticks = [0.3, 0.5, 1, 2, 3, 5, 10]
     axes.set_xticks(ticks, [f"{tick}×" for tick in ticks])
-    axes.set_xlabel("Peer's time over ours\n(orange: we are slower; line: range)")
+    axes.set_xlabel(
+        "The best peer's time over that of Solver\n(orange: we are slower; line: range)"
+    )
     axes.minorticks_off()
     axes.axvline(1, color="black", linewidth=0.8)
     axes.grid(axis="x", alpha=0.3)
-    figure.savefig(_DOCS / "benchmarks.png", dpi=130)
+    figure.savefig(_DOCS / "benchmarks.png", dpi=110)
 
 
-def _plot_answers(rows: list[Row]) -> None:
-    """The README's picture."""
-    figure = Figure(figsize=(9, 2.9), layout="constrained")
-    axes = figure.subplots()
-    for shift, label, colour, times in (
-        (
-            -0.2,
-            "the fastest of SciPy's Krylov solvers",
-            "#E69F00",
-            [row.theirs or 0 for row in rows],
-        ),
-        (0.2, "randgs.solve", "#0072B2", [row.ours for row in rows]),
-    ):
-        bars = axes.bar(
-            [x + shift for x in range(len(rows))], times, 0.4, color=colour, label=label
-        )
-    gains = [f"{statistics.median(row.ratios):.1f}×" if row.ratios else "" for row in rows]
-    axes.bar_label(bars, gains, fontsize=7.5)
-    for x, row in enumerate(rows):
-        if not row.ratios:
-            axes.text(x - 0.2, 0, f" {row.peer}", rotation=90, ha="center", va="bottom", size=8)
-    names = [row.pictured_as for row in rows]
-    axes.set_xticks(range(len(rows)), names, rotation=20, fontsize=9)
-    axes.set(ylabel="seconds", title="Time to a relative residual of $10^{-8}$, no preconditioner")
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="upper right")
-    axes.margins(x=0.01, y=0.1)
-    figure.savefig(_DOCS / "answers.png", dpi=130)
-
-
-def write(rows: list[Row], notes: list[str]) -> None:
-    """Put the table and the plot on the page."""
+def write(suite: str, entries: list[Row | str]) -> None:
+    """Put a suite's table and notes on the page."""
+    rows = [each for each in entries if isinstance(each, Row)]
+    notes = [f"- {_TARGET.sub('', each)}" for each in entries if isinstance(each, str)]
     table = [_HEADER, "|---" * 6 + "|", *map(line, rows)]
-    text = "\n".join(
-        [_setting(), "", *table, "", *(f"- {_TARGET.sub('', note)}" for note in notes)]
-    )
-    rewrite(_DOCS / "benchmarks.md", {"results": text})
-    _plot([row for row in rows if row.ratios])
-    _plot_answers([row for row in rows if row.pictured_as])
+    parts = filter(None, ["\n".join(table), "\n".join(notes), f"*{_setting()}*"])
+    rewrite(_DOCS / "benchmarks.md", {suite: "\n\n".join(parts)})
+    if suite == "meshes":
+        _plot([row for row in rows if row.ratios])

@@ -1,5 +1,6 @@
 """The solvers that a user could pick instead, each run to a true residual under a time cap."""
 
+import itertools
 import math
 import os
 import shutil
@@ -17,7 +18,26 @@ from harness import Timed
 RTOL = 1e-8
 _ATTEMPTS = 4  # a recurrence's own residual may end a solve too early
 
+
+def _minres(A: Any, b: np.ndarray, x: Any, rtol: float, callback: Any, **options: Any) -> tuple:
+    """Its own test is relative to ‖A‖ ‖x‖, so every tenth step looks at the true residual."""
+    steps, found = itertools.count(1), []
+
+    def look(x: np.ndarray) -> None:
+        callback(x)
+        if next(steps) % 10 == 0 and residual(A, b, x) <= rtol:
+            found.append(x)
+            raise StopIteration
+
+    try:
+        return sla.minres(A, b, x, rtol=0, callback=look, **options)
+    except StopIteration:
+        return found[0], 0
+
+
 KRYLOV = {
+    "cg": sla.cg,
+    "minres": _minres,
     "bicgstab": sla.bicgstab,
     "gcrotmk": sla.gcrotmk,
     "lgmres": sla.lgmres,
@@ -32,6 +52,15 @@ _FAILED = Timed(math.inf, None)
 
 def residual(A: Any, b: np.ndarray, x: np.ndarray) -> float:
     return float(np.linalg.norm(b - A @ x) / np.linalg.norm(b))
+
+
+def is_hermitian(A: Any) -> bool:
+    return abs(A - A.conj().T).max() <= 1e-12 * abs(A).max()
+
+
+def krylov_for(A: Any) -> list[str]:
+    """The names of those that suit A."""
+    return [name for name in KRYLOV if name not in ("cg", "minres") or is_hermitian(A)]
 
 
 def iterative(name: str, A: Any, b: np.ndarray, make_m: Callable[[Any], Any] | None) -> Peer:

@@ -1,4 +1,4 @@
-"""Time two ranks against two threads, fit the cost model, and rewrite the tables of docs/mpi.md."""
+"""Time two ranks against two threads, fit the cost model, and rewrite their tables in the docs."""
 
 import argparse
 import json
@@ -19,7 +19,7 @@ from harness import machine, rewrite
 
 import randgs
 
-PAGE = Path(__file__).parents[1] / "docs" / "mpi.md"
+PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 TARGET = 1.15
 FEW_ROWS = 4096
 LONG_MESSAGE = 4096

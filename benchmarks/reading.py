@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy.io
+from harness import machine, rewrite
 from scipy import sparse
 
 from randgs.io import MatrixFileError, read_matrix
@@ -60,8 +61,10 @@ def against_mmread(folder: Path, entries: int) -> None:
         "scattered": (scattered(entries), "general"),
         "dense": (dense(entries), "general"),
     }
-    print("| .mtx file | MB | read_matrix (ms) | mmread (ms) | ratio | ratio to mmread + tocsr |")
-    print("|---|---|---|---|---|---|")
+    lines = [
+        "| File | MB | Our time (ms) | `mmread` (ms) | Ratio | Ratio to `mmread` and `tocsr` |"
+    ]
+    lines.append("|---" * 6 + "|")
     path = folder / "matrix.mtx"
 
     def mmread_as_csr() -> object:
@@ -74,10 +77,13 @@ def against_mmread(folder: Path, entries: int) -> None:
             raise SystemExit(f"{name}: the two readers disagree")
         readers = [partial(read_matrix, path), partial(scipy.io.mmread, path), mmread_as_csr]
         ours, bare, converted = median_seconds(readers, rounds=7)
-        print(
+        lines.append(
             f"| {name} | {path.stat().st_size / 1e6:.1f} | {1e3 * ours:.1f} | {1e3 * bare:.1f} "
             f"| {ours / bare:.2f} | {ours / converted:.2f} |"
         )
+    print(table := "\n".join(lines))
+    page = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+    rewrite(page, {"reading": f"{table}\n\n*Measured on {machine()}.*"})
 
 
 def growth(folder: Path, entries: int) -> None:

@@ -1,9 +1,7 @@
 """Race randgs against its peers, and write docs/benchmarks.md. Nothing else may be running."""
 
 import argparse
-import json
 import os
-from dataclasses import asdict
 from pathlib import Path
 
 import answers
@@ -14,42 +12,36 @@ import harness
 import page
 import solvers
 
-CASES = {
-    case.__name__: case
-    for case in (
-        experts.meshes,
-        experts.real,
-        experts.grids,
-        experts.spsolve,
-        experts.sequences,
-        experts.vibration,
-        experts.scaling,
-        answers.unpreconditioned,
-        answers.with_ilu0,
-        answers.product,
+# Each suite is one table of the page.
+SUITES = {
+    "meshes": [experts.meshes, experts.scaling],
+    "real": [experts.real, experts.grids],
+    "spsolve": [experts.spsolve],
+    "sequences": [experts.sequences],
+    "krylov": [answers.unpreconditioned, answers.with_ilu0, answers.product],
+    "gmres": [
+        solvers.long_cycle,
+        solvers.short_cycle,
+        solvers.real_matrices,
+        solvers.ilu0,
+        solvers.start_up,
+    ],
+    "tall": [
         factorizations.gram_schmidt,
         factorizations.sketch,
         factorizations.qr,
         factorizations.weighted,
         factorizations.adaptive,
         factorizations.growth,
-        solvers.long_cycle,
-        solvers.short_cycle,
-        solvers.real_matrices,
-        solvers.ilu0,
-        eigenvalues.eigs,
-        eigenvalues.eigsh,
-        eigenvalues.eigsh_variety,
-        solvers.start_up,
-    )
+    ],
+    "eigen": [experts.vibration, eigenvalues.eigs, eigenvalues.eigsh],
 }
-SAVED = Path(__file__).resolve().parents[1] / "build" / "benchmarks"
 SUFFIXES = {".mtx", ".mat", ".gz", ".rua", ".rb"}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="*", choices=CASES, default=CASES, help="cases to measure")
+    parser.add_argument("--only", nargs="+", choices=SUITES, default=SUITES, help="suites to run")
     parser.add_argument("--rounds", type=int, default=harness.ROUNDS)
     parser.add_argument(
         "--matrices",
@@ -61,20 +53,13 @@ def main() -> None:
     harness.ROUNDS = arguments.rounds
     if arguments.matrices:
         solvers.MATRICES += sorted(p for p in arguments.matrices.rglob("*") if p.suffix in SUFFIXES)
-    SAVED.mkdir(parents=True, exist_ok=True)
     for name in arguments.only:
         entries = []
-        for entry in CASES[name]():
-            print(
-                entry if isinstance(entry, str) else page.line(entry) + page.goal(entry), flush=True
-            )
-            entries.append(entry if isinstance(entry, str) else asdict(entry))
-        (SAVED / f"{name}.json").write_text(json.dumps(entries))
-    files = [SAVED / f"{name}.json" for name in CASES]
-    if all(file.exists() for file in files):
-        entries = [entry for file in files for entry in json.loads(file.read_text())]
-        rows = [harness.Row(**entry) for entry in entries if isinstance(entry, dict)]
-        page.write(rows, [entry for entry in entries if isinstance(entry, str)])
+        for entry in (entry for case in SUITES[name] for entry in case()):
+            entries.append(entry)
+            shown = entry if isinstance(entry, str) else page.line(entry) + page.goal(entry)
+            print(shown, flush=True)
+        page.write(name, entries)
 
 
 if __name__ == "__main__":

@@ -19,6 +19,8 @@ from randgs.linear.costs import COSTS, Costs
 from randgs.orthogonalize.settings import solver_settings
 from randgs.precondition.direct.fill import estimate_fill
 from randgs.precondition.direct.lu import LU
+from randgs.precondition.direct.symbolic import Symbolic
+from randgs.precondition.graph import breadth_first, permuted
 from randgs.precondition.ilu0 import ILU0
 from randgs.precondition.polynomial.polynomial import gmres_polynomial
 from randgs.precondition.polynomial.sliced import sliced
@@ -74,6 +76,42 @@ def _factorizations() -> tuple[float, float]:
     return tuple(scipy.optimize.nnls(counts / np.c_[times], np.ones(len(times)))[0])
 
 
+def _on_meshes() -> dict[str, float]:
+    """What depends on irregular rows, or on multigrid."""
+    mesh, grid = models.mesh(100_000), models.drift(0, 55, 55, 55)
+    mesh = permuted(mesh, breadth_first(mesh))
+    on_mesh, on_grid = (_product(*_operator(each)) / each.nnz for each in (mesh, grid))
+    solve = partial(randgs.solve, grid, models.right_hand_side(grid), M="multigrid")
+    return {
+        "irregular": on_mesh / on_grid,
+        "ilu0": _nanoseconds(ILU0.in_blocks, mesh) / mesh.nnz,
+        "multigrid": _nanoseconds(solve) / grid.nnz,
+    }
+
+
+def _supernodal_and_band() -> dict[str, float]:
+    """The supernodal costs are fitted as SuperLU's are."""
+    counts, times, analyses = [], [], []
+    for sides in ([60] * 2, [200] * 2, [500] * 2, [25] * 3, [45] * 3):
+        A = models.drift(0, *sides)
+        analyses.append(_nanoseconds(lambda A=A: _without_band(A).fill(True)) / A.nnz)
+        fill = (symbolic := _without_band(A)).fill(True)
+        counts.append((1, fill.entries, fill.multiplications))
+        times.append(_nanoseconds(symbolic.factor, _SINGLE, np.inf))
+    fitted = scipy.optimize.nnls(np.array(counts) / np.c_[times], np.ones(len(times)))[0]
+    names = "supernodal", "supernodal_entry", "supernodal_multiplication"
+    strip = Symbolic(models.drift(0.05, 50, 500), False)
+    return dict(zip(names, fitted, strict=True)) | {
+        "analysis": statistics.median(analyses),
+        "band_entry": _nanoseconds(LU, strip.matrix, None, strip) / strip.fill().entries,
+    }
+
+
+def _without_band(A: Any) -> Symbolic:
+    (symbolic := Symbolic(A, True)).band = None
+    return symbolic
+
+
 def measure() -> Costs:
     """Where a cost depends on the matrix, this is its median over three of them."""
     large = models.drift(0.05, 400, 400), models.drift(0.05, 55, 55, 55), models.layers(50)
@@ -87,11 +125,13 @@ def measure() -> Costs:
         small_eigenproblem=_nanoseconds(Schur.of, small) / len(small) ** 3,
         lu_entry=lu_entry,
         lu_multiplication=lu_multiplication,
+        **_on_meshes(),
+        **_supernodal_and_band(),
         **{name: statistics.median(costs[name] for costs in each) for name in each[0]},
     )
 
 
 if __name__ == "__main__":
-    print(f"{machine()}\n{'':20}{'in use':>10}{'measured':>10}")
+    print(f"{machine()}\n{'':26}{'in use':>10}{'measured':>10}")
     for name, measured in asdict(measure()).items():
-        print(f"{name:20}{getattr(COSTS, name):10.3g}{measured:10.3g}")
+        print(f"{name:26}{getattr(COSTS, name):10.3g}{measured:10.3g}")

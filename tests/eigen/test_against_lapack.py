@@ -31,6 +31,7 @@ def vouched_values(problem):
             return None
 
 
+@pytest.mark.thorough
 def test_no_value_is_wrong_and_few_calls_give_up():
     faults, given_up, ordinary = [], 0, 0
     for problem in map(random_problem, range(CASES or 210)):

@@ -49,6 +49,7 @@ def test_signature_starts_with_scipys():
         assert (our.name, our.kind, our.default) == (their.name, their.kind, their.default)
 
 
+@pytest.mark.thorough
 @both_methods
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("which", WHICH)
@@ -71,6 +72,7 @@ def test_restarts_on_panels(dtype, method, on_panels):
     test_every_which_agrees_with_lapack("SI", dtype, method)
 
 
+@pytest.mark.thorough
 @both_methods
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("wrap", [lambda a: a, lambda a: a.toarray(), aslinearoperator])
@@ -195,6 +197,7 @@ def test_bad_arguments(options, message):
         randgs.eigs(**({"A": np.eye(30)} | options))
 
 
+@pytest.mark.thorough
 @both_methods
 @pytest.mark.parametrize(
     "name",
@@ -208,6 +211,7 @@ def test_small_real_matrices_agree_with_lapack(name, method):
     assert_allclose(scores(values, "LM", False), scores(spectrum, "LM", False)[:6], atol=atol)
 
 
+@pytest.mark.thorough
 @both_methods
 @pytest.mark.parametrize("name", ["Si2.mat", "SiH4.mat", "Si5H12.mat"])
 def test_parsec_matrices_agree_with_arpack(name, method):

@@ -39,6 +39,7 @@ def vouched_pairs(problem):
             return None
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("make", "seeds", "share"),
     [
@@ -57,6 +58,7 @@ def test_no_pair_is_wrong_and_few_calls_give_up(make, seeds, share):
     assert given_up <= share * len(seeds)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", [1416, 1426])
 def test_values_graded_beyond_single_precision_are_refused(seed):
     problem = small_problem(seed)

@@ -37,6 +37,7 @@ def stated_accuracy(caught):
 # Any change of units
 
 
+@pytest.mark.thorough
 def test_no_change_of_units_gives_a_wrong_answer_and_matrices_always_succeed():
     faults = []
     for case in map(unit_case, [811, 1335, 2551, 5887, *range(CASES or 120)]):

@@ -60,6 +60,7 @@ def test_certify_refuses():
             randgs.certify(randgs.gram_schmidt(W), **options)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("hostile", [False, True])
 def test_adaptive_bound_fails_no_more_often_than_stated(hostile):
     n, m, failures = 40_000, 16, 0
@@ -76,6 +77,7 @@ def test_adaptive_bound_fails_no_more_often_than_stated(hostile):
     assert failures <= 2
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", ["rgs", "block-rgs"])
 @pytest.mark.parametrize("max_cond", [1.3, 3])
 def test_adaptive_result_after_enlarging(method, max_cond):
@@ -108,6 +110,7 @@ def test_adaptive_refuses(options, message):
         randgs.gram_schmidt(np.eye(4), sketch_size="adaptive", **options)
 
 
+@pytest.mark.thorough
 def test_adaptive_certificate_is_tight_after_delta_was_repaired():
     W = synthetic(30_000, 300)  # numerically singular, so Δ passes 0.1 under a good sketch
     f = randgs.gram_schmidt(W, sketch_size="adaptive")

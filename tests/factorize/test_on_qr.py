@@ -42,6 +42,7 @@ def backward_error(a, b, x):
     return norm(damped * (U.conj().T @ r)) / s[0] if s[0] else norm(x)
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:overflow")  # a huge b's residue
 @pytest.mark.parametrize(("name", "dtype"), CASES)
 def test_hard_matrices(name, dtype):

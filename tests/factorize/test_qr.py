@@ -33,6 +33,7 @@ def assert_as_good_as_lapack(W, Q, R):
     assert factorization_error(W, Q, R) <= max(floor, 10 * factorization_error(W, *reference))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("name", HARD)
 def test_hard_matrices(name, dtype):
@@ -40,6 +41,7 @@ def test_hard_matrices(name, dtype):
     assert_as_good_as_lapack(W, *randgs.qr(W, sketch_size=10 * W.shape[1]))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("name", HARD)
 def test_hard_matrices_on_panels(name, dtype, on_panels):
@@ -48,6 +50,7 @@ def test_hard_matrices_on_panels(name, dtype, on_panels):
     assert_as_good_as_lapack(W, Q, R)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("dtype", [np.float32, np.complex128])
 @pytest.mark.parametrize("route", ["small blocks", "in place"])
 @pytest.mark.parametrize("name", HARD)
@@ -84,6 +87,7 @@ def test_any_rank_scaling_and_concentration(seed, on_panels):
     assert_as_good_as_lapack(W, *randgs.qr(W, sketch_size=9 * m, rng=seed))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(3))
 def test_one_block_conditions_the_singular_matrix_of_figure_1(seed):
     W = np.asfortranarray(synthetic(30_000, 300))
@@ -95,6 +99,7 @@ def test_one_block_conditions_the_singular_matrix_of_figure_1(seed):
     assert factorization_error(W, Q, R) < 10 * eps(W.dtype)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["zeros", "ones", "repeated column", "identity"])
 @pytest.mark.parametrize("rows", [M, 500, SKETCHED_BY_DEFAULT])
 def test_default_path_at_every_height(name, rows):
@@ -109,6 +114,7 @@ def test_complex_columns_by_hand(options):
     assert_allclose(Q.conj().T @ Q, np.eye(2), atol=1e-15)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("overwrite", [False, True])
 @pytest.mark.parametrize(
     "sketch",
@@ -139,6 +145,7 @@ def test_layouts_give_one_result_and_stay_unchanged(rows, tmp_path):
         assert_array_equal(given_as, gaussian((rows, M)))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("overwrite", "most"), [(False, 1.3), (True, 0.3)])
 @pytest.mark.parametrize("order", "CF")
 def test_memory(overwrite, most, order):

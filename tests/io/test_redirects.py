@@ -76,6 +76,7 @@ def test_a_bad_answer(site, second, path, fault):
     assert f"{second.host} (to which the download is redirected) {fault}" in failure(site)
 
 
+@pytest.mark.thorough
 @either_file
 @pytest.mark.parametrize("begins", [False, True])
 def test_a_silent_host(site, second, monkeypatch, path, begins):

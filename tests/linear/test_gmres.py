@@ -300,6 +300,7 @@ def test_residual_never_rises_at_a_restart(name, basis_dtype):
     assert norms[-1] < norms[0] / 2
 
 
+@pytest.mark.thorough
 def test_real_matrices_need_no_more_products_than_scipy(tuned):
     ratios = []
     for name in (

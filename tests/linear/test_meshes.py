@@ -26,6 +26,7 @@ def assert_finds_x(A, units=1.0, dtype=None, **options):
     return s, solver
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_few_steps_and_the_same_answer_twice(name):
     A = SYSTEMS[name]()
@@ -51,6 +52,7 @@ def test_a_complex_b_and_single_precision(name):
     assert_allclose(s.x, x, atol=2e-2)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("missing", [("pyamg",), ("rslab",), ("pyamg", "rslab")], ids=str)
 @pytest.mark.parametrize("name", ["inclusions", "damped waves", "saddle point"])
 def test_without_a_package_it_works_and_says_so(name, missing, monkeypatch):
@@ -69,6 +71,7 @@ def test_rigid_modes_follow_the_reordering_and_the_scaling():
     assert s.iterations < 2 * plain
 
 
+@pytest.mark.thorough
 def test_a_start_and_a_defect_are_in_the_callers_numbering():
     A = SYSTEMS["scattered"]()
     x = gaussian(A.shape[0])
@@ -103,6 +106,7 @@ def test_single_precision_that_fails_is_recovered_from():
     assert_allclose(s.x, x, atol=1e-3)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("has_diagonal", [False, True])
 def test_a_definite_operator_needs_no_long_basis(has_diagonal):
     A, x = diffusion(180), gaussian(180 * 179)

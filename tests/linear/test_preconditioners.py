@@ -83,6 +83,7 @@ def test_columns_share_the_factors(monkeypatch):
     assert len(calls) == 1 and all(column.iterations <= 2 for column in s.columns)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("side", [4, 30, 60])
 def test_singular_systems(side):
     A = laplacian(4 * scipy.sparse.eye_array(side**2) - grid(side, 2))
@@ -120,6 +121,7 @@ def test_a_named_one_that_does_not_exist(options, message):
         randgs.solve(scipy.sparse.csr_array([[0.0, 1], [0, 1]]), np.ones(2), **options)
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(not MATRICES.exists(), reason="the folder of real matrices is absent")
 def test_every_real_matrix():
     paths = {path.name.split(".")[0]: path for path in sorted(MATRICES.rglob("*.*"))}

@@ -117,6 +117,7 @@ def test_matrices_that_are_no_combination_of_a_few():
     assert steps(run(systems)) < 0.6 * steps(run(systems, reuse=False))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("changes_matrix", [False, True])
 def test_it_steps_aside_where_history_does_not_help(changes_matrix):
     def system(k):
@@ -129,6 +130,7 @@ def test_it_steps_aside_where_history_does_not_help(changes_matrix):
     assert sum(each.products for each in solutions) <= 1.2 * sum(each.products for each in fresh)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("M", ["auto", "lu", "ilu0"])
 def test_whatever_comes_next_is_solved(M):
     solver, order = randgs.Solver(K, M, rtol=1e-11), np.random.default_rng(0).permutation(N)
@@ -176,6 +178,7 @@ def test_the_callers_start_is_improved_and_x_may_be_changed():
     assert (s.converged, s.iterations, s.reused_vectors) == (True, 0, 1)
 
 
+@pytest.mark.thorough
 def test_a_long_run_has_flat_memory_and_no_drift():
     A, places = csr_array(MASS + 1e-3 * K), np.linspace(0, 1, N)
     solver, sizes, counts = randgs.Solver(A, "multigrid", memory=2.2e6), [], []

@@ -95,6 +95,7 @@ def test_superlu_out_of_memory_or_indices(M, error, monkeypatch):
     assert randgs.solve(A, np.ones(25), M="auto").converged
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("M", [None, "auto", "ilu0", "spilu", "lu"])
 @pytest.mark.parametrize("decades", [0, 6])
 def test_a_solve_leaves_nothing_for_the_garbage_collector(M, decades):

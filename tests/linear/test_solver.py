@@ -41,6 +41,7 @@ def assert_finds(solver, matrix, x):
     assert_allclose(s.x, x, atol=1e-6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("M", ["auto", "scaling", "ilu0", "spilu", "multigrid", "lu"])
 @pytest.mark.parametrize("units", [1.0, 1e20], ids=["plain", "badly scaled"])
 def test_the_constructor_does_the_only_set_up(M, units, builds):

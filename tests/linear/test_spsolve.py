@@ -17,6 +17,7 @@ pytestmark = [
 ]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("load", ["random", "point"])
 @pytest.mark.parametrize("name", [each for each in SYSTEMS if "scattered" not in each])
 def test_the_backward_error_is_within_ten_times_superlus(name, load):
@@ -35,6 +36,7 @@ def test_units_that_mislead_superlu(side):
     assert_allclose(randgs.spsolve(A, A @ (units * x)) / units, x, atol=1e-10)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("side", [5, SIDE])
 @pytest.mark.parametrize("dtype", [*DTYPES, np.int8, np.int64])
 @pytest.mark.parametrize("shape", [(), (1,), (2,), (9,), (0,)], ids=str)

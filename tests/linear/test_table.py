@@ -16,6 +16,7 @@ from randgs.precondition.table import PRECONDITIONERS
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("degree", [0, 6])
 @pytest.mark.parametrize("preconditioner", ["none", "given", *PRECONDITIONERS])

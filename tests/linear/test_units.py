@@ -41,6 +41,7 @@ def line(n):
     return diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(n, n), format="csr")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("M", [None, "auto"])
 def test_any_change_of_units_gives_the_same_answer_or_a_failure(M):
     failures = 0

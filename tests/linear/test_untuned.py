@@ -153,6 +153,7 @@ def test_deflated_restarts_over_a_polynomial_within_a_small_budget():
     assert peak <= budget + 80 * B.nbytes  # the solve's own vectors, and room that is never touched
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("limit", [0, 1, 50, 700, 2001, 2300])
 def test_max_iterations_bounds_the_products(limit):
     s = randgs.solve(grid(N, 1), B, max_iterations=limit, memory=80 * B.nbytes)

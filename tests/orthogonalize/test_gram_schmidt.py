@@ -84,6 +84,7 @@ def test_textbook_processes_keep_their_textbook_instability():
     assert loss["cgs-gram"] < 1e-10
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", RANDOMIZED)
 @pytest.mark.parametrize("safeguard", [True, False])
 def test_figure_1_stays_well_conditioned(method, safeguard):

@@ -326,6 +326,7 @@ def test_times_from_different_thread_counts_are_flagged():
     assert "NOT COMPARABLE" in plots.cost_figure(mixed).get_suptitle()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("plot", "table"), PLOTS)
 @pytest.mark.parametrize(
     "variant",
@@ -352,6 +353,7 @@ def test_no_legend_covers_a_panel_or_its_title(plot, table, variant):
             assert 0 <= box.x0 < box.x1 <= figure.bbox.x1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("plot", "table"), PLOTS)
 def test_a_users_name_stays_plain_text(plot, table, tmp_path):
     name = r"$\nosuch{ a_1^$ <b>.mtx"
@@ -368,6 +370,7 @@ def test_look_alike_and_stand_in_are_labelled():
     assert "stand-in" in plots.gmres_figure(stand_in).get_suptitle()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [0.0, np.inf, 1.0])
 def test_values_off_a_logarithmic_axis_still_give_a_figure(value, tmp_path):
     plots.save(plots.qr_figure(QR[QR["iteration"] == 1].assign(value=value)), tmp_path / "qr.png")

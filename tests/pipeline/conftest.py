@@ -46,3 +46,8 @@ def write(tmp_path, monkeypatch):
         (tmp_path / name).write_text("import numpy as np\n" + textwrap.dedent(source))
 
     return write
+
+
+def pytest_itemcollected(item):
+    if "small_run" in item.fixturenames:
+        item.add_marker(pytest.mark.slow)

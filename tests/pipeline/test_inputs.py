@@ -55,6 +55,7 @@ def stood_in(offline_run, tmp_path):
     return shutil.copytree(offline_run, tmp_path / "stood in")
 
 
+@pytest.mark.slow
 def test_the_stand_in_lasts_until_the_collection_can_be_reached(stood_in):
     again = snakemake(stood_in, *SIO2)
     assert "Nothing to be done" in again
@@ -70,6 +71,7 @@ def test_the_stand_in_lasts_until_the_collection_can_be_reached(stood_in):
     assert "Nothing to be done" in snakemake(stood_in, *SIO2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("before", ["fresh", "stood_in"])
 def test_a_hand_fetched_archive_counts_as_the_real_matrix_offline(request, before):
     folder = with_one_run_on_sio2(request.getfixturevalue(before))
@@ -96,6 +98,7 @@ def test_the_host_that_failed_is_named(tmp_path, monkeypatch, caplog):
         assert site.host not in message
 
 
+@pytest.mark.slow
 def test_a_key_makes_the_stand_in_an_error(fresh):
     output = snakemake(fresh, "figure3", "--config", "figure3={allow_stand_in: no}", fails=True)
     assert re.search("^Error: figure3.matrix: .*RANDGS_OFFLINE.*allow_stand_in", output, re.M)
@@ -118,6 +121,7 @@ def test_a_faulty_config_gets_one_line_before_any_work(fresh):
     assert not (fresh / "results").exists()
 
 
+@pytest.mark.slow
 def test_only_the_keys_that_a_target_uses_are_checked(fresh):
     np.save(fresh / "snap.npy", np.ones((50, 4)))
     sections = {"figure2": {"n": 1e15}, "survey": {"matrix": "absent.mtx"}}
@@ -130,6 +134,7 @@ def test_only_the_keys_that_a_target_uses_are_checked(fresh):
     assert not (fresh / "results").exists()
 
 
+@pytest.mark.slow
 def test_own_matrix_with_an_awkward_name_reaches_the_report_as_text(finished):
     name = "=a 'b' \"c\", $(d) $\\e$ {f} <!--<script>.npy"
     np.save(finished / name, LAPLACIAN.toarray())
@@ -214,6 +219,7 @@ def test_a_right_hand_side_from_a_file(tmp_path):
             residuals(tmp_path, A, "b.npy")
 
 
+@pytest.mark.slow
 def test_the_survey_and_the_summation_study_in_a_folder_with_braces(fresh):
     fresh = fresh.rename(fresh.with_name("trial {2}"))
     np.save(fresh / "small.npy", LAPLACIAN.toarray()[:40, :40])

@@ -18,6 +18,7 @@ from randgs_paper.pipeline.plan import Plan, run_name
 from randgs_paper.pipeline.stages import function
 
 
+@pytest.mark.slow
 def test_the_shipped_example_runs_and_an_edit_reruns_only_its_runs(fresh):
     fewer = {
         "figure1": {"n": 2000, "dtype": "float32", "sketch": "mine.py:count"},

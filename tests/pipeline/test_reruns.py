@@ -81,6 +81,7 @@ def test_a_stages_digest_covers_every_module_that_it_loads(stage):
     )
 
 
+@pytest.mark.slow
 def test_after_a_kill_the_same_command_finishes_with_the_same_curves(fresh, small_run):
     target = "results/figure1/curves.csv"
     arguments = [target, *SMALL, write_config(fresh, figure1={"method": "rgs"})]

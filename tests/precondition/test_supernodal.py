@@ -81,6 +81,7 @@ assert np.allclose(randgs.factorized(A)(A @ x), x)
 """
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "program",
     [FORK, f"import rslab; rslab.ldlt(A)\n{FORK}", INTERRUPT],

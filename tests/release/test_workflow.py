@@ -99,6 +99,7 @@ def test_a_stored_config_means_the_same_runs(stored):
         assert planned == [[row[key] for key in RUN_KEYS] for row in cases.rows(path)]
 
 
+@pytest.mark.slow
 def test_todays_workflow_has_the_targets_and_plans_a_stored_config(stored, promised, tmp_path):
     assert cases.run_module("randgs", "init", tmp_path)[0] == 0
     output = dry_run(tmp_path, stored)
@@ -107,6 +108,7 @@ def test_todays_workflow_has_the_targets_and_plans_a_stored_config(stored, promi
     assert jobs(output)["timed_qr"] == len(cases.rows(stored / "results/figure4/runs.csv"))
 
 
+@pytest.mark.slow
 def test_an_old_folders_rules_find_their_stages(old_folder, old_jobs):
     """A dry run passes even if a stage is gone."""
 

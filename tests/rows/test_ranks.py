@@ -50,12 +50,15 @@ def launch(ranks, *arguments, last_rank=None):
     return done.stdout
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4])
+@pytest.mark.parametrize(
+    "ranks", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 3, 4))]
+)
 def test_library(ranks):
     output = launch(ranks, *PYTEST, HERE / "on_ranks.py")
     assert output.count(" passed") == ranks
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names a processor of that family")
 def test_ranks_that_round_differently():
     older = {

@@ -18,7 +18,7 @@ from randgs.krylov.system import make_system
 from randgs.linear.backward_error import WeightedTest
 from randgs.precondition.scaling.equilibration import Equilibration
 
-_SIDE = 110  # of a grid on which a solve takes a polynomial
+_SIDE = 120  # of a grid on which a solve takes a polynomial, and which is no narrow band
 _ROWS_FOR_A_POLYNOMIAL = 2000  # below this the wait for its kernels is mostly for nothing
 
 

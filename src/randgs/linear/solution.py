@@ -150,9 +150,8 @@ class Solution:
     @property
     def message(self) -> str:
         """The outcome in words."""
-        state = (
-            f"{in_steps(self.iterations).replace(',', '')}, relative residual {self.residual:.2e}"
-        )
+        steps = in_steps(self.iterations).replace(",", "")
+        state = f"{steps}, relative residual {self.residual:.2e}"
         if not (self.converged or math.isnan(self.backward_error)):
             state += f", backward error {self.backward_error:.1e}"
         words = f"A is singular: {self.defect}" if self.defect else _ADVICE[self.reason]

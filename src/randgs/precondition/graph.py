@@ -122,15 +122,21 @@ def front_width(A: Any, places: np.ndarray | None = None) -> float:
 
 
 def local_order(A: Any) -> np.ndarray | None:
-    """An order in which products find their vector in the cache. None if A has one already.
+    """An order in which products find their vector in the cache. None if A's is about as good.
 
     The unknowns of a node stay together.
     """
     n = A.shape[0]
     if n < CACHED_ROWS or not 0 < A.nnz < 2**31:
         return None
-    if mean_distance(A) < n / 40:
+    if (given := mean_distance(A)) < n / 40:
         return None
+    order = _breadth_first_by_nodes(A)
+    return order if 2 * mean_distance(A, places_of(order)) < given else None
+
+
+def _breadth_first_by_nodes(A: Any) -> np.ndarray:
+    n = A.shape[0]
     size, slots = nodes_of(A)
     if size == 1:
         return breadth_first(A)

@@ -31,6 +31,7 @@ def close(actual, expected, dtype):
     assert_allclose(actual, expected, rtol=0, atol=50 * eps(dtype) * abs(expected).max(initial=0))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("solve", [False, True])
 def test_product_and_gram(dtype, shape, solve):

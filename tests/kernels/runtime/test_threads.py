@@ -42,6 +42,7 @@ def output(process):
     return printed.split()
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_threads(tmp_path):
     code = "print(work(), threading.active_count())"
     runs = [output(python(tmp_path, code, OMP_NUM_THREADS=count)) for count in "125"]
@@ -63,6 +64,7 @@ def test_concurrent_calls_give_the_serial_results():
     assert threadpoolctl.threadpool_info() == blas
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["fork", "spawn", "joblib"])
 def test_worker_processes_after_use_in_the_parent(tmp_path, start):
     code = f"""

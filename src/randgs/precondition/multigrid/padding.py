@@ -26,7 +26,7 @@ class _Padded(Preconditioner):
 
 
 def _by_direction(A: Any, slots: np.ndarray, size: int, pivots: np.ndarray) -> np.ndarray:
-    """An unknown of a short node is pulled most by its neighbours' unknowns of its own direction."""
+    """An unknown of a short node is pulled most by the unknowns of its own direction."""
     nodes = slots // size
     is_short = np.bincount(nodes)[nodes] < size
     directions = np.eye(size)[slots % size] * ~is_short[:, None]
