@@ -69,6 +69,7 @@ def after(facts, steps, rate, **known):
         (STRIP, "multigrid", "sum to about zero"),
         (replace(STRIP, row_sums=RowSums), "lu", "narrow band"),
         (replace(SOLID_WAVES, asymmetry=0.3, is_irregular=True), "block ilu0", "cheap to try"),
+        (replace(SOLID_WAVES, asymmetry=0.3, is_irregular=True, rows=20_000), "ilu0", "cheap"),
         (replace(DIFFUSION, missing=("pyamg",)), "single lu", "small separators"),
         (replace(DIFFUSION, asymmetry=0.3), "single lu", "small separators"),
         (WAVES, "single lu", "small separators"),

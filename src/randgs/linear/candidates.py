@@ -11,6 +11,7 @@ from randgs.linear.forecast import product_cost
 from randgs.linear.plan import DIRECT, Attempt, Earlier, Facts
 from randgs.precondition.direct.band import WIDEST
 from randgs.precondition.direct.symbolic import SMALL_ROWS
+from randgs.precondition.graph import CACHED_ROWS
 
 _MOST_ASYMMETRY = 0.03  # beyond it, a flow dominates multigrid's coarse levels
 _FEWEST_STEPS = 20
@@ -85,8 +86,9 @@ def _for_any_sparse_matrix(facts: Facts, history: Sequence[Attempt]) -> Iterator
         yield from _direct(facts, "A has zeros on its diagonal, as a saddle point has")
     quick = _direct(facts, "the graph of A has small separators, so factoring it is quick")
     yield from (each for each in quick if each.cost < cost)
-    # On a grid, a polynomial gains more from the whole factors than a second thread does.
-    name = "block ilu0" if facts.is_irregular else "ilu0"
+    # Few links may cross between the blocks. And on a grid, a polynomial gains more than threads.
+    is_long = facts.rows >= max(CACHED_ROWS, _FEWEST_STEPS * facts.front())
+    name = "block ilu0" if facts.is_irregular and is_long else "ilu0"
     reason = "A is large and sparse, so an incomplete factorization is cheap to try"
     cheap = [Candidate(cost, name, reason), Candidate(cost, "scaling", "that is cheap to try")]
     # Of a real symmetric A that multigrid does not suit, the ILU(0) is often worse than nothing.

@@ -2,6 +2,7 @@
 
 from randgs.linear.plan import Plan
 
+_EQUILIBRATES = "It equilibrates A, whose rows or columns differ widely in size."
 _WITHOUT = {
     "pyamg": "Multigrid was not considered, because the package pyamg is not installed.",
     "rslab": "Any factorization is SuperLU's, which is slower, because rslab is not installed.",
@@ -29,9 +30,7 @@ class Explanation:
         if not self._plans:
             return "Nothing is chosen yet. The first solve will do that."
         *left, last = self._plans
-        lines = [
-            "It equilibrates A, whose rows or columns differ widely in size."
-        ] * is_equilibrated
+        lines = [_EQUILIBRATES] if is_equilibrated else []
         lines += [f"It tried {each}, because {each.reason}." for each in left]
         lines.append(f"It uses {last}, because {last.reason}.")
         return "\n".join(lines + [_WITHOUT[package] for package in self.missing])
