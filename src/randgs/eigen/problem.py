@@ -60,7 +60,7 @@ class Eigenproblem:
 
     @property
     def has_entries(self) -> bool:
-        return has_entries(self.A) and has_entries(self.M)
+        return is_whole_matrix(self.A) and is_whole_matrix(self.M)
 
     def residual(self, value: complex, x: np.ndarray) -> np.ndarray:
         """A x - value M x. It is real if x is."""
@@ -78,7 +78,7 @@ class Eigenproblem:
         return self.ordinary_row / (ordinary_row_size(self.M, self.probe) if self.M else 1.0)
 
 
-def has_entries(operator: Operator | None) -> bool:
+def is_whole_matrix(operator: Operator | None) -> bool:
     """Whether the whole matrix is at hand, so that it can be scaled and factored."""
     return operator is None or (operator.matrix is not None and operator.space.comm is None)
 

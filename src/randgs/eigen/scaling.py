@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from randgs.eigen.problem import Eigenproblem, has_entries
+from randgs.eigen.problem import Eigenproblem, is_whole_matrix
 from randgs.krylov.magnitudes import term_sizes
 from randgs.krylov.operators import Operator
 from randgs.krylov.scaled import ScaledProducts, bound_like, scaled_entries
@@ -26,7 +26,7 @@ class Scaling:
 
     def of_operator(self, name: str, operator: Operator) -> Operator:
         """A scaled copy if the entries are known, and otherwise scaled products."""
-        if not has_entries(operator):
+        if not is_whole_matrix(operator):
             return bound_like(name, ScaledProducts(operator, self.rows, self.columns), operator)
         return bound_like(name, scaled_entries(operator.matrix, self.rows, self.columns), operator)
 
@@ -62,7 +62,7 @@ def symmetric_scales(
     The rule is d² max(|Mᵢᵢ|, |Aᵢᵢ| / Λ) = 1 for a Λ among the pencil's own ratios of A to M, so any
     change of units leads to the same scaled pencil.
     """
-    if not has_entries(M) and has_even_rows(M, probe):
+    if not is_whole_matrix(M) and has_even_rows(M, probe):
         return None
     sizes = _diagonal(M, np.ones(len(probe), bool))
     if not is_even(sizes, A.space) and (sigma is not None or not sizes.all()):
@@ -95,7 +95,7 @@ def _diagonal(operator: Operator, chosen: np.ndarray) -> np.ndarray:
 
     Of an operator they are estimated by Ruiz's iteration on the chosen rows and columns.
     """
-    if has_entries(operator):
+    if is_whole_matrix(operator):
         return abs(operator.matrix.diagonal()).astype(float) * chosen
     scales = chosen.astype(float)
     for _ in range(_MOST_SWEEPS if chosen.any() else 0):

@@ -12,8 +12,8 @@ from randgs.eigen.inertia import Inertia, Pencil
 from randgs.eigen.problem import (
     ROUNDINGS,
     Eigenproblem,
-    has_entries,
     inverse_type,
+    is_whole_matrix,
     times,
     typical_size,
 )
@@ -77,7 +77,7 @@ class MassInverse(SpectralTransform):
 
     def __init__(self, problem: Eigenproblem, M: Operator) -> None:
         super().__init__(problem)
-        self.is_explicit = problem.inverse is None and has_entries(M)
+        self.is_explicit = problem.inverse is None and is_whole_matrix(M)
         self._inverse = problem.inverse
         if self.is_explicit:
             if not (factored := _factored(M.matrix, problem)):  # the type of error is SciPy's

@@ -14,7 +14,7 @@ from randgs.sketches import SKETCHES, SRHT, Sketch, make_sketch, practical_size
 from randgs.sketches.wrapped import UserSketch, Weighted
 
 _PLANNED_COLUMNS = 500  # when nobody knows how many will come
-_FEWEST_ROWS_PER_COLUMN = 5
+FEWEST_ROWS_PER_COLUMN = 5
 
 
 def embedding(sketch: Sketch, space: Space) -> Sketch:
@@ -81,7 +81,7 @@ class SketchedBasis:
         """The rows of a new sketch, if a basis of so many columns outgrows this one."""
         k, n = self.theta.shape
         if self._sizes_itself or (self.may_replace and columns > max(k, self._capacity)):
-            is_outgrown = k < n and k < _FEWEST_ROWS_PER_COLUMN * columns
+            is_outgrown = k < n and k < FEWEST_ROWS_PER_COLUMN * columns
             return practical_size(2 * columns) if is_outgrown else None
         if k < min(columns, n):
             raise ValueError(f"the sketch has {k} rows, fewer than the basis's {columns} columns")

@@ -9,10 +9,10 @@ from randgs.krylov.operators import Operator
 from randgs.linear.reuse.images import Images
 from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.settings import Settings
+from randgs.orthogonalize.sketched_basis import FEWEST_ROWS_PER_COLUMN
 from randgs.sketches import SRHT, practical_size
 
 MOST_VECTORS = 150
-_FEWEST_ROWS = 5  # of the sketch, for each vector
 _KEPT_SHARE = 0.6  # of the vectors, by a compression
 
 
@@ -91,7 +91,7 @@ class ReducedBasis:
         self._coordinates = np.pad(self._coordinates, ((0, 1), (0, 0)))
         self._coordinates[:, solution] += self._process.append(correction)
         size = self.images.theta.shape[0]
-        if size < min(_FEWEST_ROWS * len(self), self._space.dimension):
+        if size < min(FEWEST_ROWS_PER_COLUMN * len(self), self._space.dimension):
             self._draw_sketch(practical_size(2 * len(self)), self.images.rows)
         else:
             self.images.append(self._vectors[-1])
