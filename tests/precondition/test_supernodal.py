@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+import scipy.sparse
 from eigen_cases import grid
 from mesh_cases import waves
 from solver_cases import diagonal
@@ -33,6 +34,19 @@ def test_negative_pivots_count_eigenvalues(shift):
         np.dtype("d"), 1e9
     )
     assert factors.factors.negative_pivots == (line + line[:, None] < shift).sum()
+
+
+def test_multipliers_with_many_links_hardly_add_fill_and_still_get_pivots():
+    A, eye = grid(60, 2), scipy.sparse.eye_array(3600, format="csr")
+    B = scipy.sparse.csr_array(abs(A) @ abs(A))[::7]
+    entries = []
+    for corner in (None, -100 * eye[: B.shape[0], : B.shape[0]]):
+        saddle = scipy.sparse.block_array([[A, B.T], [B, corner]], format="csr")
+        factors = Symbolic(saddle, True).factor(A.dtype, math.inf)
+        np.testing.assert_allclose(factors.solve(saddle.sum(axis=1)), 1, atol=1e-9)
+        assert factors.factors.negative_pivots == B.shape[0]
+        entries.append(factors.factors.entries)
+    assert entries[0] < 1.1 * entries[1]
 
 
 def test_a_long_chain_is_dissected_since_rslab_is_slow_on_a_deep_tree():

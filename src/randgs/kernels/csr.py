@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from randgs.kernels.runtime.jit import inline, kernel
+from randgs.kernels.runtime.simd import address_of, prefetch
 from randgs.kernels.runtime.tasks import run, share, task
 from randgs.kernels.runtime.team import board_for
 
 _ONE, _TWO, _THREE, _FOUR = (np.uint64(i) for i in range(1, 5))
+_ROWS_AHEAD = np.uint64(8)
 
 
 def arrays(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -74,6 +76,12 @@ def _copy_part(
     starts, columns, values = matrix
     first, last = share(part, parts, order.size, 16)
     for row in range(np.uint64(first), np.uint64(last)):
+        if row + _TWO * _ROWS_AHEAD < order.size:  # the rows come from all over the memory
+            prefetch(address_of(starts, order[row + _TWO * _ROWS_AHEAD]))
+            soon = np.int64(starts[order[row + _ROWS_AHEAD]])
+            prefetch(address_of(columns, soon))
+            prefetch(address_of(values, soon))
+            prefetch(address_of(values, soon) + 64)
         at, source = np.uint64(out[0][row]), np.uint64(order[row])
         for p in range(np.uint64(starts[source]), np.uint64(starts[source + _ONE])):
             out[1][at], out[2][at] = places[columns[p]], values[p]
@@ -108,12 +116,17 @@ def _scale_entries(matrix: tuple, factors: tuple, is_lower: bool, out: tuple) ->
         for p in range(np.uint64(starts[row]), np.uint64(starts[row + _ONE])):
             out[1][at], out[2][at] = columns[p], left[row] * values[p] * right[columns[p]]
             at += np.uint64((columns[p] <= row) | (not is_lower))
-        out[0][row + _ONE] = at
+        out[1][at], out[2][at] = row, 0
+        out[0][row + _ONE] = at = at + np.uint64(is_lower)
 
 
 def scaled(matrix: Any, left: np.ndarray, right: np.ndarray, dtype: Any, is_lower: bool) -> tuple:
-    """SciPy's three arrays of diag(left) A diag(right) in this type, or of its lower triangle."""
-    starts, columns = np.zeros_like(matrix.indptr), np.empty(matrix.nnz, matrix.indices.dtype)
-    out = starts, columns, np.empty(matrix.nnz, dtype)
+    """SciPy's three arrays of diag(left) A diag(right) in this type, or of its lower triangle.
+
+    Each row of a triangle ends in a further zero on the diagonal, which puts that in the pattern.
+    """
+    room = matrix.nnz + len(matrix.indptr)
+    starts, columns = np.zeros_like(matrix.indptr), np.empty(room, matrix.indices.dtype)
+    out = starts, columns, np.empty(room, dtype)
     _scale_entries(arrays(matrix), (left, right), is_lower, out)
     return out[2][: starts[-1]], columns[: starts[-1]], starts

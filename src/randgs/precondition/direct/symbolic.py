@@ -98,9 +98,10 @@ class Symbolic:
 
     def _analyse(self, columns: Any, matches: bool = False) -> supernodal.Analysis:
         """Fill gives a pivot to an unknown without one, if its many links put it late."""
-        A = self.matrix
-        if not (matches or self.is_symmetric):
-            lengths, has_pivot = np.diff(A.indptr), columns.diagonal() != 0
+        A, lengths, has_pivot = self.matrix, np.diff(self.matrix.indptr), columns.diagonal() != 0
+        if self.is_symmetric and not has_pivot.all():
+            columns = _with_late_pivots(columns, A, np.flatnonzero(~has_pivot))
+        elif not (matches or self.is_symmetric):
             matches = bool(has_pivot.all() or lengths[~has_pivot].mean() <= lengths.mean())
         work, links = self._estimate.multiplications, A.nnz / block_size(A) ** 2
         dissects = work > _WORTH_DISSECTING * links and not self._has_few_hubs
@@ -117,6 +118,18 @@ class Symbolic:
         if may_exceed and (peak := analysis.peak_bytes(dtype)) > memory:  # which takes a while
             raise TooLargeError(f"its factors need {peak:,} bytes, more than memory={memory:,}")
         return SupernodalLU(analysis.factor(columns.data), left, right, A.dtype)
+
+
+def _with_late_pivots(lower: Any, A: Any, rows: np.ndarray) -> Any:
+    """A's triangle, with a large pivot in those `rows` that are longer than their neighbours'.
+
+    rslab ties each unknown with a zero pivot to a neighbour, which can double the factors.
+    """
+    lengths, links = np.diff(A.indptr).astype(float), A[rows]
+    links.data = np.ones(links.nnz)
+    late = rows[lengths[rows] ** 2 > links @ lengths]
+    (lower := lower.copy()).data[lower.indptr[late]] = 10 * abs(lower.data).max(initial=0)
+    return lower
 
 
 class SupernodalLU(Preconditioner):
