@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 import scipy.sparse.linalg as theirs
 from library_cases import DTYPES, convection_diffusion, eps, gaussian
-from mesh_cases import SIDE, SYSTEMS, backward_error, diffusion, in_units
+from mesh_cases import SIDE, SYSTEMS, backward_error, diffusion, in_units, with_fixed_rows
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import SparseEfficiencyWarning, csc_array
 
@@ -80,10 +80,37 @@ def test_no_answer_gives_scipys_warning_or_error(side, fault):
         randgs.factorized(A.tocsc())
 
 
-def test_a_large_system_without_a_solution_is_warned_of():
-    A = diffusion(SIDE, is_held=False)
+@pytest.mark.parametrize("side", [12, SIDE])
+@pytest.mark.parametrize("columns", [1, 4])
+def test_a_system_without_a_solution_is_warned_of(side, columns):
+    A = diffusion(side, is_held=False)
     with pytest.warns(theirs.MatrixRankWarning):
-        randgs.spsolve(A, np.ones(SIDE**2))
+        randgs.spsolve(A, np.ones((side**2, columns)))
+
+
+@pytest.mark.thorough
+def test_a_condition_beyond_the_precision_is_warned_of_after_few_steps(monkeypatch):
+    line = scipy.sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(40_000, 40_000))
+    A, b, steps, solve = csc_array(line @ line), np.ones(40_000), [], randgs.Solver.solve
+
+    def counted(*arguments):
+        steps.append((solution := solve(*arguments)).iterations)
+        return solution
+
+    monkeypatch.setattr(randgs.Solver, "solve", counted)
+    with pytest.warns(theirs.MatrixRankWarning, match="working precision"):
+        x = randgs.spsolve(A, b)
+    assert backward_error(A, x, b) < 10 * backward_error(A, theirs.spsolve(A.copy(), b), b)
+    assert sum(steps) < 500
+
+
+@pytest.mark.parametrize("side", [20, SIDE])
+def test_boundary_values_of_zero_are_exactly_zero(side):
+    A = csc_array(with_fixed_rows(diffusion(side)))
+    (b := np.ones(A.shape[0]))[::40] = 0
+    for x in (randgs.spsolve(A, b), randgs.factorized(A)(b)):
+        assert_array_equal(x[::40], 0)
+        assert backward_error(A, x, b) < 1e-14
 
 
 def test_nan_in_one_column_spoils_no_other():

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse
 import si_models
 import unit_cases
-from library_cases import DTYPES, convection_diffusion, eps, gaussian, relative_residual
+from library_cases import DTYPES, convection_diffusion, eps, gaussian
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu, spsolve
@@ -37,6 +37,11 @@ WAYS = {
 every_way = pytest.mark.parametrize("solve", WAYS.values(), ids=WAYS)
 
 
+def exact_residual(A, x, b):
+    """A product in double precision can be off by more than the tolerance."""
+    return np.linalg.norm(b - A @ x.astype(np.clongdouble)) / np.linalg.norm(b)
+
+
 def line(n):
     return diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(n, n), format="csr")
 
@@ -50,11 +55,20 @@ def test_any_change_of_units_gives_the_same_answer_or_a_failure(M):
         s = randgs.solve(A, b, M=M)
         if s.reason in ("converged", "rounding"):
             assert problem.error(units * s.x) < unit_cases.RIGHT, (seed, name, change)
-            assert s.reason == "rounding" or relative_residual(A, s.x, b) < 2e-8
+            assert s.reason == "rounding" or exact_residual(A, s.x, b) < 2e-8
         else:
             assert change not in unit_cases.MUST_SUCCEED, (seed, name, change, s.message)
             failures += 1
     assert failures <= CASES // 50
+
+
+@pytest.mark.parametrize("M", [None, "auto"])
+@pytest.mark.parametrize("seed", [229, 543, 697, 1235, 1583, 1973])
+def test_a_residual_that_rounds_to_a_small_one_is_not_convergence(seed, M):
+    *_, problem, A, b, units = unit_cases.case(seed)
+    s = randgs.solve(A, b, M=M)
+    assert problem.error(units * s.x) < unit_cases.RIGHT
+    assert s.reason == "rounding" or exact_residual(A, s.x, b) < 1.01e-8
 
 
 def test_gmres_is_right_or_says_that_it_failed():

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -21,6 +22,7 @@ _SLACK = 10  # for the difference between two norms of one residual
 _PEAK = 100  # a well-scaled system keeps its speed where a few rows hold most of the residual
 _GROSSLY = 100  # times the tolerance: `gmres` calls an answer within this a success, as SciPy does
 _QUICK_PROBES = 3
+_BLOCK_ENTRIES = 2**20
 
 Measure = tuple[float, float, float]  # max |r / w|, ‖r / w‖ and ‖b / w‖
 
@@ -31,6 +33,16 @@ class Verdict:
 
     backward_error: float
     excess: float
+
+
+def extended_residual(matrix: Any, b: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """b - A x, summed in long double, for an x whose rounding errors would swamp that."""
+    wide, residual = x.astype(np.result_type(x, np.longdouble)), np.empty_like(b)
+    height = max(1, _BLOCK_ENTRIES * len(b) // max(1, matrix.size))
+    for first in range(0, len(b), height):
+        rows = slice(first, first + height)
+        residual[rows] = b[rows] - matrix[rows] @ wide
+    return residual
 
 
 class WeightedTest:

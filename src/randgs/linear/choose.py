@@ -31,7 +31,7 @@ History = Sequence[Attempt]
 Alternatives = Iterator[tuple[float, Plan]]  # each with its cost to the end of the solve
 
 _FIRST_CHECKPOINT, _CHECKPOINT_GROWTH = 6, 0.25  # steps, and a share of the steps so far
-_STEPS_BEFORE_PROBING = 20
+_STEPS_BEFORE_PROBING, _MOST_EXACT_STEPS = 20, 150
 _CLEARLY = 1.3
 _TRIAL_SHARE = 0.3  # of a set-up's cost is spent before a forecast may call for that set-up
 _MOST_DOUBT = 3  # times another preconditioner's cost. A worse forecast may be a mere plateau
@@ -49,7 +49,7 @@ def choose(facts: Facts, history: History) -> Plan | None:
     if not history:
         return _first_plan(facts)
     now = history[-1]
-    if now.outcome in SOLVED:
+    if now.outcome in SOLVED or _is_beyond_the_precision(now):
         return None
     if now.has_failed or (now.is_unstable and facts.preconditioner == "auto"):
         return _after_failure(facts, history)
@@ -67,6 +67,12 @@ def is_worth_probing(facts: Facts, history: History) -> bool:
         return False
     basis = costs.orthogonalization(facts.vector_bytes, min(now.steps, now.restart))
     return not now.product_cost > 3 * basis
+
+
+def _is_beyond_the_precision(now: Attempt) -> bool:
+    """Whether even exact factors gain no digit, as where cond(A) is far above 1 / eps."""
+    is_long = now.plan.preconditioner in EXACT and now.steps >= _MOST_EXACT_STEPS
+    return is_long and digits_between(now.residuals[0], now.residuals[_MOST_EXACT_STEPS]) < 1
 
 
 def _first_plan(facts: Facts) -> Plan | None:

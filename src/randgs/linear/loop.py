@@ -24,18 +24,21 @@ def iterate(setup: Setup, stages: list[Stage], progress: Progress) -> Reason:
     setup.use(progress.system)
     A, history = progress.system.A, list[Attempt]()
     iteration: Iteration | None = None
-    while plan := A.space.agreed(choose, setup.facts_for(progress, history), history):
-        if not (plan.budget or iteration):
+    while True:
+        plan = A.space.agreed(choose, setup.facts_for(progress, history), history)
+        if not ((budget := plan.budget if plan else 0) or iteration):
+            if not plan:
+                break
             products = A.products
             history.append(setup.build(plan, A))
             progress.count_products(A.products - products if plan.degree else 0)
             continue
         attempt, iteration = history[-1], iteration or setup.start(history[-1], progress)
         try:
-            attempt.outcome = iteration.advance(plan.budget) if plan.budget else iteration.finish()
+            attempt.outcome = iteration.advance(budget) if budget else iteration.finish()
         except validation.NonFiniteError:
             attempt.outcome = Reason.NON_FINITE
-        if attempt.outcome or not plan.budget:
+        if attempt.outcome or not budget:
             stages.append(stage_of(attempt, iteration, setup.polynomial))
             iteration = None
     setup.settle(history)

@@ -11,14 +11,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
-from scipy.sparse.csgraph import dijkstra
 
-from randgs.krylov.magnitudes import term_sizes
+from randgs.krylov.magnitudes import rounding_noise, term_sizes
 from randgs.krylov.progress import Limits, Progress, Reason
 from randgs.krylov.system import System
-from randgs.linear.backward_error import Verdict, WeightedTest
-from randgs.precondition.matching import structural_defect
+from randgs.linear.backward_error import Verdict, WeightedTest, extended_residual
+from randgs.precondition.matching import driven_unknowns, structural_defect
 from randgs.validation import NonFiniteError
 
 _MOST_CORRECTIONS = 60  # enough to follow a decay through the whole range of float64
@@ -27,7 +25,7 @@ _MARGIN = 0.3  # a correction aims that far below what is missing
 _NEAR_ROUNDING = 1e3  # a solve that fails within this factor of rounding can still be refined
 _WORTH_POLISHING = 16  # times the tolerance
 _WORTH_KEEPING = 1e-3  # the backward error of a failed solve on an operator that was not scaled
-_NULL_VECTOR = "it maps some vector to nothing but rounding errors"
+NULL_VECTOR = "it maps some vector to nothing but rounding errors"
 
 Restore = Callable[[np.ndarray], np.ndarray]  # gives x for an iterate of the scaled system
 
@@ -121,8 +119,13 @@ class Refinement:
 
     def _passes(self) -> bool:
         """Apply both tests, and record the verdict."""
-        self.verdict = self._test.judge(self._system.b, self.x, self.residual, self._rtol)
-        is_small = self.verdict.excess <= 1 and self.norm <= self._limits.tolerance
+        b, tolerance = self._system.b, self._limits.tolerance
+        may_be_luck = self._equilibration.has_entries and self.norm <= tolerance
+        if may_be_luck and rounding_noise(self._system.A, self.x) > tolerance:
+            self.residual = extended_residual(self._system.A.matrix, b, self.x)
+            self.norm = self._norm_of(self.residual)
+        self.verdict = self._test.judge(b, self.x, self.residual, self._rtol)
+        is_small = self.verdict.excess <= 1 and self.norm <= tolerance
         if passes := is_small and not self.defect:
             self.reason = Reason.CONVERGED
         return passes
@@ -137,13 +140,13 @@ class Refinement:
             if rest.excess <= 1:
                 if not (has_met_its_aim and self._passes_once_polished()):
                     self.reason = Reason.ROUNDING
-                    self.defect = _NULL_VECTOR * self._equilibration.is_null_vector(self.x)
+                    self.defect = NULL_VECTOR * self._equilibration.is_null_vector(self.x)
                 return
             if idle >= _PATIENCE or not (has_met_its_aim or rest.is_near_rounding):
                 break
             if driven is None:
                 matrix = None if self._test.is_one_field else self._system.A.matrix
-                driven = _driven_unknowns(matrix, self._system.b)
+                driven = driven_unknowns(matrix, self._system.b)
             gain = _MARGIN / min(rest.excess, self._test.rounding**-0.5)
             self._accept(driven * self._corrected(rest.residual, gain))
             if self._passes():
@@ -187,7 +190,7 @@ class Refinement:
             system, restore = self._equilibration.system_for(self._system.b, x0)
             progress = self._run(system, self._rtol, 1.0, restore)
             self._accept(restore(progress.answer.x))
-        self.defect = _NULL_VECTOR * (progress.is_singular and self.reason is not Reason.CONVERGED)
+        self.defect = NULL_VECTOR * (progress.is_singular and self.reason is not Reason.CONVERGED)
 
     def _corrected(self, residual: np.ndarray, gain: float) -> np.ndarray:
         x, in_rows = self.x, self._equilibration.in_rows
@@ -229,13 +232,3 @@ class Refinement:
             self.defect = structural_defect(matrix) or self.defect
         if self.defect and self.reason is not Reason.NON_FINITE:
             self.reason = Reason.BREAKDOWN
-
-
-def _driven_unknowns(matrix: Any, b: np.ndarray) -> Any:
-    """False where no chain of entries leads from b. There x is exactly zero."""
-    if matrix is None or b.all():
-        return True
-    if not b.any():
-        return False
-    influences = (scipy.sparse.csr_array(matrix, copy=True) != 0).T
-    return np.isfinite(dijkstra(influences, indices=np.flatnonzero(b), min_only=True))

@@ -13,8 +13,9 @@ from scipy.sparse.linalg import MatrixRankWarning, splu
 
 from randgs import validation
 from randgs.aliases import Array, MatrixLike
-from randgs.linear.factors import RefinedFactors, residual_and_error
+from randgs.linear.factors import REFINABLE, ROUNDINGS, RefinedFactors, residual_and_error
 from randgs.linear.plan import SOLVED
+from randgs.linear.refinement import NULL_VECTOR
 from randgs.linear.solver import Solver
 from randgs.precondition.direct.superlu import SingularError, require_full_pattern
 from randgs.precondition.direct.symbolic import SMALL_ROWS
@@ -22,7 +23,6 @@ from randgs.sparse import checked_csr
 
 _ORDERINGS = ("NATURAL", "MMD_ATA", "MMD_AT_PLUS_A", "COLAMD")
 _MOST_ITERATED_COLUMNS = 3  # for more, a factorization is the better bet
-_ROUNDINGS, _REFINABLE = 8, 1e8  # in the backward error of the worst equation
 _MEMORY = 2**33
 _BLOCK_BYTES = 2**26  # of the right-hand sides that go through the factors together
 
@@ -199,12 +199,10 @@ def _solve_dense(A: Any, b: np.ndarray) -> np.ndarray:
     if not b.size:
         return b.copy()
     may_iterate = len(b) > SMALL_ROWS and b.shape[1] <= _MOST_ITERATED_COLUMNS
-    if not (may_iterate and np.isfinite(b).all()):
-        return RefinedFactors(A).solve(b)
-    if not np.diff(A.indptr).all():
-        require_full_pattern(A)
-    x, defect = _iterated(A, b)
-    x = RefinedFactors(A).solve(b) if x is None else x
+    x, defect = _iterated(A, b) if may_iterate and np.isfinite(b).all() else (None, "")
+    if x is None:
+        x = (factors := RefinedFactors(A)).solve(b)
+        defect = defect or NULL_VECTOR * any(map(factors.is_null_vector, x.T))
     if defect:
         _warn(f"Matrix is singular to working precision: {defect}", MatrixRankWarning, 4)
     return x
@@ -212,15 +210,17 @@ def _solve_dense(A: Any, b: np.ndarray) -> np.ndarray:
 
 def _iterated(A: Any, b: np.ndarray) -> tuple[np.ndarray | None, str]:
     """x, if even its tiniest entries satisfy their equations; and what shows A to be singular."""
+    if not np.diff(A.indptr).all():
+        require_full_pattern(A)
     solver = Solver(A, rtol=0, memory=_MEMORY, reuse=False)
     if (solution := solver.solve(b)).reason not in SOLVED:
         return None, solution.defect
     x = solution.x.reshape(b.shape)
     residual, error = residual_and_error(A, b, x)
-    if _ROUNDINGS < error < _REFINABLE:
+    if ROUNDINGS < error < REFINABLE:
         x = x + solver.solve(residual, rtol=0.1 / error).x.reshape(b.shape)
         error = residual_and_error(A, b, x)[1]
-    return x if error <= 2 * _ROUNDINGS else None, ""
+    return x if error <= 2 * ROUNDINGS else None, ""
 
 
 def _solve_sparse(solve_block: Callable[..., Array], b: Any) -> Any:

@@ -1,10 +1,10 @@
-"""Structural singularity: a row that no matching can give an unknown of its own."""
+"""What the pattern alone decides: that A is singular, or that some of x is exactly zero."""
 
 from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import maximum_flow
+from scipy.sparse.csgraph import dijkstra, maximum_flow
 
 
 def structural_defect(A: Any) -> str | None:
@@ -27,3 +27,13 @@ def structural_defect(A: Any) -> str | None:
         f"row {unmatched[0]} (counted from 0) is unmatched: it has no unknown left to "
         f"determine{others}"
     )
+
+
+def driven_unknowns(matrix: Any, b: np.ndarray) -> Any:
+    """False where no chain of entries leads from b. There x is exactly zero."""
+    if matrix is None or b.all():
+        return True
+    if not b.any():
+        return False
+    influences = (scipy.sparse.csr_array(matrix, copy=True) != 0).T
+    return np.isfinite(dijkstra(influences, indices=np.flatnonzero(b), min_only=True))
