@@ -12,6 +12,9 @@ import scipy.sparse.linalg as sla
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from stored import Problem
 
+# PARDISO's settings for a saddle point: threaded dissection, refinement, scaling and matching.
+_MATCHING = {1: 1, 2: 3, 8: 2, 10: 8, 11: 1, 13: 1, 21: 1}
+
 
 class Contestant:
     def __init__(self, problem: Problem, rtol: float, is_symmetric: bool, **options: Any) -> None:
@@ -101,6 +104,8 @@ class Pardiso(Contestant):
             kind, upper = 2 if self.is_definite else -2, scipy.sparse.triu(A, 1, "csr")
             A = upper + scipy.sparse.diags_array(A.diagonal() + 1e-300)
         self.A, self.solver = scipy.sparse.csr_matrix(A), pypardiso.PyPardisoSolver(kind)
+        for number, value in self.options.get("iparm", {}).items():
+            self.solver.set_iparm(number, value)
         self.solver.factorize(self.A)
 
     def solve(self, b: np.ndarray, start: np.ndarray) -> np.ndarray:
@@ -179,6 +184,7 @@ CONTESTANTS = {
     "randgs `spsolve`": (partial(Spsolve, is_ours=True), "randgs", ""),
     "CHOLMOD": (Cholmod, "sksparse", "DIRECT_PYTHON"),
     "PARDISO": (Pardiso, "pypardiso", "PARDISO_PYTHON"),
+    "PARDISO, matching": (partial(Pardiso, iparm=_MATCHING), "pypardiso", "PARDISO_PYTHON"),
     "MUMPS": (Mumps, "mumps", "DIRECT_PYTHON"),
     "rslab": (Rslab, "rslab", ""),
     "PETSc ILU": (partial(Petsc, preconditioner="ilu"), "petsc4py", "PETSC_PYTHON"),

@@ -24,7 +24,7 @@ from randgs.precondition.direct.fill import estimate_fill
 from randgs.precondition.matching import structural_defect
 
 _PEERS = [name for name in CONTESTANTS if not name.startswith("randgs")]
-_DIRECT = ["CHOLMOD", "PARDISO", "MUMPS", "rslab", "SciPy `spsolve`"]
+_DIRECT = ["CHOLMOD", "PARDISO", "PARDISO, matching", "MUMPS", "rslab", "SciPy `spsolve`"]
 _ROUNDS, _SAMPLE_SECONDS = 3, 10
 _EXTRAPOLATED = ", extrapolated"
 _LONGEST = 20  # times our own time, for which a peer is given to finish
@@ -70,7 +70,8 @@ def _suited(problem: stored.Problem) -> list[str]:
     has_pivots = is_real and A.diagonal().all()
     names = [name for name in _PEERS if has_pivots or name in _DIRECT]
     names = [name for name in names if problem.is_definite or name != "CHOLMOD"]
-    names = [name for name in names if is_real or name != "PARDISO"]
+    names = [name for name in names if is_real or "PARDISO" not in name]
+    names = [name for name in names if not problem.is_definite or "matching" not in name]
     is_solid = estimate_fill(A).multiplications > 2e4 * A.nnz
     return sorted(names, key=lambda name: (name in _DIRECT) == is_solid)
 
