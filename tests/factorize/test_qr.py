@@ -22,6 +22,7 @@ from randgs.factorize import one_block
 from randgs.rows.space import Space
 
 SKETCHED_BY_DEFAULT = 60_000  # rows
+COMPLEX = [np.complex64, np.complex128]
 
 
 def assert_as_good_as_lapack(W, Q, R):
@@ -34,31 +35,19 @@ def assert_as_good_as_lapack(W, Q, R):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize(
+    "dtype", [np.float64, np.float32, *(pytest.param(t, marks=pytest.mark.slow) for t in COMPLEX)]
+)
+@pytest.mark.parametrize("route", ["BLAS", "panels", "small blocks", "in place"])
 @pytest.mark.parametrize("name", HARD)
-def test_hard_matrices(name, dtype):
-    W = HARD[name](dtype).astype(dtype)
-    assert_as_good_as_lapack(W, *randgs.qr(W, sketch_size=10 * W.shape[1]))
-
-
-@pytest.mark.thorough
-@pytest.mark.parametrize("dtype", DTYPES)
-@pytest.mark.parametrize("name", HARD)
-def test_hard_matrices_on_panels(name, dtype, on_panels):
-    W = HARD[name](dtype).astype(dtype)
-    Q, R = randgs.qr(W, sketch_size=10 * W.shape[1])
-    assert_as_good_as_lapack(W, Q, R)
-
-
-@pytest.mark.thorough
-@pytest.mark.parametrize("dtype", [np.float32, np.complex128])
-@pytest.mark.parametrize("route", ["small blocks", "in place"])
-@pytest.mark.parametrize("name", HARD)
-def test_hard_matrices_on_the_other_routes(name, route, dtype, monkeypatch, on_panels):
+def test_hard_matrices(name, route, dtype, monkeypatch, request):
+    if route != "BLAS":
+        request.getfixturevalue("on_panels")
     if route == "small blocks":
         monkeypatch.setattr(one_block, "factor", lambda *_: None)
     W = HARD[name](dtype).astype(dtype)
-    factors = randgs.qr(W.copy(order="F"), route == "in place", sketch_size=10 * W.shape[1])
+    given = W if route in ("BLAS", "panels") else W.copy(order="F")
+    factors = randgs.qr(given, route == "in place", sketch_size=10 * W.shape[1])
     assert_as_good_as_lapack(W, *factors)
 
 

@@ -5,8 +5,11 @@ A file of its own: xdist starts files with few tests last, when the small run is
 
 import json
 
+import pytest
 from pipeline.conftest import small_run  # noqa: F401
 from release import cases, surface
+
+pytestmark = pytest.mark.slow
 
 
 def keys(value):

@@ -50,9 +50,8 @@ def launch(ranks, *arguments, last_rank=None):
     return done.stdout
 
 
-@pytest.mark.parametrize(
-    "ranks", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 3, 4))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("ranks", [2, 1, 3, 4])
 def test_library(ranks):
     output = launch(ranks, *PYTEST, HERE / "on_ranks.py")
     assert output.count(" passed") == ranks
