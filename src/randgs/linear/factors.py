@@ -1,6 +1,5 @@
 """A factorization of the equilibrated matrix, whose solves are refined until rounding remains."""
 
-import contextlib
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from randgs.precondition.matching import driven_unknowns
 from randgs.precondition.scaling.equilibration import Equilibration
 from randgs.precondition.structure import Structure
 
-ROUNDINGS, REFINABLE = 8, 1e8  # in the backward error of the worst equation
+_ROUNDINGS, REFINABLE = 4, 1e8  # in the backward error of the worst equation
 _MOST_REFINEMENTS = 5
 
 
@@ -27,37 +26,26 @@ class RefinedFactors:
         self.is_null_vector = equilibration.is_null_vector
         symbolic = Structure(system.A, system.weights).symbolic if has_many_rows(A) else None
         self._lu = LU(system.A.matrix, symbolic=symbolic)
-        self._band = system.A.matrix if symbolic and symbolic.band else None
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         """For the columns of b, in one pass over the factors."""
         if not b.size:
             return b.copy()
         with np.errstate(all="ignore"):  # as in SciPy, NaN in b gives NaN in x
-            x, error = self._refined(b)
-            # Pivoting can carry one row along a whole beam, and its errors with it.
-            if (band := self._band) is not None and ROUNDINGS < error < np.inf:
-                with contextlib.suppress(ValueError):
-                    self._band, self._lu = None, LU(band)
-                    x = min((x, error), self._refined(b), key=lambda each: each[1])[0]
-        return x
-
-    def _refined(self, b: np.ndarray) -> tuple[np.ndarray, float]:
-        x = self._unrefined(b)
-        residual, error = residual_and_error(self._A, b, x)
-        if error > REFINABLE:  # as from noise in the place of a boundary value of zero
-            for column, load in zip(x.T, b.T, strict=True):
-                column *= driven_unknowns(self._A, load)
+            x = self._unrefined(b)
             residual, error = residual_and_error(self._A, b, x)
-        for _ in range(_MOST_REFINEMENTS):
-            if not error > ROUNDINGS / 2:
-                break
-            better = x + self._unrefined(residual)
-            residual, smaller = residual_and_error(self._A, b, better)
-            if not 2 * smaller < error:
-                return (better, smaller) if smaller < error else (x, error)
-            x, error = better, smaller
-        return x, error
+            if error > REFINABLE:  # as from noise in the place of a boundary value of zero
+                for column, load in zip(x.T, b.T, strict=True):
+                    column *= driven_unknowns(self._A, load)
+                residual, error = residual_and_error(self._A, b, x)
+            for _ in range(_MOST_REFINEMENTS):
+                if not error > _ROUNDINGS:
+                    break
+                better = x + self._unrefined(beyond_rounding(self._A, b, x, residual))
+                residual, smaller = residual_and_error(self._A, b, better)
+                x = better if smaller < error else x
+                error = smaller if 2 * smaller < error else 0.0
+        return x
 
     def _unrefined(self, b: np.ndarray) -> np.ndarray:
         if self._scaling:
@@ -75,3 +63,10 @@ def residual_and_error(A: Any, b: np.ndarray, x: np.ndarray) -> tuple[np.ndarray
             error, magnitudes.weigh(csr.arrays(A), vectors, 0.0, double.tiny / double.eps)[0]
         )
     return residual, error / double.eps
+
+
+def beyond_rounding(A: Any, b: np.ndarray, x: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """The residual without its noise. Correcting that of large equations spoils small ones."""
+    terms = [magnitudes.multiply(csr.arrays(A), np.ascontiguousarray(abs(each))) for each in x.T]
+    noise = np.finfo(float).eps * (np.transpose(terms) + abs(b))
+    return np.where(abs(residual) > 2 * noise, residual, 0)

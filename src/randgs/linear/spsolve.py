@@ -13,7 +13,12 @@ from scipy.sparse.linalg import MatrixRankWarning, splu
 
 from randgs import validation
 from randgs.aliases import Array, MatrixLike
-from randgs.linear.factors import REFINABLE, ROUNDINGS, RefinedFactors, residual_and_error
+from randgs.linear.factors import (
+    REFINABLE,
+    RefinedFactors,
+    beyond_rounding,
+    residual_and_error,
+)
 from randgs.linear.plan import SOLVED
 from randgs.linear.refinement import NULL_VECTOR
 from randgs.linear.solver import Solver
@@ -23,6 +28,8 @@ from randgs.sparse import checked_csr
 
 _ORDERINGS = ("NATURAL", "MMD_ATA", "MMD_AT_PLUS_A", "COLAMD")
 _MOST_ITERATED_COLUMNS = 3  # for more, a factorization is the better bet
+_ROUNDINGS = 8  # in the backward error of the worst equation
+_MOST_CORRECTIONS = 3
 _MEMORY = 2**33
 _BLOCK_BYTES = 2**26  # of the right-hand sides that go through the factors together
 
@@ -217,10 +224,12 @@ def _iterated(A: Any, b: np.ndarray) -> tuple[np.ndarray | None, str]:
         return None, solution.defect
     x = solution.x.reshape(b.shape)
     residual, error = residual_and_error(A, b, x)
-    if ROUNDINGS < error < REFINABLE:
-        x = x + solver.solve(residual, rtol=0.1 / error).x.reshape(b.shape)
-        error = residual_and_error(A, b, x)[1]
-    return x if error <= 2 * ROUNDINGS else None, ""
+    for _ in range(_MOST_CORRECTIONS):
+        if not _ROUNDINGS < error < REFINABLE:
+            break
+        correction = solver.solve(beyond_rounding(A, b, x, residual), rtol=0.1 / error).x
+        residual, error = residual_and_error(A, b, x := x + correction.reshape(b.shape))
+    return x if error <= 2 * _ROUNDINGS else None, ""
 
 
 def _solve_sparse(solve_block: Callable[..., Array], b: Any) -> Any:
