@@ -113,6 +113,12 @@ def test_boundary_values_of_zero_are_exactly_zero(side):
         assert backward_error(A, x, b) < 1e-14
 
 
+@pytest.mark.parametrize("pivot, load", [(1.0, np.inf), (1e-300, 1e100)])
+def test_an_infinite_answer_gives_no_warning_as_in_scipy(pivot, load):
+    A, b = csc_array(np.diag([pivot, 2, 3])), np.array([load, 1, 1])
+    assert randgs.spsolve(A, b)[0] == theirs.spsolve(A, b)[0] == np.inf
+
+
 def test_nan_in_one_column_spoils_no_other():
     A, x = diffusion(SIDE), gaussian((SIDE * (SIDE - 1), 2))
     (b := A @ x)[3, 1] = np.nan

@@ -209,7 +209,8 @@ def _solve_dense(A: Any, b: np.ndarray) -> np.ndarray:
     x, defect = _iterated(A, b) if may_iterate and np.isfinite(b).all() else (None, "")
     if x is None:
         x = (factors := RefinedFactors(A)).solve(b)
-        defect = defect or NULL_VECTOR * any(map(factors.is_null_vector, x.T))
+        finite = x.T[np.isfinite(x).all(axis=0)]
+        defect = defect or NULL_VECTOR * any(map(factors.is_null_vector, finite))
     if defect:
         _warn(f"Matrix is singular to working precision: {defect}", MatrixRankWarning, 4)
     return x
