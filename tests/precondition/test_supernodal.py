@@ -37,10 +37,11 @@ def test_negative_pivots_count_eigenvalues(shift):
 
 
 def test_multipliers_with_many_links_hardly_add_fill_and_still_get_pivots():
-    A, eye = grid(60, 2), scipy.sparse.eye_array(3600, format="csr")
-    B = scipy.sparse.csr_array(abs(A) @ abs(A))[::7]
+    links = scipy.sparse.triu(grid(16, 3), 1, "coo")  # flows along these balance at each node
+    nodes = scipy.sparse.eye_array(16**3, format="csc")
+    A, B = scipy.sparse.eye_array(links.nnz), (nodes[:, links.row] - nodes[:, links.col])[1:]
     entries = []
-    for corner in (None, -100 * eye[: B.shape[0], : B.shape[0]]):
+    for corner in (None, -100 * nodes[1:, 1:]):
         saddle = scipy.sparse.block_array([[A, B.T], [B, corner]], format="csr")
         factors = Symbolic(saddle, True).factor(A.dtype, math.inf)
         np.testing.assert_allclose(factors.solve(saddle.sum(axis=1)), 1, atol=1e-9)
