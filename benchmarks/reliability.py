@@ -43,6 +43,8 @@ _REFERENCE_SECONDS = 120  # for SciPy, and for a case's truth
 _IDLE_FACTOR = 30  # of the clock's time over the CPU's, which ends a deadlock
 _TIMERS = (-signal.SIGPROF, -signal.SIGALRM)  # as exit codes
 
+Maker = Callable[[int], families.Case]  # from a seed
+
 
 @dataclass(frozen=True)
 class Row:
@@ -211,12 +213,12 @@ class Task:
     done: dict[tuple[str, int], Row] = field(default_factory=dict)
 
 
-def _run_case(task: Task, ways: list[str], most_rows: float, pipe: Connection) -> None:
+def _run_case(task: Task, ways: list[str], make: Maker, pipe: Connection) -> None:
     """Sends each row twice: as killed before its attempt, and with the outcome after it."""
     blank = Row(task.seed, families.name_of(task.seed), "truth", verdict="no truth")
     pipe.send(blank)
     with Stopwatch().running(_REFERENCE_SECONDS):
-        case = families.case(task.seed, most_rows)
+        case = make(task.seed)
         systems = [*case.systems, *([case.block] if case.block else [])]
         for system in systems:
             _ = system.x
@@ -233,9 +235,9 @@ def _run_case(task: Task, ways: list[str], most_rows: float, pipe: Connection) -
             pipe.send(row)
 
 
-def _work(ways: list[str], most_rows: float, pipe: Connection) -> None:
+def _work(ways: list[str], make: Maker, pipe: Connection) -> None:
     while task := pipe.recv():
-        _run_case(task, ways, most_rows, pipe)
+        _run_case(task, ways, make, pipe)
         pipe.send(None)
 
 
@@ -250,10 +252,10 @@ def _warm_up(ways: list[str]) -> None:
 
 
 class Worker:
-    def __init__(self, ways: list[str], most_rows: float) -> None:
+    def __init__(self, ways: list[str], make: Maker) -> None:
         self.pipe, theirs = multiprocessing.Pipe()
         context = multiprocessing.get_context("fork")
-        self.process = context.Process(target=_work, args=(ways, most_rows, theirs), daemon=True)
+        self.process = context.Process(target=_work, args=(ways, make, theirs), daemon=True)
         self.process.start()
         theirs.close()
 
@@ -280,13 +282,13 @@ class Worker:
         return row.way != "truth"
 
 
-def run(seeds: list[int], ways: list[str], jobs: int, most_rows: float) -> Iterator[list[Row]]:
+def run(seeds: list[int], ways: list[str], jobs: int, make: Maker) -> Iterator[list[Row]]:
     """The rows of each case, as it ends."""
     tasks, idle = deque(map(Task, seeds)), []
     busy: dict[Any, Worker] = {}
     while tasks or busy:
         while tasks and len(busy) < jobs:
-            worker = idle.pop() if idle else Worker(ways, most_rows)
+            worker = idle.pop() if idle else Worker(ways, make)
             worker.begin(tasks.popleft())
             busy[worker.pipe] = worker
         for pipe in wait(list(busy)):
@@ -362,6 +364,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--out", type=Path, required=True, help="a CSV file of all attempts")
     parser.add_argument("--family", choices=families.FAMILIES, help="take only this one's seeds")
+    parser.add_argument("--rows", type=int, help="about this size, instead of a seeded one")
     parser.add_argument("--most-rows", type=int, default=math.inf)
     parser.add_argument(
         "--ways",
@@ -379,12 +382,13 @@ def main() -> None:
     seeds = itertools.count(arguments.first)
     chosen = (seed for seed in seeds if arguments.family in (None, families.name_of(seed)))
     seeds = list(itertools.islice(chosen, arguments.cases))
+    make = partial(families.case, most_rows=arguments.most_rows, rows=arguments.rows)
     rows: list[Row] = []
     with threadpool_limits(1), arguments.out.open("w", newline="") as file:
         _warm_up(ways)
         table = csv.DictWriter(file, [each.name for each in fields(Row)])
         table.writeheader()
-        for ended in run(seeds, ways, arguments.jobs, arguments.most_rows):
+        for ended in run(seeds, ways, arguments.jobs, make):
             rows += ended
             table.writerows(map(asdict, ended))
             file.flush()

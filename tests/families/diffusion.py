@@ -102,13 +102,15 @@ def slow_decay(rng, rows):
 
 def mean_zero(rng, rows):
     """An insulated body, with dense rows whose multipliers fix its mean and its first moments."""
-    grid = plane_or_box(rng, min(rows, 20_000))
     # The largest have so many moments that the border holds two million entries.
-    moments = 52 if rows > 28_000 else rng.choice([1, 1, 3])
-    x, y = grid.points[:2]
+    is_large = rows > 14_000
+    grid = plane_or_box(rng, 20_000 if is_large else rows)
+    moments, (x, y) = 52 if is_large else rng.choice([1, 1, 3]), grid.points[:2]
     border = [np.cos(np.pi * (j // 8) * x) * np.cos(np.pi * (j % 8) * y) for j in range(moments)]
-    C = csr_array(np.array(border) * rng.choice([1, 1 / grid.n]))
-    A = saddle_point(grid.conduction(np.exp(rng.uniform(0, 3) * grid.random_field(rng))), C)
+    # Sums in place of means become pivots, and then a large one's truth takes minutes.
+    C = csr_array(np.array(border) * (1 if rows < 5000 and rng.random() < 0.5 else 1 / grid.n))
+    spread = rng.uniform(0, 0.5 if is_large else 3)
+    A = saddle_point(grid.conduction(np.exp(spread * grid.random_field(rng))), C)
     for step in range(STEPS):
         source = grid.spot(0.2 + 0.1 * step) - 0.5 * grid.spot(0.9)
         yield A, np.r_[source, np.zeros(moments)], labels(grid.n, moments)
