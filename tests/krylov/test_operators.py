@@ -29,7 +29,7 @@ def test_preconditioner_that_overwrites_its_argument(flexible):
         return scipy.linalg.lu_solve(factors, r, overwrite_b=True)
 
     s = randgs.solve(A, b, M=M, flexible=flexible)
-    assert s.iterations == 1
+    assert s.stages[0].iterations == 1
     assert_allclose(s.x, 1 / DIAGONAL)
     assert_array_equal(b, 1)
 

@@ -322,9 +322,8 @@ def test_real_matrices_need_no_more_products_than_scipy(tuned):
                     lambda v, c=calls, a=matrix: (next(c), a @ v)[1],
                     dtype=matrix.dtype,
                 )
-                counts.append(
-                    (solver(counted, b, M=M, rtol=1e-8, restart=50, maxiter=100)[1], next(calls))
-                )
+                x, info = solver(counted, b, M=M, rtol=1e-8, restart=50, maxiter=100)
+                counts.append((info or abs(x - 1).max() > 0.1, next(calls)))  # a false success too
             if counts[0][0] == 0:
                 assert counts[1][0] == 0
                 ratios.append(counts[1][1] / counts[0][1])

@@ -89,7 +89,7 @@ def test_a_floating_body_is_solved_if_its_loads_balance(is_saddle):
     s = randgs.solve(A, A @ x, M="auto")
     assert s.converged and abs(s.x).max() < 1e3
     s = randgs.solve(A, x, M="auto")
-    assert s.reason == "breakdown" and s.defect and abs(s.x).max() < 1e6
+    assert s.reason == "breakdown" and s.defect and abs(s.best).max() < 1e6
 
 
 def test_factors_that_exceed_the_memory_are_not_made():

@@ -30,7 +30,7 @@ def test_no_solution(form, M, dtype):
     assert s.residual == pytest.approx(3**-0.5, rel=0.06)
     x, info = randgs.gmres(A, b)
     assert info > 0
-    assert max(abs(x).max(), abs(s.x).max()) < 100
+    assert max(abs(x).max(), abs(s.best).max()) < 100
 
 
 def test_seeded_floating_networks_never_converge():
@@ -43,7 +43,7 @@ def test_seeded_floating_networks_never_converge():
         for M in (None, "auto"):
             s = randgs.solve(A, b, M=M)
             assert (s.converged, "singular" in s.message) == (False, True), (seed, M)
-            assert abs(s.x).max() < 1e5, (seed, M)
+            assert abs(s.best).max() < 1e5, (seed, M)
         assert randgs.gmres(A, b)[1] > 0, seed
 
 
@@ -57,8 +57,8 @@ def test_an_almost_consistent_system_gets_the_least_squares_answer(share, M):
     assert s.converged or "singular" in s.message
     assert s.residual < max(1e-8, 1.06 * share)
     expected = np.linalg.lstsq(A.toarray(), b, rcond=1e-10)[0]
-    assert np.ptp(s.x - expected) < 1e-3
-    assert abs(s.x).max() < 3 * abs(expected).max()
+    assert np.ptp(s.best - expected) < 1e-3
+    assert abs(s.best).max() < 3 * abs(expected).max()
 
 
 @pytest.mark.parametrize("seed", [4, 40, 7])

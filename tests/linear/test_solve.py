@@ -20,7 +20,8 @@ def test_result_explains_itself(method):
     assert (s.reason, s.method, s.restart) == ("converged", method, 500)
     assert s.residual == pytest.approx(relative_residual(A, s.x, B), rel=1e-6)
     assert len(s.residuals) == s.iterations + 1
-    assert s.iterations < s.products <= s.iterations + 2
+    assert s.iterations < s.products < 2 * s.iterations  # the rest judge x
+    assert f"error of x about {s.error:.0e}" in s.message
     for steps in (0, 1, 9):  # from the right, each estimate is a true residual
         cut = randgs.solve(A, B, M=randgs.ilu0(A), method=method, max_iterations=steps)
         assert (cut.converged, cut.reason, cut.iterations) == (False, "iteration-limit", steps)
@@ -34,7 +35,7 @@ def test_stagnation_is_named(method):
     assert (s.reason, s.residual) == ("stagnation", 1)
     assert s.iterations <= 60
     assert "stagnated" in s.message
-    assert randgs.solve(cyclic, np.eye(300)[0], method=method).iterations == 300
+    assert randgs.solve(cyclic, np.eye(300)[0], method=method).stages[0].iterations == 300
 
 
 def test_breakdown_and_zero_b():
@@ -51,7 +52,7 @@ def test_nan_mid_solve_keeps_the_progress(method):
     )
     s = randgs.solve(failing, B, restart=20, method=method)
     assert (s.converged, s.reason) == (False, "non-finite")
-    assert s.residual == pytest.approx(relative_residual(A, s.x, B))
+    assert s.residual == pytest.approx(relative_residual(A, s.best, B))
     assert s.residual < 0.5
 
 

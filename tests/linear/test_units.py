@@ -147,7 +147,7 @@ def test_rows_whose_rounding_errors_exceed_b(solve):
 
 @pytest.mark.parametrize("way", ["auto", "lu", "given splu"])
 def test_an_x_as_good_as_rounding_allows_is_called_that(way):
-    A, b = line(300) @ line(300), np.ones(300)
+    A, b = line(300) @ line(300), np.linspace(1, 2, 300) ** 0.5  # for ones, x is exact
     s = WAYS[way](A, b)
     assert (s.reason, s.converged) == ("rounding", False)
     assert "as accurate as rounding allows" in s.message
@@ -234,7 +234,7 @@ def test_nan_at_any_product_is_never_a_success():
         )
         s = randgs.solve(A, problem.b)
         assert s.reason == "non-finite" or problem.error(s.x) < 1e-6, sound
-        assert np.isfinite(s.x).all() and s.residual <= 1
+        assert np.isfinite(s.best).all() and s.residual <= 1
 
 
 # Models with answers in closed form

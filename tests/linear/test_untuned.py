@@ -71,7 +71,8 @@ def test_dear_products_are_not_spent_to_spare_a_small_basis(make):
     b, M = gaussian(matrix.shape[0]), randgs.ilu0(matrix)
     s = randgs.solve(matrix, b, M=M)
     assert_solves(s, matrix, b)
-    assert s.iterations == randgs.solve(matrix, b, M=M, restart=500).iterations >= s.products - 2
+    plain = randgs.solve(matrix, b, M=M, restart=500)
+    assert s.iterations == plain.iterations and s.products <= plain.products + 2
 
 
 @pytest.mark.parametrize("options", [{"restart": 30}, {"method": "cgs-gram"}])
@@ -190,7 +191,7 @@ def test_nan_under_a_polynomial_keeps_the_progress():
         lambda x: counted @ x * (1 if counted.calls < 300 else np.nan), B, cheap_products=True
     )
     assert s.reason == "non-finite"
-    assert s.residual == pytest.approx(relative_residual(A, s.x, B))
+    assert s.residual == pytest.approx(relative_residual(A, s.best, B))
 
 
 @pytest.mark.parametrize("name", ["bp___200.mtx.gz", "cavity14.tar.gz", "larger/stommel2.mtx.gz"])
@@ -215,7 +216,7 @@ def test_several_columns():
     assert s.residual == max(column.residual for column in s.columns)
     assert s.columns[2].products < randgs.solve(A, b[:, 2]).products
     assert randgs.solve(A, scipy.sparse.csr_array(b), x0=s.x).iterations == 0
-    assert randgs.solve(A, b[:, :1]).x.shape == (N,)
+    assert randgs.solve(A, b[:, :1]).x.shape == (N, 1)
 
 
 def test_the_worst_column_gives_the_reason():

@@ -69,7 +69,7 @@ def contestants(system: LoadedSystem, given: SolveOptions, usual_steps: int) -> 
 
 def _randgs(system: LoadedSystem, options: SolveOptions, **others: Any) -> Answer:
     solution = system.solve(options, **others)
-    return Answer(solution.x, solution.products, solution.basis_bytes, solution.restart)
+    return Answer(solution.best, solution.products, solution.basis_bytes, solution.restart)
 
 
 class _CountingOperator(scipy.sparse.linalg.LinearOperator):

@@ -1,5 +1,6 @@
 """`randgs solve`."""
 
+import math
 import sys
 import time
 from pathlib import Path
@@ -32,7 +33,7 @@ def solve(
     _describe(solution, time.perf_counter() - start, options, report)
     _describe_error(solution, system, report)
     _conclude(solution, system, report)
-    outputs.write_arrays(out, report, x=solution.x)
+    outputs.write_arrays(out, report, x=solution.best)
     if plot:
         from randgs.cli import plots
 
@@ -80,9 +81,13 @@ def _describe(solution: Any, seconds: float, settings: SolveOptions, report: Rep
 
 
 def _describe_error(solution: Any, system: LoadedSystem, report: Report) -> None:
+    words = (
+        "unknown" if math.isnan(solution.error) else f"{solution.error:.1e} of the largest entry"
+    )
+    report.add("estimated error", words, estimated_error=solution.error)
     report.fields.update(x_error=None, x_error_max=None)
     if known := system.known:
-        error, largest = known.error(solution.x), known.largest_error(solution.x)
+        error, largest = known.error(solution.best), known.largest_error(solution.best)
         report.add(
             "error of x",
             f"{error:.2e} relative to {known.describe()}; the worst entry is off by {largest:.3g}",
@@ -106,7 +111,7 @@ def _conclude(solution: Any, system: LoadedSystem, report: Report) -> None:
         reason=str(solution.reason),
         message=solution.message,
     )
-    error = system.error(solution.x)
+    error = system.error(solution.best)
     report.fields["x_error_hidden"] = hidden = is_hidden(error, solution.residual)
     if hidden and system.known and error:
         report.add(

@@ -138,5 +138,5 @@ def _fitted_exponents(sizes: csr_array, floor: float, may_factor: bool) -> np.nd
     degrees[np.unique(labels, return_index=True)[1]] += 1  # holds one node of each part
     laplacian = scipy.sparse.diags_array(degrees) - graph
     b = np.bincount(i, pulls, n) - np.bincount(j, pulls, n)
-    exponents = solve(laplacian, b, 1e-10, "lu" if may_factor else "auto").x
+    exponents = solve(laplacian, b, 1e-10, "lu" if may_factor else "auto").best
     return exponents - (exponents.max() + exponents.min()) / 2

@@ -197,10 +197,10 @@ def _iterated(name: str, product: Callable, b: np.ndarray, owner: SpectralTransf
     rtol, allowed = max(min(tol, 1) / 10, 2 * ROUNDINGS * roundoff), max(tol, roundoff**0.5)
     solution = solve(operator, b, rtol, comm=space.comm)
     if allowed < solution.residual < roundoff**0.25:  # it is near enough to go on
-        solution = solve(operator, b, rtol, x0=solution.x, comm=space.comm)
+        solution = solve(operator, b, rtol, x0=solution.best, comm=space.comm)
     if solution.residual > allowed:
         raise ValueError(
             f"the solve with {name} ended at a relative residual of {solution.residual:.1e} "
             f"({solution.reason}): unless it is singular, pass its inverse"
         )
-    return solution.x
+    return solution.best

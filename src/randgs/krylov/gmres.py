@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from randgs.krylov.cycle import Cycle
 from randgs.krylov.iteration import Iteration, Options
 from randgs.krylov.magnitudes import is_null_vector, rounding_noise
@@ -25,6 +27,11 @@ class GMRES(Iteration):
         self.method, self.length = self._cycle.arnoldi.process.settings.method, self._cycle.length
         self._start, self._is_in_cycle = progress.best, False
         self._milestone, self._idle_cycles, self._largest_target = self._start.norm, 0, 1.0
+
+    def present_x(self) -> np.ndarray:
+        if not self._is_in_cycle:
+            return self._start.x
+        return self._start.x + self._cycle.correction(self._cycle.problem.columns)
 
     def step(self) -> Reason | None:
         if not self._is_in_cycle and (reason := self._restart()):

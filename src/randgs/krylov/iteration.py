@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from randgs.krylov.operators import Operator
 from randgs.krylov.progress import Progress, Reason
 from randgs.orthogonalize.settings import Settings
@@ -42,13 +44,24 @@ class Iteration(ABC):
         while len(self.residuals) < goal:
             if reason := self.step():
                 return reason
+            self.look_back()
         return None
+
+    def look_back(self) -> None:
+        """Keep the present x, if it is the one that the answer will be compared with."""
+        progress, norm = self.progress, self.residuals[-1]
+        if progress.earlier is None and 0 < norm <= progress.look_back < progress.norms[0]:
+            progress.earlier = self.present_x(), norm
 
     def report(self, norm: float) -> None:
         """Count a step, which has left a residual of about this norm."""
         self.residuals.append(norm)
         self.progress.count_products(self.products_per_step - 1)
         self.progress.count_step(norm)
+
+    @abstractmethod
+    def present_x(self) -> np.ndarray:
+        """The iterate of the last step."""
 
     @abstractmethod
     def step(self) -> Reason | None:

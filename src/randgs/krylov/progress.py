@@ -3,7 +3,7 @@
 import enum
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,15 +22,17 @@ class Reason(enum.StrEnum):
     Attributes
     ----------
     CONVERGED : str
-        The true residual meets the tolerance, and so does each equation in its own units.
+        The true residual meets the tolerance, and so does each equation in its own units. The
+        estimated error of x is at most 100 times that.
     ITERATION_LIMIT : str
         `max_iterations` was reached, or without it 10 n outer steps.
     STAGNATION : str
-        Five plain cycles together gained less than 0.1 %, and no polynomial helps.
+        Five plain cycles together gained less than 0.1 %, and no polynomial helps. Or the error
+        of x is too large, and corrections no longer reduce it.
     BREAKDOWN : str
         There is no better x to be found, because A or M is singular.
     NON_FINITE : str
-        A product gave NaN or inf. x is the last good iterate.
+        A product gave NaN or inf. `Solution.best` is the last good iterate.
     ROUNDING : str
         x is as accurate as rounding allows, but rounding errors alone exceed the tolerance.
 
@@ -49,6 +51,9 @@ class Reason(enum.StrEnum):
     ROUNDING = "rounding"
 
 
+SOLVED = (Reason.CONVERGED, Reason.ROUNDING)
+
+
 @dataclass(frozen=True)
 class Limits:
     """Stop at ‖b - A x‖ ≤ `tolerance`, or when `patience` cycles gain under `least_gain`."""
@@ -57,9 +62,21 @@ class Limits:
     cycles: float = math.inf
     products: float = math.inf  # those that build Krylov spaces, a polynomial's included
     steps: float = math.inf
+    effort: float = math.inf  # products too, but a limit of ours, which need not change the method
     patience: float = math.inf
     least_gain: float = 0.0
     stops_at_rounding: bool = False  # otherwise GMRES goes on, and hopes for a lucky rounding
+
+    def less(self, spent: "Progress") -> "Limits":
+        """What is left for the next run."""
+        products = len(spent.norms) - 1
+        return replace(
+            self,
+            cycles=self.cycles - spent.cycles,
+            products=self.products - products,
+            steps=self.steps - spent.steps,
+            effort=self.effort - products,
+        )
 
 
 @dataclass(frozen=True)
@@ -82,7 +99,8 @@ class Progress:
 
     `norms` has the running residual at the start and after each product. With `left`, that is
     the norm of M (b - A x). `on_step` is given it after each step, and `on_cycle` the best x.
-    Relative residuals are taken over `b_norm`.
+    Relative residuals are taken over `b_norm`. `earlier` is the first x whose residual's norm was
+    at most `look_back`, with that norm.
     """
 
     def __init__(self, system: System, limits: Limits, b_norm: float, left: bool = False) -> None:
@@ -96,6 +114,8 @@ class Progress:
         self.cycles = self.steps = 0
         self.goal = limits.tolerance  # which an iteration aims at
         self.is_singular = False  # a null vector of A has turned up
+        self.look_back = 0.0
+        self.earlier: tuple[np.ndarray, float] | None = None
 
     @property
     def has_converged(self) -> bool:
@@ -129,7 +149,7 @@ class Progress:
     def steps_left(self, products_per_step: int) -> float:
         if self.cycles >= self.limits.cycles:
             return 0
-        products = self.limits.products - (len(self.norms) - 1)
+        products = min(self.limits.products, self.limits.effort) - (len(self.norms) - 1)
         return min(products / products_per_step, self.limits.steps - self.steps)
 
     def count_products(self, products: int) -> None:

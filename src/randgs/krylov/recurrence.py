@@ -56,6 +56,11 @@ class ShortRecurrence(Iteration):
         square = recurrences.advance(length, self.d, p, self.r, Ap, self._sums)
         return self.space.norm(self.r, square)
 
+    def present_x(self) -> np.ndarray:
+        if not self._is_running:
+            return self.progress.best.x
+        return self._start.x + self._start.norm * self.d
+
     def step(self) -> Reason | None:
         if reason := self.before_step():
             return reason

@@ -9,12 +9,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from randgs.kernels import csr, magnitudes, vectors
+from randgs.kernels.residual import exact_residual
 from randgs.krylov.magnitudes import ROUNDINGS, absolute_product, lower_bounds
 from randgs.precondition.scaling.equilibration import Equilibration, looks_even
 
@@ -22,7 +22,8 @@ _SLACK = 10  # for the difference between two norms of one residual
 _PEAK = 100  # a well-scaled system keeps its speed where a few rows hold most of the residual
 _GROSSLY = 100  # times the tolerance: `gmres` calls an answer within this a success, as SciPy does
 _QUICK_PROBES = 3
-_BLOCK_ENTRIES = 2**20
+_WEAK = 1e-4  # of its row's sum: an entry that holds no field together
+_NEGLIGIBLE = 1e-8  # of the largest equilibrated unknown. A smaller field may be zero
 
 Measure = tuple[float, float, float]  # max |r / w|, ‖r / w‖ and ‖b / w‖
 
@@ -35,29 +36,57 @@ class Verdict:
     excess: float
 
 
-def extended_residual(matrix: Any, b: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """b - A x, summed in long double, for an x whose rounding errors would swamp that."""
-    wide, residual = x.astype(np.result_type(x, np.longdouble)), np.empty_like(b)
-    height = max(1, _BLOCK_ENTRIES * len(b) // max(1, matrix.size))
-    for first in range(0, len(b), height):
-        rows = slice(first, first + height)
-        residual[rows] = b[rows] - matrix[rows] @ wide
-    return residual
+def _largest_of_each(labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """For each unknown, the largest size among those with its label."""
+    np.maximum.at(largest := np.zeros(labels.max(initial=0) + 1, sizes.dtype), labels, sizes)
+    return largest[labels]
 
 
 class WeightedTest:
-    """For one A, whose `equilibration` it measures if it needs the floor."""
+    """For one A, whose `equilibration` it measures if it needs the floor.
+
+    It `is_exact`, and its residuals have no rounding errors, if A's entries are known.
+    """
 
     def __init__(self, equilibration: Equilibration) -> None:
-        self.equilibration, self._A = equilibration, equilibration.given.A
-        self._space, self.dtype = self._A.space, self._A.working
-        limits = np.finfo(self.dtype)
+        self.equilibration, self.A = equilibration, equilibration.given.A
+        self.space, self.dtype = self.A.space, self.A.working
+        self.is_exact, limits = equilibration.has_entries, np.finfo(self.dtype)
         self.rounding = ROUNDINGS * float(limits.eps)
         self._underflow = float(limits.tiny / limits.eps)
 
-    def judge(self, b: np.ndarray, x: np.ndarray, residual: np.ndarray, rtol: float) -> Verdict:
-        """It passes if max |r / w| ≲ rtol and ‖r / w‖ ≲ rtol ‖b / w‖, or if r is only rounding."""
-        for largest, norm, b_norm in self._measures(b, x, residual):
+    def residual(self, b: np.ndarray, x: np.ndarray) -> np.ndarray:
+        if not self.is_exact:
+            return b - self.A(x)
+        self.A.products += 1
+        return exact_residual(self.A.matrix, x, b)
+
+    @np.errstate(over="ignore")
+    def relative(self, change: np.ndarray, x: np.ndarray) -> float:
+        """Its largest entry over that of x: in the caller's units, or in any one field if more."""
+        scaling, space, change, sizes = self.equilibration.scaling, self.space, abs(change), abs(x)
+        whole = space.largest(change) / max(space.largest(sizes), self._underflow)
+        if not self.equilibration.is_measured or (scaling is None and self._kinds is None):
+            return whole
+        if scaling:
+            change, sizes = change / scaling.columns, sizes / scaling.columns
+        largest = max(space.largest(sizes), self._underflow)
+        if self._kinds is None:
+            return max(whole, space.largest(change) / largest)
+        floors = np.maximum(_largest_of_each(self._kinds, sizes), _NEGLIGIBLE * largest)
+        return max(whole, space.largest(change / floors))
+
+    def judge(
+        self, b: np.ndarray, x: np.ndarray, residual: np.ndarray, rtol: float, strict: bool = False
+    ) -> Verdict:
+        """It passes if max |r / w| ≲ rtol and ‖r / w‖ ≲ rtol ‖b / w‖, or if r is only rounding.
+
+        If it is `strict`, no unknown counts as larger than it is.
+        """
+        measures = (
+            self._with_floor(b, x, residual, 0.0) if strict else self._measures(b, x, residual)
+        )
+        for largest, norm, b_norm in measures:
             peak = rtol if self.equilibration.scaling else _PEAK * rtol
             allowed = _SLACK * rtol * b_norm
             excess = max(largest / peak, norm / allowed) if allowed > 0 else math.inf
@@ -67,34 +96,32 @@ class WeightedTest:
 
     def is_grossly_wrong(self, b: np.ndarray, x: np.ndarray, rtol: float) -> bool:
         """Whether large equations or large unknowns hide a residual that is far too large."""
-        return self.judge(b, x, b - self._A(x), _GROSSLY * max(rtol, self.rounding)).excess > 1
+        return self.judge(b, x, b - self.A(x), _GROSSLY * max(rtol, self.rounding)).excess > 1
 
     def _measures(self, b: np.ndarray, x: np.ndarray, residual: np.ndarray) -> Iterator[Measure]:
         """With cheap weights first. None exceed the last ones, so any that pass are enough."""
-        equilibration, space = self.equilibration, self._space
+        equilibration, space = self.equilibration, self.space
         if equilibration.has_entries:
             yield from self._with_floor(b, x, residual, 0.0)
         elif not equilibration.scaling:
             size = space.largest(abs(x))
-            for row_sizes in lower_bounds(self._A, np.ones(len(x)), _QUICK_PROBES):
+            for row_sizes in lower_bounds(self.A, np.ones(len(x)), _QUICK_PROBES):
                 if not looks_even(row_sizes, space):
                     break
                 yield self._weighed(b, residual, size * row_sizes)
         equilibration.measure()
-        scaling, fields = equilibration.scaling, self._fields
+        scaling, fields = equilibration.scaling, self.fields
         share = 1 / scaling.unit_spread if scaling else 1.0
         sizes = abs(x) / scaling.columns if scaling else abs(x)
-        if fields is None:
-            floor = share * space.largest(sizes)
-        else:
-            np.maximum.at(largest := np.zeros_like(sizes), fields, sizes)
-            floor = share * largest[fields]
+        floor = share * (
+            space.largest(sizes) if fields is None else _largest_of_each(fields, sizes)
+        )
         yield from self._with_floor(b, x, residual, floor * scaling.columns if scaling else floor)
 
     def _with_floor(
         self, b: np.ndarray, x: np.ndarray, residual: np.ndarray, floor: float | np.ndarray
     ) -> Iterator[Measure]:
-        A = self._A
+        A = self.A
         if isinstance(floor, np.ndarray) or not A.is_sparse:
             x, floor = np.maximum(abs(x), floor).astype(x.dtype), 0.0
         if not self.equilibration.has_entries:
@@ -114,16 +141,26 @@ class WeightedTest:
         return self._reduced(errors.max(initial=0), squares)
 
     def _reduced(self, largest: float, squares: np.ndarray) -> Measure:
-        norm, b_norm = np.sqrt(self._space.sum(squares)).tolist()
-        return self._space.largest(largest), norm, b_norm
+        norm, b_norm = np.sqrt(self.space.sum(squares)).tolist()
+        return self.space.largest(largest), norm, b_norm
 
     @property
     def is_one_field(self) -> bool:
         """Whether A's entries link all unknowns, so that none is held to its own size."""
-        return self._fields is None or not self._fields.any()
+        return self.fields is None or not self.fields.any()
 
     @cached_property
-    def _fields(self) -> np.ndarray | None:
+    def _kinds(self) -> np.ndarray | None:
+        """The fields, with the multipliers of each apart from its other unknowns."""
+        if not self.is_exact:
+            return None
+        signs, fields = np.sign(self.A.matrix.diagonal().real).astype(int), self.fields
+        if self.is_one_field and (signs == signs[:1]).all() and self.space.ranks == 1:
+            return None
+        return 1 + signs + (0 if fields is None else 3 * fields)
+
+    @cached_property
+    def fields(self) -> np.ndarray | None:
         """A label for each unknown, or None if they are all one field, as an operator's are."""
         scaling, A = self.equilibration.scaling, self.equilibration.system.A
         if not self.equilibration.has_entries:
@@ -131,9 +168,9 @@ class WeightedTest:
         matrix = csr.arrays(A.matrix if A.is_sparse else scipy.sparse.csr_array(A.matrix))
         # Entries that mirror each other show common units, unless balancing has made them so.
         is_balanced = scaling is not None and scaling.unit_spread > 1
-        if self._space.ranks == 1 and not is_balanced and magnitudes.links_all_to_both_ends(matrix):
+        if self.space.ranks == 1 and not is_balanced and magnitudes.links_all_to_both_ends(matrix):
             return None
-        labels, weakest = np.arange(self._space.rows), magnitudes.STRONG if is_balanced else 0.0
+        labels, weakest = np.arange(self.space.rows), magnitudes.STRONG if is_balanced else _WEAK
         graph = matrix, absolute_product(A, np.ones(len(labels))), weakest
         magnitudes.join_linked(*graph, np.zeros(len(labels), bool), labels)
         if labels.any() and not is_balanced:  # boundary values, and the points along a pure flow

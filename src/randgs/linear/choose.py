@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import partial
 
 from randgs.krylov.operators import Work
-from randgs.krylov.progress import Reason
+from randgs.krylov.progress import SOLVED, Reason
 from randgs.krylov.table import ITERATIONS
 from randgs.linear import costs
 from randgs.linear.candidates import candidates
@@ -24,14 +24,14 @@ from randgs.linear.forecast import (
     residual_at,
     steps_for,
 )
-from randgs.linear.plan import DIRECT, EXACT, SOLVED, Attempt, Facts, Plan
+from randgs.linear.plan import DIRECT, EXACT, Attempt, Facts, Plan
 from randgs.precondition.direct.superlu import SingularError
 
 History = Sequence[Attempt]
 Alternatives = Iterator[tuple[float, Plan]]  # each with its cost to the end of the solve
 
 _FIRST_CHECKPOINT, _CHECKPOINT_GROWTH = 6, 0.25  # steps, and a share of the steps so far
-_STEPS_BEFORE_PROBING, _MOST_EXACT_STEPS = 20, 150
+_STEPS_BEFORE_PROBING, _MOST_EXACT_STEPS = 20, 30
 _CLEARLY = 1.3
 _TRIAL_SHARE = 0.3  # of a set-up's cost is spent before a forecast may call for that set-up
 _MOST_DOUBT = 3  # times another preconditioner's cost. A worse forecast may be a mere plateau
@@ -70,9 +70,11 @@ def is_worth_probing(facts: Facts, history: History) -> bool:
 
 
 def _is_beyond_the_precision(now: Attempt) -> bool:
-    """Whether even exact factors gain no digit, as where cond(A) is far above 1 / eps."""
-    is_long = now.plan.preconditioner in EXACT and now.steps >= _MOST_EXACT_STEPS
-    return is_long and digits_between(now.residuals[0], now.residuals[_MOST_EXACT_STEPS]) < 1
+    """Whether even exact factors no longer gain a digit, as where cond(A) is above 1 / eps."""
+    if now.plan.preconditioner not in EXACT or now.steps < _MOST_EXACT_STEPS:
+        return False
+    before, since = now.residuals[:-_MOST_EXACT_STEPS], now.residuals[-_MOST_EXACT_STEPS:]
+    return now.steps > 10 * _MOST_EXACT_STEPS or digits_between(min(before), min(since)) < 1
 
 
 def _first_plan(facts: Facts) -> Plan | None:
@@ -88,7 +90,8 @@ def _first_plan(facts: Facts) -> Plan | None:
         return _next_preconditioner(facts, [])
     if (previous.degree or not previous.plan.has_basis) and not _has_reserve(facts):
         return _plain(facts, previous.plan.preconditioner, _NO_RESERVE)
-    return previous.plan
+    # Another load may begin with a plateau, which says nothing against a plan that has served.
+    return replace(previous.plan, expected_steps=max(previous.plan.expected_steps, previous.steps))
 
 
 def _plain(facts: Facts, preconditioner: str, reason: str, iteration: str = "") -> Plan:

@@ -1,23 +1,26 @@
-"""From right-hand sides to their solutions: a start from history, a block, and then each alone."""
+"""From right-hand sides to their solutions: a start from history, iteration, and then factors."""
 
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
-from randgs.krylov.progress import Limits, tolerance_for
+from randgs.krylov.progress import SOLVED, Limits, Reason, tolerance_for
 from randgs.krylov.system import System
-from randgs.linear.block import BLOCK, HeadStart, has_blocks, head_starts
+from randgs.linear.block import BLOCK, has_blocks, iterate_together
+from randgs.linear.factors import Factors
 from randgs.linear.forecast import digits_between
 from randgs.linear.loop import iterate
-from randgs.linear.plan import SOLVED
+from randgs.linear.probe import Probe
 from randgs.linear.progress_bar import progress_bar
-from randgs.linear.refinement import Refinement
+from randgs.linear.refinement import Correction, Refinement, Start, refine
 from randgs.linear.reuse.basis import Guess
 from randgs.linear.reuse.history import History
 from randgs.linear.setup import Setup
-from randgs.linear.solution import Solution, Stage, solution_of, zero_solution
+from randgs.linear.solution import Solution, Stage, factored_stage, solution_of, zero_solution
+from randgs.linear.steps import Steps
+from randgs.precondition.matching import structural_defect
 from randgs.rows.ranks import failing_together, require_same
 
 _PATIENCE, _LEAST_GAIN = 5, 1e-3  # so many cycles must together gain this share of the residual
@@ -25,77 +28,97 @@ _PATIENCE, _LEAST_GAIN = 5, 1e-3  # so many cycles must together gain this share
 
 @dataclass(frozen=True)
 class Goal:
-    """The caller's arguments."""
+    """The caller's arguments. `spsolve` `is_strict`, and turns to factors by itself."""
 
     rtol: float
     atol: float
     max_iterations: int | None
     shows_progress: bool
+    is_strict: bool = False
 
 
 class _Column:
-    """One right-hand side. Its `start` only improves, until `finish` gives the solution."""
+    """One right-hand side that is not zero. Its `steps` correct its `answer`."""
 
-    def __init__(self, system: System, goal: Goal, setup: Setup) -> None:
-        self.system, self._goal, self._setup, self.start = system, goal, setup, system.x0
-        self.b_norm = system.space.norm(system.b)
-        with failing_together(system.space.comm):
-            self.tolerance = tolerance_for(goal.rtol, goal.atol, self.b_norm)
-        require_same(system.space.comm, tolerance=self.tolerance)
-        self.is_solved, self.products = self.b_norm == 0, 0
-        self.guess: Guess | None = None
-        self.head_start: HeadStart | None = None
-        self._stages, self._reused = list[Stage](), dict[str, float]()
-        if not self.is_solved:
-            self._test = setup.test_for(system)
-            steps = partial(iterate, setup, self._stages)
-            self._refinement = Refinement(system, self._test, self._limits(), steps)
-
-    def _limits(self) -> Limits:
-        most, space = self._goal.max_iterations, self.system.space
-        return Limits(
-            self.tolerance,
+    def __init__(self, system: System, tolerance: float, goal: Goal, setup: Setup) -> None:
+        self.system, self._goal, self._setup = system, goal, setup
+        self._test, most = setup.test_for(system), goal.max_iterations
+        if self._test.is_exact:  # an operator is measured only once an answer has failed
+            self._test.equilibration.measure()
+        limits = Limits(
+            tolerance,
             products=math.inf if most is None else most,
-            steps=10 * space.dimension if most is None else math.inf,
+            steps=10 * system.space.dimension if most is None else math.inf,
             patience=_PATIENCE,
             least_gain=_LEAST_GAIN,
             stops_at_rounding=True,
         )
+        self.steps, self.stages = Steps(self._test.equilibration, limits), list[Stage]()
+        self._probe = Probe(setup, self._test, self.steps)
+        self.answer = Refinement(self._test, system.b, tolerance, self._probe.bound, goal.is_strict)
+        self.guess: Guess | None = None
 
-    def recall(self, history: History) -> None:
-        setup, equilibration = self._setup, self._test.equilibration
-        self.products -= equilibration.products
-        memory = setup.options.memory - max(setup.kept.nbytes, setup.M.nbytes if setup.M else 0)
-        weights = partial(equilibration.row_weights, self.system.b)
-        history.prepare(self.system, weights, memory, setup.whole_effort)
-        setup.other_bytes = history.nbytes
-        if guess := history.guess(self.system):
-            self.guess, self.start = guess, guess.x
-            self.is_solved = self._refinement.accepts(guess.x)
-            digits = digits_between(1.0, guess.share)
-            self._reused = {"reused_vectors": len(guess.coordinates), "reused_digits": digits}
-        self.products += equilibration.products
+    def begin(self, history: History | None) -> None:
+        setup, system = self._setup, self.system
+        if setup.factors and self._try(setup.factors):
+            return
+        start = None if system.x0 is None or not system.space.norm(system.x0) else Start(system.x0)
+        if history:
+            memory = setup.options.memory - max(setup.kept.nbytes, setup.M.nbytes if setup.M else 0)
+            weights = partial(self._test.equilibration.row_weights, system.b)
+            history.prepare(system, weights, memory, setup.whole_effort)
+            setup.other_bytes = history.nbytes
+            self.guess, start = history.start(system, self._test, start)
+        if start:
+            self._probe.expect_start()
+            self.answer.begin_at(start)
 
-    def finish(self) -> Solution:
-        if self.b_norm == 0:
-            return zero_solution(self.system.b, self._setup.options.settings.method)
-        refinement, equilibration, head = (
-            self._refinement,
-            self._test.equilibration,
-            self.head_start,
+    @property
+    def _is_at_callers_limit(self) -> bool:
+        return self._goal.max_iterations is not None and self.steps.limits.products < 1
+
+    def turn_to_factors(self) -> None:
+        """If the iteration has left x in doubt, and they give one that is right."""
+        if self.answer.is_accurate or self._is_at_callers_limit or self._goal.is_strict:
+            return
+        for factors in self._setup.last_resorts(has_answer=self.answer.reason in SOLVED):
+            if self._try(factors):
+                self._setup.factors = factors
+                return
+
+    def _try(self, factors: Factors) -> bool:
+        answer, norms = Refinement(self._test, self.system.b, self.steps.limits.tolerance), []
+
+        def correct(answers: list[Refinement]) -> list[Correction]:
+            norms.append(answer.norm / answer.b_norm)
+            return factors.correct(answers)
+
+        refine([answer], correct)
+        if answer.is_accurate:
+            self.steps.history += [*norms[bool(self.steps.history) :], answer.norm / answer.b_norm]
+            self.stages.append(factored_stage(len(norms), self.steps.history[-1]))
+            self.answer, self._probe.is_spared = answer, False
+        return answer.is_accurate
+
+    def solution(self, products: int) -> Solution:
+        answer, matrix, guess = self.answer, self.system.A.matrix, self.guess
+        is_limited = answer.reason is Reason.ITERATION_LIMIT and self._is_at_callers_limit
+        has_failed = not (answer.reason in SOLVED or is_limited)
+        is_whole = matrix is not None and self.system.space.comm is None
+        may_be_singular = has_failed and is_whole and answer.reason is not Reason.NON_FINITE
+        if may_be_singular and (defect := structural_defect(matrix)):
+            answer.reason, answer.defect = Reason.BREAKDOWN, defect
+        return solution_of(
+            answer,
+            self.steps.history or [answer.norm / answer.b_norm],
+            self.stages,
+            products=products,
+            failed=has_failed,
+            error_is_rough=self._probe.is_spared,
+            reused_vectors=len(guess.coordinates) if guess else 0,
+            reused_digits=digits_between(1.0, guess.share) if guess else 0.0,
+            reused_preconditioner=bool(self.stages and self._setup.kept.earlier),
         )
-        self.products -= equilibration.products
-        if not (self.is_solved or (head and refinement.accepts(head.x))):
-            is_shown = self._goal.shows_progress and self.system.space.is_first_rank
-            with progress_bar(is_shown, self.tolerance / self.b_norm) as refinement.on_step:
-                refinement.solve(head.x if head else self.start)
-        if head:
-            refinement.history[:1] = head.residuals
-            self._stages[:] = [head.stage, *(each for each in self._stages if each.iterations)]
-            self.products += head.products
-        solution = solution_of(refinement, self._stages, self.products + equilibration.products)
-        is_stale = bool(self._stages and self._setup.kept.earlier)
-        return replace(solution, reused_preconditioner=is_stale, **self._reused)  # type: ignore[arg-type]
 
 
 def solve_columns(
@@ -103,19 +126,56 @@ def solve_columns(
 ) -> Iterator[Solution]:
     """The first settles the plan. The others go in blocks, if its preconditioner can take those."""
     size = 1
-    while columns := [_Column(each, goal, setup) for each in itertools.islice(systems, size)]:
-        for column in columns:
-            if history and not column.is_solved:
-                column.recall(history)
-        if len(unsolved := [each for each in columns if not each.is_solved]) > 1:
-            given = [replace(each.system, x0=each.start) for each in unsolved]
-            rtols = [each.tolerance / each.b_norm for each in unsolved]
-            for column, head in zip(unsolved, head_starts(setup, given, rtols), strict=True):
-                column.head_start = head
-        for column in columns:
-            solution = column.finish()
-            if history:
-                x = solution.x if solution.reason in SOLVED else None
-                history.note(column.system, column.guess, x, solution.iterations > 0)
-            yield solution
+    while block := list(itertools.islice(systems, size)):
+        norms = [each.space.norm(each.b) for each in block]
+        with failing_together(comm := block[0].space.comm):
+            tolerances = [tolerance_for(goal.rtol, goal.atol, norm) for norm in norms]
+        require_same(comm, tolerances=tolerances)
+        loaded = [(block[j], tolerances[j]) for j, norm in enumerate(norms) if norm]
+        solutions = iter(_solve_block(loaded, goal, setup, history) if loaded else ())
+        for system, norm in zip(block, norms, strict=True):
+            yield (
+                next(solutions) if norm else zero_solution(system.b, setup.options.settings.method)
+            )
         size = BLOCK if goal.max_iterations is None and has_blocks(setup) else 1
+
+
+def _solve_block(
+    loaded: list[tuple[System, float]], goal: Goal, setup: Setup, history: History | None
+) -> list[Solution]:
+    system = loaded[0][0]
+    test = setup.test_for(system)
+    products = test.equilibration.products
+    columns = [_Column(*each, goal, setup) for each in loaded]
+    is_shown = goal.shows_progress and system.space.is_first_rank
+    with progress_bar(is_shown, loaded[0][1] / columns[0].answer.b_norm) as columns[
+        0
+    ].steps.on_step:
+        for column in columns:
+            column.begin(history)
+        refine([each.answer for each in columns], partial(_correct, setup, columns))
+    for column in columns:
+        column.turn_to_factors()
+        if history:
+            history.note(column.system, column.guess, column.answer, column.steps.count > 0)
+    # The products that judge the answers are shared out evenly.
+    shared = test.equilibration.products - products - sum(each.steps.count for each in columns)
+    return [
+        each.solution(each.steps.count + (shared + j) // len(columns))
+        for j, each in enumerate(columns)
+    ]
+
+
+def _correct(setup: Setup, columns: list[_Column], answers: list[Refinement]) -> list[Correction]:
+    columns = [each for each in columns if each.answer in answers]
+    progresses = [each.steps.begin(each.answer) for each in columns]
+    heads, corrections = iterate_together(setup, progresses), []
+    for column, progress, head in itertools.zip_longest(columns, progresses, heads):
+        reason = None
+        if head:
+            reason, stage = head
+            column.stages.append(stage)
+        if reason not in SOLVED:
+            reason = iterate(setup, column.stages, progress)
+        corrections.append(column.steps.end(progress, reason))
+    return corrections

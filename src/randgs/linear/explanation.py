@@ -26,11 +26,13 @@ class Explanation:
         """The matrix has changed. The last plan stands until there is another."""
         self._plans, self._is_of_earlier_matrix = self._plans[-1:], True
 
-    def describe(self, is_equilibrated: bool) -> str:
+    def describe(self, is_equilibrated: bool, has_resorted: bool) -> str:
         if not self._plans:
             return "Nothing is chosen yet. The first solve will do that."
-        *left, last = self._plans
         lines = [_EQUILIBRATES] if is_equilibrated else []
-        lines += [f"It tried {each}, because {each.reason}." for each in left]
-        lines.append(f"It uses {last}, because {last.reason}.")
+        lines += [f"It tried {each}, because {each.reason}." for each in self._plans]
+        if has_resorted:
+            lines.append("It uses factors and refinement, because that left x in doubt.")
+        else:
+            lines[-1] = lines[-1].replace("It tried", "It uses", 1)
         return "\n".join(lines + [_WITHOUT[package] for package in self.missing])

@@ -1,72 +1,86 @@
-"""A factorization of the equilibrated matrix, whose solves are refined until rounding remains."""
+"""Corrections by complete factors, which have the last word where nothing else is accurate."""
 
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from randgs.kernels import csr, magnitudes
+from randgs import validation
+from randgs.krylov.magnitudes import random_vector, term_sizes
+from randgs.krylov.operators import by_parts
 from randgs.krylov.system import make_system
+from randgs.linear.backward_error import WeightedTest
+from randgs.linear.refinement import Correction, Refinement, refine
+from randgs.precondition.direct import superlu
 from randgs.precondition.direct.lu import LU
 from randgs.precondition.direct.symbolic import has_many_rows
-from randgs.precondition.matching import driven_unknowns
-from randgs.precondition.scaling.equilibration import Equilibration
+from randgs.precondition.scaling.equilibration import Equilibration, Scaling
 from randgs.precondition.structure import Structure
 
-_ROUNDINGS, REFINABLE = 4, 1e8  # in the backward error of the worst equation
-_MOST_REFINEMENTS = 5
+_TRIAL_RTOL = 1e-6
 
 
-class RefinedFactors:
-    """Of a CSR matrix in double precision, which must not change. It raises what `LU` raises."""
+def judge_of(A: Any) -> WeightedTest:
+    """For a matrix, in double precision."""
+    A = A.astype(validation.double_type(A.dtype), copy=False)
+    return WeightedTest(Equilibration(make_system(A, np.zeros(A.shape[0], A.dtype)), True))
 
-    def __init__(self, A: Any) -> None:
-        equilibration = Equilibration(make_system(A, np.zeros(A.shape[0], A.dtype)), True)
-        equilibration.measure()
-        self._A, self._scaling, system = A, equilibration.scaling, equilibration.system
-        self.is_null_vector = equilibration.is_null_vector
-        symbolic = Structure(system.A, system.weights).symbolic if has_many_rows(A) else None
-        self._lu = LU(system.A.matrix, symbolic=symbolic)
+
+class Factors:
+    """Of the matrix of a test. It raises what `LU` raises.
+
+    Those that are `plain` are SciPy's: SuperLU's, of the matrix as it is, in the type `dtype`.
+    """
+
+    def __init__(
+        self, test: WeightedTest, is_plain: bool, dtype: Any = None, memory: float = np.inf
+    ) -> None:
+        self._test, matrix = test, test.A.matrix
+        self._dtype = np.dtype(dtype or matrix.dtype)
+        self._scaling: Scaling | None = None
+        if is_plain:
+            self._solve = superlu.factor(matrix.astype(self._dtype, copy=False)).solve
+            return
+        test.equilibration.measure()
+        system, self._scaling = test.equilibration.system, test.equilibration.scaling
+        symbolic = Structure(system.A, system.weights).symbolic if has_many_rows(matrix) else None
+        self._solve = LU(system.A.matrix, symbolic=symbolic, memory=memory).solve
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         """For the columns of b, in one pass over the factors."""
-        if not b.size:
-            return b.copy()
-        with np.errstate(all="ignore"):  # as in SciPy, NaN in b gives NaN in x
-            x = self._unrefined(b)
-            residual, error = residual_and_error(self._A, b, x)
-            if error > REFINABLE:  # as from noise in the place of a boundary value of zero
-                for column, load in zip(x.T, b.T, strict=True):
-                    column *= driven_unknowns(self._A, load)
-                residual, error = residual_and_error(self._A, b, x)
-            for _ in range(_MOST_REFINEMENTS):
-                if not error > _ROUNDINGS:
-                    break
-                better = x + self._unrefined(beyond_rounding(self._A, b, x, residual))
-                residual, smaller = residual_and_error(self._A, b, better)
-                x = better if smaller < error else x
-                error = smaller if 2 * smaller < error else 0.0
-        return x
-
-    def _unrefined(self, b: np.ndarray) -> np.ndarray:
-        if self._scaling:
-            b = self._scaling.rows[:, None] * b
-        x = self._lu.solve(b[:, 0].copy())[:, None] if b.shape[1] == 1 else self._lu.solve(b)
+        if b.dtype.kind == "c" and self._dtype.kind != "c":
+            return by_parts(self.solve, b)
+        scaled = self._scaling.rows[:, None] * b if self._scaling else b
+        scaled = scaled.astype(self._dtype, copy=False)
+        x = self._solve(scaled[:, 0].copy())[:, None] if b.shape[1] == 1 else self._solve(scaled)
         return self._scaling.columns[:, None] * x if self._scaling else x
 
+    def correct(self, answers: list[Refinement]) -> list[Correction]:
+        loads = np.array([each.load for each in answers]).T
+        with np.errstate(all="ignore"):  # the residual will show it
+            steps = np.ascontiguousarray(self.solve(loads).T, loads.dtype)
+        return [Correction(step, step) for step in steps]
 
-def residual_and_error(A: Any, b: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, float]:
-    """Of several columns. The error is the largest entry of |r| / (|A| |x| + |b|), in roundoffs."""
-    residual, error, double = b - A @ x, 0.0, np.finfo(float)
-    for columns in zip(x.T, b.T, residual.T, strict=True):
-        vectors = tuple(map(np.ascontiguousarray, columns))
-        error = max(
-            error, magnitudes.weigh(csr.arrays(A), vectors, 0.0, double.tiny / double.eps)[0]
-        )
-    return residual, error / double.eps
+    @cached_property
+    def are_regular(self) -> bool:
+        """Whether refinement converges for a load that excites every mode of A."""
+        A = self._test.A
+        load = term_sizes(A, np.ones(A.space.rows)) * (1 + random_vector(A, seed=2))
+        if not 0 < (norm := A.space.norm(load)) < np.inf:
+            return False
+        refine([trial := Refinement(self._test, load, _TRIAL_RTOL * norm)], self.correct)
+        return trial.is_accurate
 
 
-def beyond_rounding(A: Any, b: np.ndarray, x: np.ndarray, residual: np.ndarray) -> np.ndarray:
-    """The residual without its noise. Correcting that of large equations spoils small ones."""
-    terms = [magnitudes.multiply(csr.arrays(A), np.ascontiguousarray(abs(each))) for each in x.T]
-    noise = np.finfo(float).eps * (np.transpose(terms) + abs(b))
-    return np.where(abs(residual) > 2 * noise, residual, 0)
+def regular_factors(
+    test: WeightedTest, kinds: list[bool], memory: float = np.inf
+) -> Iterator[Factors]:
+    """Each plain or not, if they exist and prove A regular."""
+    for is_plain in kinds:
+        try:
+            factors = Factors(test, is_plain, memory=memory)
+        except (superlu.SingularError, superlu.TooLargeError):
+            continue
+        if factors.are_regular:
+            yield factors

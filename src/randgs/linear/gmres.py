@@ -16,7 +16,8 @@ from randgs.krylov.iteration import Options
 from randgs.krylov.progress import Limits, Progress, Reason, tolerance_for
 from randgs.krylov.system import make_system
 from randgs.linear.backward_error import WeightedTest
-from randgs.linear.refinement import Refinement
+from randgs.linear.refinement import Correction, Refinement, Start, refine
+from randgs.linear.steps import Steps
 from randgs.orthogonalize.settings import solver_settings
 from randgs.orthogonalize.table import Method
 from randgs.precondition.scaling.equilibration import Equilibration
@@ -49,7 +50,7 @@ def gmres(
 
     It stops where SciPy does, unless that would be a false success. If large equations have hidden
     others that miss the tolerance by a factor of 100, it goes on with the equilibrated system.
-    That test needs the entries of A.
+    If that does not end with an x that is known to be right, it returns the first x, and fails.
 
     Parameters
     ----------
@@ -136,18 +137,31 @@ def gmres(
         return GMRES(progress, progress.system.M, options).advance() or Reason.ITERATION_LIMIT
 
     test = WeightedTest(Equilibration(system))
-    refinement = Refinement(system, test, limits, iterate, left=side == "left")
+    steps = Steps(test.equilibration, limits, left=side == "left")
     if callback is not None:
         notify = callback if comm is None else failing_together(comm)(callback)
         if called_with == "x":
-            refinement.on_cycle = notify
+            steps.on_cycle = notify
         else:
-            refinement.on_step = lambda _, residual: notify(np.float64(residual))
+            steps.on_step = lambda _, residual: notify(np.float64(residual))
+
+    def correct(answers: list[Refinement]) -> list[Correction]:
+        progress = steps.begin(answers[0])
+        return [steps.end(progress, iterate(progress))]
+
     try:
-        refinement.solve_as_given()
+        progress = steps.open(system, tolerance, b_norm)
+        is_solved, x = iterate(progress) is Reason.CONVERGED, progress.answer.x
+        steps.close(progress)
+        if is_solved and test.is_grossly_wrong(system.b, x, tolerance / b_norm):
+            answer = Refinement(test, system.b, tolerance)
+            answer.begin_at(Start(x))
+            refine([answer], correct)
+            is_solved = answer.reason is Reason.CONVERGED
+            x = answer.x if is_solved else x
     except validation.NonFiniteError as error:
         raise validation.NonFiniteError("a product with A or M gave NaN or inf") from error
-    return refinement.x, 0 if refinement.reason is Reason.CONVERGED else limit
+    return x, 0 if is_solved else limit
 
 
 def _callback_type(callback: Any, callback_type: str | None) -> str | None:

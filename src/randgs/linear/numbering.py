@@ -51,7 +51,7 @@ class Numbering:
         """x in the caller's order, and a defect that names the caller's rows."""
         if self.order is None:
             return solution
-        (x := np.empty_like(solution.x))[self.order] = solution.x
+        (x := np.empty_like(solution.best))[self.order] = solution.best
         if defect := solution.defect:
             defect = structural_defect(permuted(A.matrix, self._places)) or defect
         return replace(solution, x=x, defect=defect)

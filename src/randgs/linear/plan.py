@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from randgs.krylov.progress import Reason
+from randgs.krylov.progress import SOLVED, Reason
 from randgs.krylov.table import ITERATIONS
 from randgs.precondition.direct.fill import Fill
 from randgs.precondition.structure import RowSums
-
-SOLVED = (Reason.CONVERGED, Reason.ROUNDING)
 
 DIRECT = ("single lu", "lu", "shifted lu")  # in the order in which they give way
 EXACT = ("lu", "shifted lu")  # no preconditioner could do better than these

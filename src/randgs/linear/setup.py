@@ -1,6 +1,8 @@
 """What a `Solver` keeps between solves: the equilibration, and the preconditioner in use."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +10,7 @@ from numpy.linalg import LinAlgError
 
 from randgs.krylov.iteration import Iteration, Options
 from randgs.krylov.operators import Operator, Work
-from randgs.krylov.progress import Progress
+from randgs.krylov.progress import SOLVED, Progress
 from randgs.krylov.system import System
 from randgs.krylov.table import ITERATIONS
 from randgs.linear.backward_error import WeightedTest
@@ -16,9 +18,10 @@ from randgs.linear.candidates import as_earlier
 from randgs.linear.choose import History, is_worth_probing
 from randgs.linear.costs import COSTS
 from randgs.linear.explanation import Explanation
+from randgs.linear.factors import Factors, judge_of, regular_factors
 from randgs.linear.facts import first_facts, with_symmetry
 from randgs.linear.forecast import cost_of, digits_between, effort, product_cost
-from randgs.linear.plan import SOLVED, Attempt, Facts, Plan
+from randgs.linear.plan import EXACT, Attempt, Facts, Plan
 from randgs.linear.reuse.kept import Keeper
 from randgs.precondition.base import Preconditioner
 from randgs.precondition.polynomial.passes import PlainPasses
@@ -30,6 +33,7 @@ from randgs.precondition.structure import Structure
 from randgs.precondition.table import PRECONDITIONERS, as_preconditioner
 from randgs.validation import NonFiniteError
 
+_QUICK_SUPERLU, _SUPERLU_FILL = 1e9, 4  # multiplications; its fill over that of other factors
 _CHEAP_ROW = 20  # entries, in an operator that the caller calls cheap
 
 
@@ -49,17 +53,50 @@ class Setup:
         self.kept, self._explanation = Keeper(), Explanation()
         self.other_bytes = 0.0  # of `memory`, which the basis of earlier corrections takes
         self.effort = self._renewal = 0.0  # of a solve from zero and a set-up, in products with A
+        self.most_steps = 0  # of any solve so far
+        self.amplification: np.ndarray | None = None  # which the probe has found
+        self.has_bound = False  # whether that holds for any residual
+        self.factors: Factors | None = None  # that were right where an iteration was not
+        self._has_resorted = False
 
     def succeed(self, earlier: "Setup", A: Operator) -> None:
         """Take over what may serve the next matrix of a sequence."""
         self.kept, self._explanation = earlier.kept, earlier._explanation
         self.effort, self._renewal = earlier.effort, earlier._renewal
+        self.most_steps = earlier.most_steps
         self._explanation.turn_stale()
         self.kept.turn_stale(A.matrix)
 
     def release(self) -> None:
         """Free the preconditioner's memory, unless it is kept. It is built again if needed."""
-        self.M = self.polynomial = self.built = None
+        self.M = self.polynomial = self.built = self.factors = None
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the preconditioner is A's own inverse, but for rounding."""
+        return bool(self.built and self.built.plan.preconditioner in EXACT)
+
+    @property
+    def may_probe(self) -> bool:
+        """Whether products are cheap enough to spend some on the error of x."""
+        return self._cheap_products or bool(self._test and self._test.is_exact)
+
+    def last_resorts(self, has_answer: bool) -> Iterator[Factors]:
+        """Once for each A, if the choice is ours: the factors that no plan has tried."""
+        test, may_resort = self._test, not self._has_resorted and self._name == "auto"
+        if not (test and may_resort and self.facts.fill) or test.equilibration.is_floating:
+            return
+        self._has_resorted, memory = True, self.options.memory - self.other_bytes
+        fill, is_tried = self.facts.fill(False), self.is_exact and self.facts.is_double
+        # SuperLU fills in more, and is slow. That is too much for a singular A that is solved.
+        is_small = fill.multiplications <= _QUICK_SUPERLU or not has_answer
+        kinds = [False] * (not is_tried and fill.nbytes <= memory)
+        kinds += [True] * (is_small and _SUPERLU_FILL * fill.nbytes <= memory)
+        if kinds:
+            self.release()
+            self.kept.drop()
+            with contextlib.suppress(MemoryError):
+                yield from regular_factors(judge_of(test.A.matrix), kinds, memory)
 
     @property
     def whole_effort(self) -> float:
@@ -75,6 +112,7 @@ class Setup:
         if self._test is None or self._test.dtype != system.b.dtype:
             is_named = self._name != "none" and system.space.comm is None
             self._test = WeightedTest(Equilibration(system, is_named or system.M is not None))
+            self.amplification = None
         return self._test
 
     def use(self, system: System) -> None:
@@ -82,8 +120,8 @@ class Setup:
         if self._bound == (system.A, system.b.dtype):
             return
         units, modes = self._scaling.columns if self._scaling else None, self._near_null_space
-        self._structure = Structure(system.A, system.weights, units, modes, self.kept.symbolic)
-        self.facts = first_facts(system, self._structure, self._name, self.options)
+        self.structure = Structure(system.A, system.weights, units, modes, self.kept.symbolic)
+        self.facts = first_facts(system, self.structure, self._name, self.options)
         self._bound, self._given, self.polynomial = (system.A, system.b.dtype), system.M, None
         self._is_probed, self._explanation.missing = False, self.facts.missing
         if self._name in ("auto", "multigrid") and self.facts.entries and not system.M:
@@ -94,7 +132,7 @@ class Setup:
             self.built = None
 
     def _probe(self) -> None:
-        self.facts = with_symmetry(self.facts, self._structure, self._given, self.options)
+        self.facts = with_symmetry(self.facts, self.structure, self._given, self.options)
         self._is_probed = True
 
     def facts_for(self, progress: Progress, history: History) -> Facts:
@@ -141,7 +179,7 @@ class Setup:
             self.kept.drop()
             is_asked_for = self._name in ("lu", "multigrid")  # whose size is not a choice
             memory = math.inf if is_asked_for else facts.memory - self.other_bytes
-            self.M = PRECONDITIONERS[name](self._structure, memory)
+            self.M = PRECONDITIONERS[name](self.structure, memory)
         elif name == "given" and self._given:
             self.M = as_preconditioner(self._given)
         elif name.startswith("earlier"):
@@ -158,7 +196,7 @@ class Setup:
             product_cost=A.space.sum(np.array([cost])).item() / A.space.ranks,
         )
         if M and not M.found_null_vector and (earlier := as_earlier(facts, attempt)):
-            symbolic = None if name == "multigrid" else self._structure.symbolic
+            symbolic = None if name == "multigrid" else self.structure.symbolic
             self._renewal = earlier.build_cost / (self._product_cost(A) + 3 * COSTS.step)
             assert self._test
             self.kept.keep(
@@ -170,7 +208,7 @@ class Setup:
         """Note what the attempts of a solve have cost."""
         if not (history and (last := history[-1]).steps and last.outcome in SOLVED):
             return
-        facts, A = self.facts, self._structure.A
+        facts, A = self.facts, self.structure.A
         digits, cost = digits_between(last.residuals[0], last.residuals[-1]), cost_of(facts, last)
         self.kept.settle(history, cost, digits)
         if digits >= 2:
@@ -207,4 +245,4 @@ class Setup:
         return iteration
 
     def describe(self) -> str:
-        return self._explanation.describe(self._scaling is not None)
+        return self._explanation.describe(self._scaling is not None, self.factors is not None)

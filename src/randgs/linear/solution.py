@@ -2,20 +2,21 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from randgs.aliases import Array
 from randgs.krylov.iteration import Iteration
-from randgs.krylov.progress import Reason
+from randgs.krylov.progress import SOLVED, Reason
 from randgs.linear.plan import Attempt
 from randgs.linear.refinement import Refinement
 from randgs.precondition.polynomial.polynomial import Polynomial
 
 _ADVICE = {
     Reason.CONVERGED: "converged",
-    Reason.ITERATION_LIMIT: "reached max_iterations; raise it, or go on from x0=x",
-    Reason.STAGNATION: "stagnated: restarts no longer reduce the residual; try a preconditioner, "
+    Reason.ITERATION_LIMIT: "reached max_iterations; raise it, or go on from x0=s.best",
+    Reason.STAGNATION: "stagnated: further steps no longer improve x; try a preconditioner, "
     "a longer restart or a larger tolerance, and check that A is not singular",
     Reason.BREAKDOWN: "broke down: the Krylov space holds no better x, so A or M is singular",
     Reason.ROUNDING: "x is as accurate as rounding allows, but rounding errors alone exceed the "
@@ -48,7 +49,8 @@ class Stage:
         The true relative residual at its end, of the equilibrated system if A is badly scaled.
     iteration : str
         "CG", "BiCGStab", "GMRES", or "GMRES-DR" if its restarts were deflated. The first two have
-        no basis, so their `method` is "none" and their `restart` is 1.
+        no basis, so their `method` is "none" and their `restart` is 1. The same holds for
+        "refinement", which solves with factors alone.
     basis_bytes : int
         The most memory that its basis filled.
     """
@@ -76,23 +78,30 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best x found, and how the solve went.
+    """The x that was found, and how the solve went.
 
     Attributes
     ----------
     x : ndarray
-        Of shape (n,), or (n, k) for several right-hand sides.
+        Shaped like b. Reading it raises a RuntimeError if the solve has `failed`.
+    error : float
+        An estimate of max|x - exact x| / max|x|, in the worst field of unknowns. It is NaN where
+        none can be had, as for a singular A.
+    error_is_rough : bool
+        Whether products were too dear or too few to look for errors that the iteration missed.
+    failed : bool
+        False if the solve ended as "converged", as "rounding", or at the caller's `max_iterations`.
     reason : Reason
         Why the solve ended.
     iterations : int
-        The products with A that built Krylov spaces. Without a polynomial each is one step.
+        The products with A that built Krylov spaces for x. Without a polynomial each is one step.
     residual : float
         The true ‖b - A x‖ / ‖b‖.
     residuals : ndarray
         Its running estimate at the start and after each of the `iterations`. If A is badly scaled,
         it is that of the equilibrated system.
     products : int
-        All products with A.
+        All products with A, including those that judge x.
     basis_bytes : int
         The most memory that the basis filled.
     method, restart : str, int
@@ -141,10 +150,23 @@ class Solution:
     reused_vectors: int = 0
     reused_digits: float = 0.0
     reused_preconditioner: bool = False
+    error: float = math.nan
+    error_is_rough: bool = field(default=False, repr=False)
+    failed: bool = field(default=False, repr=False)
+
+    def __getattribute__(self, name: str) -> Any:
+        if name == "x" and self.failed:
+            raise RuntimeError(f"the solve failed: {self.message}. Its best iterate is in .best")
+        return super().__getattribute__(name)
+
+    @property
+    def best(self) -> Array:
+        """The best iterate, also of a solve that has failed."""
+        return vars(self)["x"]
 
     @property
     def converged(self) -> bool:
-        """Whether the true residual meets the tolerance, as a whole and in each equation."""
+        """Whether the true residual and the estimated error both meet the tolerance."""
         return self.reason is Reason.CONVERGED
 
     @property
@@ -154,11 +176,17 @@ class Solution:
         state = f"{steps}, relative residual {self.residual:.2e}"
         if not (self.converged or math.isnan(self.backward_error)):
             state += f", backward error {self.backward_error:.1e}"
+        if not math.isnan(self.error):
+            state += f", error of x about {self.error:.0e}"
+            state += " by the last steps alone, to spare products" * self.error_is_rough
+        elif self.reason in SOLVED:
+            cause = "too few products" if self.error_is_rough else "A may be singular"
+            state += f", error of x unknown: {cause}"
         words = f"A is singular: {self.defect}" if self.defect else _ADVICE[self.reason]
         return f"{words} ({state})"
 
 
-def stage_of(attempt: Attempt, iteration: Iteration, polynomial: Polynomial | None) -> Stage:
+def stage_of(attempt: Attempt, iteration: Iteration, polynomial: Polynomial | None = None) -> Stage:
     """The record of an attempt that has just ended."""
     progress, plan = iteration.progress, attempt.plan
     return Stage(
@@ -176,38 +204,59 @@ def stage_of(attempt: Attempt, iteration: Iteration, polynomial: Polynomial | No
     )
 
 
-def solution_of(refinement: Refinement, stages: list[Stage], products: int) -> Solution:
+def factored_stage(corrections: int, residual: float) -> Stage:
+    """The record of a solve by factors alone."""
+    return Stage(
+        preconditioner="lu",
+        method="none",
+        degree=0,
+        inner_dtype=None,
+        restart=1,
+        kept=0,
+        cycles=corrections,
+        iterations=corrections,
+        residual=residual,
+        iteration="refinement",
+    )
+
+
+def solution_of(
+    answer: Refinement, residuals: list[float], stages: list[Stage], **others: Any
+) -> Solution:
     """For one right-hand side. It has no stages if its start was the answer."""
+    assert answer.reason
     return Solution(
-        x=refinement.x,
-        reason=refinement.reason,
-        iterations=refinement.steps,
-        residual=refinement.norm / refinement.b_norm,
-        residuals=np.array(refinement.history),
-        products=products,
+        x=answer.x,
+        reason=answer.reason,
+        iterations=len(residuals) - 1,
+        residual=answer.norm / answer.b_norm,
+        residuals=np.array(residuals),
         basis_bytes=max((stage.basis_bytes for stage in stages), default=0),
         method=stages[-1].method if stages else "none",
         restart=max((stage.restart for stage in stages), default=0),
         preconditioner=stages[-1].preconditioner if stages else "none",
         stages=tuple(stages),
-        backward_error=refinement.verdict.backward_error,
-        defect=refinement.defect,
+        backward_error=answer.verdict.backward_error,
+        error=answer.error,
+        defect=answer.defect,
+        **others,
     )
 
 
 def zero_solution(b: np.ndarray, method: str) -> Solution:
     """For b = 0."""
-    return Solution(b, Reason.CONVERGED, 0, 0.0, np.zeros(1), 0, 0, method, 0, backward_error=0.0)
+    errors: dict[str, Any] = {"backward_error": 0.0, "error": 0.0}
+    return Solution(b, Reason.CONVERGED, 0, 0.0, np.zeros(1), 0, 0, method, 0, **errors)
 
 
-def _badness(solution: Solution) -> tuple[bool, bool, float]:
-    has_failed = solution.reason not in (Reason.CONVERGED, Reason.ROUNDING)
-    return has_failed, not solution.converged, solution.residual
+def _badness(solution: Solution) -> tuple[bool, bool, bool, float]:
+    is_unsolved = solution.reason not in SOLVED
+    return solution.failed, is_unsolved, not solution.converged, solution.residual
 
 
 def joined(columns: list[Solution]) -> Solution:
     """The solution for all these right-hand sides."""
-    x = np.array([each.x for each in columns]).T
+    x = np.array([each.best for each in columns]).T
     return replace(
         max(columns, key=_badness),
         x=x,
@@ -216,6 +265,8 @@ def joined(columns: list[Solution]) -> Solution:
         products=sum(each.products for each in columns),
         basis_bytes=max(each.basis_bytes for each in columns),
         backward_error=float(np.max([each.backward_error for each in columns])),
+        error=float(np.max([each.error for each in columns])),
+        error_is_rough=any(each.error_is_rough for each in columns),
         reused_vectors=max(each.reused_vectors for each in columns),
         reused_digits=float(np.mean([each.reused_digits for each in columns])),
         columns=tuple(replace(each, x=x[:, j]) for j, each in enumerate(columns)),

@@ -12,7 +12,7 @@ from randgs.orthogonalize.table import Method
 from randgs.precondition.table import Name
 
 
-class _UsedOnce(Solver):
+class UsedOnce(Solver):
     """It needs no copy of A, and no set-up before the type of b is known."""
 
     _is_reused = False
@@ -42,7 +42,8 @@ def solve(
     """Solve A x = b until the true residual has ‖b - A x‖ ≤ max(rtol ‖b‖, atol).
 
     Each equation must also hold to that relative accuracy in its own units, so that large numbers
-    cannot hide small ones. A badly scaled A is equilibrated first.
+    cannot hide small ones. A badly scaled A is equilibrated first. The solve then goes on until the
+    estimated error of x is at most 100 times that accuracy.
 
     With ``M="auto"`` it chooses among multigrid, factorizations and cheaper preconditioners, and
     among CG, BiCGStab and GMRES. Otherwise it starts as plain GMRES, and turns to CG or an inner
@@ -74,7 +75,8 @@ def solve(
         M may change from one call to the next, as an inner solve does. That doubles the basis.
     cheap_products : bool
         A and M cost about as much as a sparse matrix. A polynomial takes more products than plain
-        GMRES, so without this it is used only with sparse matrices and the result of `ilu0`.
+        GMRES, so without this it is used only with sparse matrices and the result of `ilu0`. And
+        without this, the error of x is judged from the last steps alone if A is an operator.
     progress : bool
         Show a bar of the digits gained.
     method, basis_dtype, sketch, sketch_size, rng, comm
@@ -83,7 +85,7 @@ def solve(
     Returns
     -------
     Solution
-        The best x, why the solve ended, and what it did. Failing to converge raises no error.
+        x, its estimated error, and how the solve went. If it failed, reading x raises an error.
 
     Raises
     ------
@@ -99,7 +101,7 @@ def solve(
     >>> s.converged, np.allclose(s.x, 1)
     (True, True)
     """
-    solver = _UsedOnce(
+    solver = UsedOnce(
         A,
         M,
         rtol=rtol,

@@ -31,8 +31,8 @@ class Solver:
     """Solve many systems, with one A or with a sequence of related ones.
 
     It chooses a method and sets it up once. Each solve starts from the best combination of the
-    earlier solutions, and `update` keeps as much of the set-up as still pays. The true residual
-    alone decides convergence.
+    earlier solutions, and `update` keeps as much of the set-up as still pays. Every answer is
+    judged for the present system alone, by its true residual and its estimated error.
 
     The solver keeps a copy of a matrix A, so changes to yours count only after `update`. An
     operator is called as it is. All memory is freed when the solver is dropped.
@@ -72,7 +72,7 @@ class Solver:
     It uses GMRES-DR with an LU factorization, because A is so small that factoring it is quick.
     """
 
-    _is_reused = True
+    _is_reused, _is_strict = True, False
     _A: Operator
     _setup: Setup
     _numbering: Numbering
@@ -123,7 +123,7 @@ class Solver:
         self._new_setup = partial(Setup, name, self._options, cheap_products)
         self._name = M if isinstance(M, str) else None
         self._given = None if isinstance(M, str) else M
-        self._comm, self._goal = comm, Goal(rtol, atol, max_iterations, progress)
+        self._comm, self._goal = comm, Goal(rtol, atol, max_iterations, progress, self._is_strict)
         self._history = History(self._options.settings) if reuse and self._is_reused else None
         self._lock = threading.RLock()
         self.update(A)
@@ -175,7 +175,8 @@ class Solver:
             setup.succeed(self._setup, A)
         # In a sequence the earlier solutions may be enough, so a dear set-up waits until it is due.
         waits = goes_on and self._name in ("auto", "multigrid", "lu")
-        if self._is_reused and A.matrix is not None and self._comm is None and not waits:
+        has_entries = A.matrix is not None and A.matrix.shape[0] > 0
+        if self._is_reused and has_entries and self._comm is None and not waits:
             prepare(setup, bound_system(A, M, np.zeros(A.matrix.shape[0], A.dtype), None, None))
         if self._history and not goes_on:
             self._history.clear()
@@ -221,7 +222,7 @@ class Solver:
         Returns
         -------
         Solution
-            The best x, why the solve ended, and what it did. Failing to converge raises no error.
+            x, its estimated error, and how the solve went. If it failed, reading x raises an error.
 
         Raises
         ------
@@ -247,4 +248,4 @@ class Solver:
             )
             solved = solve_columns(systems, goal, self._setup, self._history)
             solutions = [numbering.outward(each, A) for each in solved]
-        return solutions[0] if len(solutions) == 1 else joined(solutions)
+        return joined(solutions) if np.ndim(b) == 2 else solutions[0]

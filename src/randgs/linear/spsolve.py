@@ -13,23 +13,16 @@ from scipy.sparse.linalg import MatrixRankWarning, splu
 
 from randgs import validation
 from randgs.aliases import Array, MatrixLike
-from randgs.linear.factors import (
-    REFINABLE,
-    RefinedFactors,
-    beyond_rounding,
-    residual_and_error,
-)
-from randgs.linear.plan import SOLVED
-from randgs.linear.refinement import NULL_VECTOR
-from randgs.linear.solver import Solver
+from randgs.linear.direct import Direct, rtol_for
+from randgs.linear.factors import judge_of
+from randgs.linear.solve import UsedOnce
 from randgs.precondition.direct.superlu import SingularError, require_full_pattern
 from randgs.precondition.direct.symbolic import SMALL_ROWS
 from randgs.sparse import checked_csr
 
 _ORDERINGS = ("NATURAL", "MMD_ATA", "MMD_AT_PLUS_A", "COLAMD")
 _MOST_ITERATED_COLUMNS = 3  # for more, a factorization is the better bet
-_ROUNDINGS = 8  # in the backward error of the worst equation
-_MOST_CORRECTIONS = 3
+_MOST_ERROR = 1000  # roundoffs
 _MEMORY = 2**33
 _BLOCK_BYTES = 2**26  # of the right-hand sides that go through the factors together
 
@@ -96,13 +89,14 @@ def spsolve(A: MatrixLike, b: Any, permc_spec: str | None = None, use_umfpack: b
             _warn(words, SparseEfficiencyWarning)
         kind = type(A) if A.format in ("csc", "csr") else scipy.sparse.csc_array
         x = kind(
-            _solve_sparse(factorized(matrix.tocsc()), checked_csr("b", b).tocsc()), dtype=dtype
+            _solve_sparse(factorized(matrix.tocsc().astype(dtype)), checked_csr("b", b).tocsc()),
+            dtype=dtype,
         )
         return foreign.from_scipy_sparse(x) if foreign else x
     b = np.asarray(b.toarray() if scipy.sparse.issparse(b) else b, matrix.dtype)
     columns = b[:, None] if b.ndim == 1 else b
     try:
-        x = _solve_dense(matrix, columns)
+        x = _solve_dense(matrix, columns, dtype)
     except (SingularError, validation.NonFiniteError):
         _warn("Matrix is exactly singular", MatrixRankWarning)
         x = np.full(columns.shape, np.nan)
@@ -157,9 +151,9 @@ def factorized(A: MatrixLike) -> Callable[..., Array]:
     matrix = _in_double(A, dtype).copy()
 
     @functools.cache
-    def factors(is_transposed: bool) -> RefinedFactors:
+    def factors(is_transposed: bool) -> Direct:
         try:
-            return RefinedFactors(matrix.T.tocsr() if is_transposed else matrix)
+            return Direct(matrix.T.tocsr() if is_transposed else matrix, dtype)
         except (SingularError, validation.NonFiniteError) as error:
             raise RuntimeError(f"Factor is exactly singular: {error}") from error
 
@@ -172,7 +166,7 @@ def factorized(A: MatrixLike) -> Callable[..., Array]:
         if b.ndim == 0 or len(b) != matrix.shape[0]:
             raise ValueError(f"b is of incompatible size: {b.shape} for a matrix of {matrix.shape}")
         columns = b[:, None] if b.ndim == 1 else b
-        x = factors(trans != "N").solve(columns.conj() if trans == "H" else columns)
+        x = factors(trans != "N").solve(columns.conj() if trans == "H" else columns)[0]
         return (x.conj() if trans == "H" else x).reshape(b.shape).astype(dtype, copy=False)
 
     factors(False)
@@ -202,35 +196,37 @@ def _in_double(A: Any, dtype: np.dtype) -> Any:
     return scipy.sparse.csr_array(arrays, matrix.shape)
 
 
-def _solve_dense(A: Any, b: np.ndarray) -> np.ndarray:
+class _Strict(UsedOnce):
+    """Even the tiniest entries of its x should satisfy their equations."""
+
+    _is_strict = True
+
+
+def _solve_dense(A: Any, b: np.ndarray, dtype: np.dtype) -> np.ndarray:
     if not b.size:
         return b.copy()
     may_iterate = len(b) > SMALL_ROWS and b.shape[1] <= _MOST_ITERATED_COLUMNS
-    x, defect = _iterated(A, b) if may_iterate and np.isfinite(b).all() else (None, "")
-    if x is None:
-        x = (factors := RefinedFactors(A)).solve(b)
-        finite = x.T[np.isfinite(x).all(axis=0)]
-        defect = defect or NULL_VECTOR * any(map(factors.is_null_vector, finite))
-    if defect:
-        _warn(f"Matrix is singular to working precision: {defect}", MatrixRankWarning, 4)
+    x = _iterated(A, b, dtype) if may_iterate and np.isfinite(b).all() else None
+    if x is not None:
+        return x
+    x, is_useless = Direct(A, dtype).solve(b)
+    if is_useless:
+        _warn("Matrix is singular to working precision: x has no right digit", MatrixRankWarning, 4)
     return x
 
 
-def _iterated(A: Any, b: np.ndarray) -> tuple[np.ndarray | None, str]:
-    """x, if even its tiniest entries satisfy their equations; and what shows A to be singular."""
+def _iterated(A: Any, b: np.ndarray, dtype: np.dtype) -> np.ndarray | None:
+    """x, if it is as accurate as its type can hold, and each equation holds to rounding."""
     if not np.diff(A.indptr).all():
         require_full_pattern(A)
-    solver = Solver(A, rtol=0, memory=_MEMORY, reuse=False)
-    if (solution := solver.solve(b)).reason not in SOLVED:
-        return None, solution.defect
-    x = solution.x.reshape(b.shape)
-    residual, error = residual_and_error(A, b, x)
-    for _ in range(_MOST_CORRECTIONS):
-        if not _ROUNDINGS < error < REFINABLE:
-            break
-        correction = solver.solve(beyond_rounding(A, b, x, residual), rtol=0.1 / error).x
-        residual, error = residual_and_error(A, b, x := x + correction.reshape(b.shape))
-    return x if error <= 2 * _ROUNDINGS else None, ""
+    rtol, test = rtol_for(dtype), judge_of(A)
+    solution = _Strict(A, rtol=rtol, memory=_MEMORY).solve(b)
+    if solution.failed or not solution.error <= _MOST_ERROR * np.finfo(dtype).eps:
+        return None
+    for load, x in zip(np.array(b.T, order="C"), np.array(solution.x.T, order="C"), strict=True):
+        if test.judge(load, x, test.residual(load, x), rtol, strict=True).excess > 1:
+            return None
+    return solution.x
 
 
 def _solve_sparse(solve_block: Callable[..., Array], b: Any) -> Any:

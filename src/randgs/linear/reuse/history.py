@@ -1,11 +1,15 @@
 """When the basis of earlier corrections is fed, asked, and set aside."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from randgs.krylov.progress import SOLVED
 from randgs.krylov.system import System
+from randgs.linear.backward_error import WeightedTest
+from randgs.linear.refinement import Refinement, Start
 from randgs.linear.reuse.backoff import Backoff
 from randgs.linear.reuse.basis import MOST_VECTORS, Guess, ReducedBasis
 from randgs.orthogonalize.settings import Settings
@@ -15,11 +19,21 @@ _LEAST_GAIN = 2  # the factor by which a start must reduce the residual
 _PATIENCE = 6  # useless starts in a row, after which the basis is dropped for a while
 _WORTH_REUSING = 12  # products' worth of work in a solve from zero. The basis takes about 8
 _SHARE_FOR_IMAGES = 0.25  # of that work may go into the products of a new A with the basis
+_BLUR = (
+    1e-3  # the most by which the residuals of two neighbours differ, over the change between them
+)
+_BEST_AIM = 1e-4  # of the allowed error. Beyond it, a start need not match a solve from zero
 
 
 class _Solved(NamedTuple):
     correction: np.ndarray | None
     coordinates: np.ndarray
+
+
+class _Last(NamedTuple):
+    x: np.ndarray
+    residual: np.ndarray
+    error: float
 
 
 class History:
@@ -32,6 +46,8 @@ class History:
     def clear(self) -> None:
         self._basis: ReducedBasis | None = None
         self._waiting, self._misses = list[_Solved](), 0
+        self._last: _Last | None = None
+        self._aim = math.inf  # the error that the last solve from zero has reached
 
     @property
     def nbytes(self) -> int:
@@ -74,7 +90,27 @@ class History:
                 basis.extend(each.correction, place, capacity)
         self._basis = basis
 
-    def guess(self, system: System) -> Guess | None:
+    def start(
+        self, system: System, test: WeightedTest, given: Start | None
+    ) -> tuple[Guess | None, Start | None]:
+        """A start from earlier answers, which must end as accurately as one from zero.
+
+        The errors of solves from zero vary smoothly, and cancel in their difference. So after a
+        tiny change the last residual is kept, and the solve is for the difference alone.
+        """
+        last, reach = self._last, math.inf
+        if last and last.x.dtype == system.b.dtype and not given:
+            norm, in_rows = system.space.norm, test.equilibration.in_rows
+            residual = test.residual(system.b, last.x)
+            change = norm(in_rows(residual - last.residual))
+            size, reach = norm(in_rows(last.residual)), _BLUR * change / 3
+            if _BLUR * change <= size and 0 < size < _BLUR * norm(in_rows(system.b)):
+                kept = (1 - _BLUR * change / size) * last.residual  # it fades, so none adds up
+                return None, Start(last.x, reach=reach, kept=kept, kept_error=last.error)
+        guess = self._guess(system)
+        return guess, Start(guess.x, self._aim, reach) if guess else given
+
+    def _guess(self, system: System) -> Guess | None:
         """A better start than the system's own, if the basis has one."""
         if not (basis := self._basis):
             return None
@@ -85,13 +121,18 @@ class History:
         self._backoff.succeed()
         return guess
 
-    def note(self, system: System, guess: Guess | None, x: np.ndarray | None, is_new: bool) -> None:
-        """After a solve. x is None if it has failed, and it `is_new` if it took any step."""
+    def note(self, system: System, guess: Guess | None, answer: Refinement, is_new: bool) -> None:
+        """After a solve, which `is_new` if it took any step."""
+        x, start = answer.x, answer.start
+        self._last = _Last(x.copy(), answer.residual, answer.error) if answer.is_accurate else None
+        if answer.is_accurate and not start:
+            self._aim = max(answer.error, _BEST_AIM * answer.allowed_error)
         if self._misses >= _PATIENCE:
             self._backoff.fail()
             self._basis, self._waiting, self._misses = None, [], 0
-        if self._backoff.sits_out() or x is None or not (guess or is_new):
+        is_neighbour = bool(start and start.kept_error)  # whose correction lacks its digits
+        if self._backoff.sits_out() or answer.reason not in SOLVED or is_neighbour:
             return
-        start = guess.x if guess else system.x0
-        correction = (x.copy() if start is None else x - start) if is_new else None
-        self._waiting.append(_Solved(correction, guess.coordinates if guess else np.empty(0)))
+        if guess or is_new:
+            correction = (x - start.x if start else x.copy()) if is_new else None
+            self._waiting.append(_Solved(correction, guess.coordinates if guess else np.empty(0)))

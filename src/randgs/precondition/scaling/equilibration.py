@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ class Equilibration:
     def __init__(self, system: System, is_preconditioned: bool = False) -> None:
         self._most_spread = _WELL_SCALED ** (1 + is_preconditioned)
         self.given = self.system = replace(system, b=system.b[:0].copy(), x0=None)  # only A and M
-        self.has_entries, self._is_measured = has_entries(system.A), False
+        self.has_entries, self.is_measured = has_entries(system.A), False
         self.scaling: Scaling | None = None
 
     @property
@@ -59,9 +60,9 @@ class Equilibration:
 
     def measure(self) -> None:
         """Only the first call does anything."""
-        if self._is_measured:
+        if self.is_measured:
             return
-        given, self._is_measured = self.given, True
+        given, self.is_measured = self.given, True
         if self._is_plainly_needless():
             return
         if scaling := (_of_matrix if self.has_entries else _of_operator)(given.A):
@@ -88,19 +89,21 @@ class Equilibration:
         y = x / self.scaling.columns if self.scaling else x
         return is_null_vector(self.system.A, (y / (self.system.space.norm(y) or 1)).astype(x.dtype))
 
-    def system_for(
-        self, b: np.ndarray, x0: np.ndarray | None
-    ) -> tuple[System, Callable[[np.ndarray], np.ndarray]]:
-        """The scaled system, whose right-hand side has norm 1; and what turns its y into x."""
-        norm = np.float64(self.system.space.norm(scaled := self.in_rows(b)))
+    @cached_property
+    def is_floating(self) -> bool:
+        """Whether A maps a constant to nothing, as that of a body without supports does."""
+        return self.is_null_vector(np.ones(self.given.space.rows, self.given.b.dtype))
+
+    def system_for(self, b: np.ndarray) -> tuple[System, float, Callable[[np.ndarray], np.ndarray]]:
+        """The scaled system, whose right-hand side has norm 1; ‖R b‖; and what turns y into x."""
+        norm = np.float64(self.system.space.norm(scaled := self.in_rows(b)) or 1.0)
         units = norm * self.scaling.columns if self.scaling else norm
 
         def restored(y: np.ndarray) -> np.ndarray:
             with np.errstate(over="ignore"):  # the residual will show it
                 return (units * y).astype(b.dtype, copy=False)
 
-        start = None if x0 is None else (x0 / units).astype(b.dtype, copy=False)
-        return replace(self.system, b=(scaled / norm).astype(b.dtype), x0=start), restored
+        return replace(self.system, b=(scaled / norm).astype(b.dtype, copy=False)), norm, restored
 
 
 def _weights(scaling: Scaling, space: Space) -> np.ndarray:

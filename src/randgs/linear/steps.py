@@ -1,0 +1,68 @@
+"""Corrections by iteration: the steps of one right-hand side, within the limits that they share."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from randgs.krylov.progress import Limits, Progress, Reason
+from randgs.krylov.system import System
+from randgs.linear.refinement import Correction, Refinement
+from randgs.precondition.scaling.equilibration import Equilibration
+
+_LOOK_BACK = 200  # times the goal. What x does from that residual on shows its error
+
+
+class Steps:
+    """`history` has the relative residual at the start and after each step.
+
+    `on_step` is given the steps and that residual, and `on_cycle` x. With `left`, M stands there.
+    """
+
+    def __init__(self, equilibration: Equilibration, limits: Limits, left: bool = False) -> None:
+        self.equilibration, self.limits, self._left = equilibration, limits, left
+        self.on_step: Callable[[int, float], None] | None = None
+        self.on_cycle: Callable[[np.ndarray], None] | None = None
+        self.history: list[float] = []
+
+    @property
+    def count(self) -> int:
+        return max(0, len(self.history) - 1)
+
+    def open(
+        self, system: System, tolerance: float, b_norm: float, x_of: Callable = lambda y: y
+    ) -> Progress:
+        """For one run of an iteration, whose norms are reported over `b_norm`."""
+        progress = Progress(system, replace(self.limits, tolerance=tolerance), b_norm, self._left)
+        before, norms, on_step, on_cycle = self.count, progress.norms, self.on_step, self.on_cycle
+        if on_step:
+            progress.on_step = lambda norm: on_step(before + len(norms) - 1, norm / b_norm)
+        if on_cycle:
+            progress.on_cycle = lambda y: on_cycle(x_of(y))
+        return progress
+
+    def close(self, progress: Progress) -> None:
+        self.history += [norm / progress.b_norm for norm in progress.norms[bool(self.history) :]]
+        self.limits = self.limits.less(progress)
+
+    def begin(self, answer: Refinement) -> Progress:
+        """For the correction that it asks for, on the equilibrated system."""
+        equilibration, x = self.equilibration, answer.x
+        system, self._size, restore = equilibration.system_for(answer.load)
+        b_norm = system.space.norm(equilibration.in_rows(answer.b)) / self._size
+        progress = self.open(system, answer.gain, b_norm, lambda y: x + restore(y))
+        self._restore, progress.look_back = restore, _LOOK_BACK * answer.gain
+        return progress
+
+    def end(self, progress: Progress, reason: Reason) -> Correction:
+        is_first, end, scaling = not self.history, progress.answer, self.equilibration.scaling
+        self.close(progress)
+        step = self._restore(end.x)
+        recent, shrinkage = step, end.norm
+        if progress.earlier:
+            x, norm = progress.earlier
+            recent, shrinkage = self._restore(end.x - x), end.norm / norm
+        elif is_first and progress.look_back < 1:  # it came too fast to look back
+            shrinkage = 1.0
+        leftover = (self._size / (scaling.rows if scaling else 1) * end.residual).astype(step.dtype)
+        return Correction(step, recent, shrinkage, leftover, reason, progress.is_singular)
