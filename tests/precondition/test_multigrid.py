@@ -8,9 +8,9 @@ import pytest
 import scipy.sparse
 from eigen_cases import grid, laplacian
 from library_cases import gaussian
-from mesh_cases import diffusion, elasticity, on_rollers, waves
+from mesh_cases import diffusion, elasticity, on_rollers, waves, with_flow
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.sparse.linalg import aslinearoperator, cg
+from scipy.sparse.linalg import aslinearoperator, bicg, cg
 from solver_cases import hubs
 
 import randgs
@@ -18,6 +18,8 @@ from randgs.kernels.blocks.matrix import BlockMatrix, indices_of
 from randgs.kernels.blocks.product import product
 from randgs.precondition.graph import block_size, nodes_of
 from randgs.precondition.multigrid.hierarchy import Multigrid
+from randgs.precondition.multigrid.padding import cycle_for
+from randgs.rows.space import Space
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -110,6 +112,36 @@ def test_it_is_symmetric_and_definite_and_draws_no_global_random_numbers():
     values = np.linalg.eigvals(dense @ A.toarray()).real
     assert 0.2 < values.min() < values.max() < 1.001
     assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
+
+
+@pytest.mark.parametrize("kind", ["flow", "complex", "padded"])
+def test_bicg_gets_the_true_adjoint(kind):
+    A = with_flow(on_rollers(20)[0], 0.01) if kind == "padded" else with_flow(diffusion(28), 0.1)
+    if kind == "complex":
+        A = A + scipy.sparse.diags_array(0.3j * np.linspace(0, 1, A.shape[0]))
+    M, identity = randgs.multigrid(A), np.eye(A.shape[0])
+    dense = M @ identity
+    assert abs(dense - dense.conj().T).max() > 1e-3 * abs(dense).max()
+    assert_allclose(M.H @ identity, dense.conj().T, atol=1e-5 * abs(dense).max())
+    found, info = bicg(A, A @ (x := gaussian(A.shape[0])), rtol=1e-9, M=M, maxiter=80)
+    assert info == 0
+    assert_allclose(found, x, atol=1e-5)
+
+
+def test_a_padded_cycle_takes_blocks():
+    A = on_rollers(20)[0]
+    cycle = cycle_for(A).bind(Space(A.shape[0]), A.dtype)
+    vectors, outs = gaussian((2, 11, A.shape[0]))
+    cycle.apply_block(list(vectors), list(outs))
+    assert cycle.has_blocks and nodes_of(A)[1] is not None
+    assert_allclose(outs, list(map(cycle, vectors)), atol=1e-5 * abs(outs).max())
+
+
+@pytest.mark.parametrize("build", [randgs.multigrid, randgs.ilu0])
+@pytest.mark.parametrize("A", [np.zeros((0, 0)), scipy.sparse.csr_array((0, 0))])
+def test_an_empty_matrix_gives_an_empty_operator(A, build):
+    M = build(A)
+    assert M.shape == (0, 0) and (M @ np.zeros(0)).shape == (M.H @ np.zeros(0)).shape == (0,)
 
 
 def test_threads_may_share_it():

@@ -1,7 +1,8 @@
 """The set-up: coarser and coarser Galerkin products Pᴴ A P, in double precision."""
 
+import copy
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -98,6 +99,16 @@ class Multigrid(Preconditioner):
             coarse,
         )
         return level
+
+    def adjoint(self) -> Self:
+        """The cycle's own adjoint. It shares the work vectors."""
+        other = copy.copy(self)
+        other.top, other._left, other._right = (
+            self.top.adjoint(),
+            self._right.conj(),
+            self._left.conj(),
+        )
+        return other
 
     def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
         if x.dtype.kind == "c" and self._single.kind != "c":

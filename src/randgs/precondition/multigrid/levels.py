@@ -1,5 +1,8 @@
 """The V-cycle, in single precision. Each level has a unit diagonal, and calls the next."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from randgs.kernels import tall
@@ -70,6 +73,15 @@ class Level(_Vectors):
             2 * self.transfers[0].values.size + self.transfers[2].entries if self.transfers else 0
         )
 
+    def adjoint(self) -> Self:
+        """Both smoothers are the same real polynomial, so only the matrices turn."""
+        other = copy.copy(self)
+        other.A = self.A.adjoint()
+        if self.transfers:
+            P, R, coarse = self.transfers
+            other.transfers = R.adjoint(), P.adjoint(), coarse.adjoint()
+        return other
+
     def solve(self, is_block: bool) -> None:
         A, (b, x, t), (first, second) = self.A, self.vectors(is_block), self._steps
         A.combine((-first * second, first + second, 0), b, b, b, x)  # two Jacobi steps from zero
@@ -93,6 +105,11 @@ class Coarsest(_Vectors):
             self._inverse = np.linalg.pinv(A.to_scipy().toarray(), noise)
         super().__init__(A.shape[0], dtype)
         self.nbytes, self.entries = self._inverse.nbytes, self._inverse.size
+
+    def adjoint(self) -> Self:
+        other = copy.copy(self)
+        other._inverse = self._inverse.conj().T
+        return other
 
     def solve(self, is_block: bool) -> None:
         b, x, _ = self.vectors(is_block)

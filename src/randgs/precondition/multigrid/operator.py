@@ -1,16 +1,18 @@
 """`multigrid`: a V-cycle as a `LinearOperator`."""
 
 import threading
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from randgs import validation
 from randgs.aliases import MatrixLike
 from randgs.krylov.operators import as_operator, check_square
+from randgs.precondition.base import Preconditioner
 from randgs.precondition.graph import local_order, permuted
 from randgs.precondition.multigrid.padding import cycle_for
 from randgs.rows.space import Space
@@ -46,11 +48,21 @@ class MultigridOperator(LinearOperator):
             near_null_space = None if near_null_space is None else near_null_space[self._order]
         self._cycle = cycle_for(A, near_null_space).bind(Space(A.shape[0]), A.dtype)
 
+    @cached_property
+    def _adjoint_cycle(self) -> Preconditioner:
+        return self._cycle.adjoint().bind(self._cycle.space, self.dtype)
+
     def _matvec(self, x: np.ndarray) -> np.ndarray:
+        return self._product(self._cycle, x)
+
+    def _rmatvec(self, x: np.ndarray) -> np.ndarray:
+        return self._product(self._adjoint_cycle, x)
+
+    def _product(self, cycle: Preconditioner, x: np.ndarray) -> np.ndarray:
         dtype = np.result_type(self.dtype, validation.floating_type("x", x.dtype))
         x = np.ascontiguousarray(np.asarray(x).reshape(-1), dtype)
         with self._lock:
-            self._cycle.apply(x if self._order is None else x[self._order], out := np.empty_like(x))
+            cycle.apply(x if self._order is None else x[self._order], out := np.empty_like(x))
         if self._order is not None:
             out[self._order] = out.copy()
         return out
@@ -75,7 +87,7 @@ def multigrid(A: MatrixLike, near_null_space: ArrayLike | None = None) -> Linear
     -------
     LinearOperator
         An approximate inverse of A. It is symmetric if A is, to single precision, so SciPy's `cg`
-        takes it as M.
+        takes it as M. Its `rmatvec` is its adjoint, which `bicg` and `qmr` need.
 
     Raises
     ------
@@ -99,4 +111,6 @@ def multigrid(A: MatrixLike, near_null_space: ArrayLike | None = None) -> Linear
         raise TypeError("multigrid needs the entries of A: pass a sparse or dense matrix")
     check_square("A", given)
     matrix = scipy.sparse.csr_array(as_operator("A", given).matrix)
+    if not matrix.shape[0]:
+        return aslinearoperator(matrix)
     return MultigridOperator(matrix, checked_near_null_space(near_null_space, matrix.shape[0]))

@@ -14,15 +14,27 @@ from randgs.precondition.multigrid.hierarchy import Multigrid
 class _Padded(Preconditioner):
     """The rows and columns `slots` of a larger cycle."""
 
+    has_blocks = True
+
     def __init__(self, cycle: Multigrid, slots: np.ndarray, rows: int) -> None:
         self._cycle, self._slots, self._rows, self.parts = cycle, slots, rows, (cycle,)
         self.dtype, self.work, self.varies = cycle.dtype, cycle.work, cycle.varies
         self.nbytes = cycle.nbytes + slots.nbytes
 
     def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
-        (padded := np.zeros(self._rows, self.working))[self._slots] = x
+        (padded := np.zeros(self._rows, np.result_type(self.working, x)))[self._slots] = x
         self._cycle.apply(padded, padded, factor)
         out[:] = padded[self._slots]
+
+    def apply_block(self, vectors: list[np.ndarray], outs: list[np.ndarray]) -> None:
+        padded = np.zeros((len(vectors), self._rows), np.result_type(self.working, vectors[0]))
+        padded[:, self._slots] = vectors
+        self._cycle.apply_block(list(padded), list(padded))
+        for each, out in zip(padded, outs, strict=True):
+            out[:] = each[self._slots]
+
+    def adjoint(self) -> "_Padded":
+        return _Padded(self._cycle.adjoint(), self._slots, self._rows)
 
 
 def _by_direction(A: Any, slots: np.ndarray, size: int, pivots: np.ndarray) -> np.ndarray:
@@ -42,7 +54,7 @@ def cycle_for(
     weights: np.ndarray | None = None,
     constant: np.ndarray | None = None,
     memory: float = math.inf,
-) -> Preconditioner:
+) -> Multigrid | _Padded:
     """`Multigrid`, on whole nodes."""
     size, slots = nodes_of(A)
     if slots is None or not (pivots := A.diagonal()).all():  # its error must name the caller's row
