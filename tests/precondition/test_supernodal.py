@@ -1,6 +1,7 @@
 """What we rely on in rslab: its sizes, its inertia, and its behaviour under fork and Ctrl-C."""
 
 import math
+import os
 import subprocess
 import sys
 
@@ -103,6 +104,49 @@ assert np.allclose(randgs.factorized(A)(A @ x), x)
     ids=["fork", "fork after the caller's own use", "Ctrl-C"],
 )
 def test_in_a_process(program):
-    command = [sys.executable, "-c", START + program]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=200)
+    in_a_process(START + program)
+
+
+def in_a_process(program, **variables):
+    command, environment = [sys.executable, "-c", program], os.environ | variables
+    done = subprocess.run(command, capture_output=True, text=True, timeout=200, env=environment)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.thorough
+def test_the_limit_counts_the_scratch_of_many_threads():
+    program = """
+import pytest, rslab
+from randgs.precondition.direct.superlu import TooLargeError
+from randgs.precondition.direct.symbolic import Symbolic
+symbolic = Symbolic(A.tocsr(), True)
+rslab.set_threads(32)
+with pytest.raises(TooLargeError):
+    symbolic.factor(A.dtype, 220e6)
+rslab.set_threads(1)
+assert np.allclose(symbolic.factor(A.dtype, 220e6).solve(A @ x), x)
+"""
+    in_a_process(START + program)
+
+
+LIMITED = """
+import psutil, pytest, resource
+from randgs.precondition.direct.symbolic import Symbolic
+expected = randgs.eigsh(line, 1, sigma=0)[0]
+limit = psutil.Process().memory_info().{used} + 700_000_000
+resource.setrlimit(resource.RLIMIT_{kind}, (limit, limit))
+long = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(55, 55))
+with pytest.raises(MemoryError, match="can get only"):
+    randgs.eigsh(sp.kronsum(sp.kronsum(long, long), long), 1, sigma=0)
+links = sp.random_array((12_000, 12_000), density=4 / 12_000, rng=0) + 10 * sp.eye_array(12_000)
+with pytest.raises(MemoryError, match="can get only"):  # its analysis alone takes a gigabyte
+    Symbolic(sp.csr_array(links), False).factor(A.dtype, np.inf)
+assert np.allclose(randgs.eigsh(A, 1, sigma=0)[0], 3 * expected)
+"""
+
+
+@pytest.mark.thorough
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
+@pytest.mark.parametrize(("kind", "used"), [("AS", "vms"), ("DATA", "data")])
+def test_a_lack_of_memory_is_an_error_that_the_process_survives(kind, used):
+    in_a_process(START + LIMITED.format(kind=kind, used=used), OMP_NUM_THREADS="1")

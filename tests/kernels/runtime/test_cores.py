@@ -12,6 +12,7 @@ import pytest
 from randgs.kernels.runtime import team
 from randgs.kernels.runtime.cgroups import memory_limit
 from randgs.kernels.runtime.cores import usable_cores
+from randgs.kernels.runtime.limits import room_for
 
 HOST = range(128)
 
@@ -191,6 +192,9 @@ HIDDEN_PARENT = {"memory/memory.stat": "rss 5\nhierarchical_memory_limit 700\n"}
 def test_memory_limits(cores, tmp_path, files, expected):
     cores(files=files)
     assert memory_limit(tmp_path) == expected
+    if sys.platform == "linux":  # no machine has the second size
+        assert (room_for(3e8, tmp_path) == 3e8) == (expected > 1e10)
+        assert room_for(1e18, tmp_path) < 1e15
 
 
 def test_the_pipeline_keeps_to_the_memory_limit(cores, tmp_path):

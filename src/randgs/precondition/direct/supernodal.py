@@ -1,5 +1,6 @@
 """Supernodal LDLᵀ and LU factorizations by rslab. No other file knows of that package."""
 
+import math
 import os
 import sys
 from functools import partial
@@ -8,9 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from randgs.kernels.runtime.limits import address_room, room_for
 from randgs.kernels.runtime.team import interruptibly, thread_count
+from randgs.precondition.direct.superlu import TooLargeError
 
 _LEAST_PIVOT = 8  # roundoffs, of the equilibrated matrix. A smaller pivot is raised to it
+_SPARE_BYTES, _THREAD_BYTES = 2**27, 2**23  # that its allocator takes beyond its plan
+_ROOM_PER_THREAD = 2**28  # of a limited address space, of which the C library reserves a quarter
 
 _owns_pool = _has_set_threads = False
 
@@ -22,14 +27,28 @@ def is_available() -> bool:
 def _rslab() -> Any:
     """With as many threads as our kernels have, unless the caller has imported it first."""
     global _owns_pool, _has_set_threads
-    _owns_pool |= "rslab" not in sys.modules
+    if "rslab" not in sys.modules:
+        _owns_pool = True
+        _require(0)
+        if address_room() < math.inf:  # its allocator would reserve a GiB, which then looks used
+            os.environ.setdefault("MIMALLOC_ARENA_RESERVE", "0")
     import rslab
 
     if _owns_pool and not _has_set_threads:
         rslab.set_log_level("error")  # it would print what our own errors say
-        rslab.set_threads(thread_count())
+        rslab.set_threads(int(max(1, min(thread_count(), address_room() / _ROOM_PER_THREAD))))
         _has_set_threads = True
     return rslab
+
+
+def _require(nbytes: float, threads: int = 0) -> None:
+    """rslab aborts the interpreter if an allocation fails, so ask first."""
+    needed = 1.1 * nbytes + _SPARE_BYTES + threads * _THREAD_BYTES
+    if (room := room_for(needed)) < needed:
+        raise MemoryError(
+            f"the sparse factorization needs at least {needed / 1e6:,.0f} MB more, "
+            f"but this process can get only {max(0, room) / 1e6:,.0f} MB"
+        )
 
 
 def _end_threads() -> None:
@@ -76,21 +95,28 @@ class Analysis:
         self.is_symmetric, self.matches = is_symmetric, matches
         options: dict[str, Any] = {} if is_symmetric else {"matching": matches}
         options["ordering"] = "metis" if dissects else "amf"
+        rslab = _rslab()
+        _require(100 * A.nnz + 200 * A.shape[0])  # as measured on meshes and chains
         try:
-            self._handle = _rslab().analyze(A, "ldlt" if is_symmetric else "lu", **options)
+            self._handle = rslab.analyze(A, "ldlt" if is_symmetric else "lu", **options)
         except RuntimeError as error:
             raise ValueError(f"rslab cannot analyse the matrix: {error}") from error
         estimate = self._handle.estimate_memory()
         self.entries, self.levels = estimate["factor_nnz"], self._handle.n_levels
         self.multiplications = estimate["factor_flops"] * (1 if is_symmetric else 2)
 
-    def peak_bytes(self, dtype: np.dtype) -> int:
-        """The most that a factorization in this type will take at once."""
-        return self._handle.memory_plan(dtype.name)["peak_bytes"]
+    def require_room_for_lu(self) -> None:
+        """An LU's analysis can outgrow its factors: it takes each front's rows on many levels."""
+        rows = sum(rows for _, rows in self._handle.front_dims)
+        _require(min(4 * rows * self.levels, 64 * self.entries))
 
-    def factor(self, values: np.ndarray) -> Factors:
+    def factor(self, values: np.ndarray, memory: float) -> Factors:
         """In the type of these values, which are in the order of A's. Ctrl-C stops it."""
         stop, floor = _rslab().Interrupt(), _LEAST_PIVOT * float(np.finfo(values.dtype).eps)
+        plan = self._handle.memory_plan(values.dtype.name)
+        if (peak := plan["peak_bytes"]) > memory:
+            raise TooLargeError(f"its factors need {peak:,} bytes, more than memory={memory:,}")
+        _require(peak, plan["threads"])
         work = partial(self._handle.factor, values, preconditioner=floor, interrupt=stop)
         try:
             return Factors(interruptibly(work, stop.cancel))

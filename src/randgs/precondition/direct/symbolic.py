@@ -10,13 +10,13 @@ import numpy as np
 import scipy.sparse
 
 from randgs.kernels import csr
+from randgs.kernels.runtime.limits import room_for
 from randgs.kernels.vectors import convert
 from randgs.krylov.operators import Work, by_parts
 from randgs.precondition.base import Preconditioner
 from randgs.precondition.direct import supernodal
 from randgs.precondition.direct.band import Band, narrow_band
 from randgs.precondition.direct.fill import Fill, estimate_fill
-from randgs.precondition.direct.superlu import TooLargeError
 from randgs.precondition.graph import block_size, breadth_first, front_width, places_of
 
 SMALL_ROWS = 2000  # any LU of these is quick, and SuperLU's is the surest
@@ -71,7 +71,7 @@ class Symbolic:
             return self.band.fill(self.matrix.dtype)
         A, fill = self.matrix, self._estimate
         if fill.kind == "supernodal" and not self.analysis and (is_exact or self._has_few_hubs):
-            with contextlib.suppress(ValueError):  # the factorization will report it
+            with contextlib.suppress(ValueError, MemoryError):  # the factorization will report it
                 self._analyse(self._columns(A.dtype)[0])
         if not (known := self.analysis):
             return fill
@@ -105,19 +105,22 @@ class Symbolic:
             matches = bool(has_pivot.all() or lengths[~has_pivot].mean() <= lengths.mean())
         work, links = self._estimate.multiplications, A.nnz / block_size(A) ** 2
         dissects = work > _WORTH_DISSECTING * links and not self._has_few_hubs
+        if not self.is_symmetric and room_for(most := 4 * self._estimate.nbytes) < most:
+            lower = scipy.sparse.tril(abs(columns) + abs(columns.T), format="csc")
+            supernodal.Analysis(lower, True, dissects, False).require_room_for_lu()
         self.analysis = supernodal.Analysis(columns, self.is_symmetric, dissects, matches)
         if not dissects and self.analysis.levels > _DEEPEST_TREE:
             self.analysis = supernodal.Analysis(columns, self.is_symmetric, True, matches)
         return self.analysis
 
     def factor(self, dtype: np.dtype, memory: float, matches: bool = False) -> "SupernodalLU":
-        """In this type, if that never takes more than so many bytes."""
+        """In this type. It raises `TooLargeError` if that ever takes more than so many bytes.
+
+        It raises `MemoryError` if the process cannot get what it takes.
+        """
         A, (columns, left, right) = self.matrix, self._columns(dtype)
         analysis = self.analysis or self._analyse(columns, matches)
-        may_exceed = 2 * analysis.entries * dtype.itemsize + 200 * A.nnz > memory
-        if may_exceed and (peak := analysis.peak_bytes(dtype)) > memory:  # which takes a while
-            raise TooLargeError(f"its factors need {peak:,} bytes, more than memory={memory:,}")
-        return SupernodalLU(analysis.factor(columns.data), left, right, A.dtype)
+        return SupernodalLU(analysis.factor(columns.data, memory), left, right, A.dtype)
 
 
 def _with_late_pivots(lower: Any, A: Any, rows: np.ndarray) -> Any:
