@@ -187,7 +187,7 @@ def test_nearly_all_eigenvalues_go_to_lapack():
         ({"OPinv": np.eye(30)}, "OPinv needs sigma"),
         ({"Minv": np.eye(30)}, "Minv needs M"),
         ({"sigma": 2, "OPpart": "i"}, "OPpart"),
-        ({"sigma": 1}, "singular"),
+        ({"A": np.eye(30, k=1), "M": np.eye(30, k=1), "sigma": 1}, "singular"),
         ({"tol": -1}, "tol"),
         ({"method": "cgs"}, "method"),
     ],

@@ -21,8 +21,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import ArpackNoConvergence, aslinearoperator, splu
 
 import randgs
-from randgs.eigen import choose
+from randgs.eigen import choose, driver
 from randgs.eigen.chebyshev import ChebyshevPolynomial
+from randgs.precondition.direct import superlu
+from randgs.precondition.direct.fill import estimate_fill
 
 CASES = int(os.environ.get("RANDGS_EIGEN_CASES", "0"))
 
@@ -262,3 +264,32 @@ LOPSIDED = np.diag(np.arange(1.0, 50)) + np.eye(49, k=1)
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         randgs.eigsh(**{"A": grid(7, 2)} | options)
+
+
+def test_the_error_holds_the_pairs_of_the_best_attempt():
+    A = grid(50, 2) + scipy.sparse.diags_array(np.linspace(0, 0.1, 2500))
+    with pytest.raises(ArpackNoConvergence, match="raise ncv or maxiter") as caught:
+        randgs.eigsh(A, 10, which="SA", maxiter=2)
+    values, vectors = caught.value.eigenvalues, caught.value.eigenvectors
+    band = [np.append(A.diagonal(k), np.zeros(k)) for k in range(51)]
+    lowest = scipy.linalg.eigvals_banded(band, True, select="i", select_range=(0, 9))
+    assert len(values) >= 7 and abs(values[:, None] - lowest).min(axis=1).max() < 1e-13
+    assert_allclose(A @ vectors, vectors * values, atol=1e-11)
+
+
+def test_the_fill_of_a_real_matrix_is_that_of_one_triangle(monkeypatch):
+    facts = []
+    monkeypatch.setattr(driver, "choose", lambda each: facts.append(each) or choose.choose(each))
+    randgs.eigsh(A := grid(30, 2), 2, which="SM")
+    assert facts[0].lu_bytes == estimate_fill(A, is_symmetric=True).nbytes < estimate_fill(A).nbytes
+
+
+def test_a_lack_of_memory_ends_only_a_call_that_needs_the_factors(monkeypatch):
+    def splu(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(superlu, "splu", splu)
+    A, spectrum = grid(20, 2) - 0.1 * scipy.sparse.eye_array(400), grid_values(20, 2) - 0.1
+    with pytest.raises(MemoryError, match="SuperLU ran out of memory"):
+        randgs.eigsh(A, 2, sigma=0)
+    assert_allclose(abs(randgs.eigsh(A, 2, which="SM")[0]), abs(spectrum).min())

@@ -139,6 +139,40 @@ def test_separate_paths_have_independent_null_vectors(method):
     assert np.linalg.cond(vectors) < 1.01
 
 
+@pytest.mark.parametrize("solver", [randgs.eigsh, randgs.eigs])
+@pytest.mark.parametrize("side", [40, 50])  # SuperLU factors the one, and rslab the other
+@pytest.mark.parametrize(("k", "sigma"), [(10, 4.001), (3, 3.9999), (25, 4.001), (10, 4 + 1e-6)])
+def test_a_shift_beside_far_more_copies_than_are_wanted(k, sigma, side, solver):
+    values, vectors = solver(A := grid(side, 2), k, sigma=sigma, maxiter=15)
+    assert_allclose(values, 4, rtol=1e-14)
+    assert_allclose(A @ vectors, 4 * vectors, atol=1e-13)
+    assert np.linalg.cond(vectors) < 1.01
+
+
+def test_many_copies_of_a_conjugate_pair():
+    A = scipy.sparse.kronsum(grid(30, 2), [[0, 0.001], [-0.001, 0]])
+    values, vectors = randgs.eigs(A, 6, sigma=4.001, maxiter=15)
+    assert_allclose(values.real + 1j * abs(values.imag), 4 + 0.001j, rtol=1e-14)
+    assert_allclose(A @ vectors, vectors * values, atol=1e-13)
+    assert np.linalg.cond(vectors) < 1.01
+
+
+def test_a_shift_at_many_copies_in_single_precision():
+    assert_allclose(values_of(grid(50, 2).astype("f"), 10, sigma=4 + 1e-10), 4, rtol=1e-6)
+
+
+@pytest.mark.parametrize("solver", [randgs.eigsh, randgs.eigs])
+@pytest.mark.parametrize("value", [1, 0, -3e-30])
+@pytest.mark.parametrize(
+    "M", [None, grid(10, 2).toarray(), grid(50, 2)], ids=["I", "dense", "large"]
+)
+def test_all_eigenvalues_equal_the_shift(M, value, solver):
+    A = value * (scipy.sparse.eye_array(100) if M is None else M)
+    values, vectors = solver(A, 2, M, sigma=value)
+    assert_allclose(values, value, atol=0 if value else 1e-25)
+    assert np.linalg.cond(vectors) < 10
+
+
 def test_an_undecided_search_is_announced():
     A = scipy.sparse.diags_array(np.append(np.linspace(0, 1, 3000), [1 + 1e-7, 1 + 1e-7]))
     start = np.eye(1, 3002, 3000)[0]

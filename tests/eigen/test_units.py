@@ -180,6 +180,78 @@ def test_a_well_in_a_strong_flow_keeps_its_vectors():
     assert_allclose(A @ vectors, vectors * values, atol=1e-12)
 
 
+# Units that drift
+
+
+def drifting(A, decades):
+    """D A D⁻¹, for a D that may overflow."""
+    entries = scipy.sparse.coo_array(A)
+    factors = 10.0 ** (decades[entries.row] - decades[entries.col])
+    return csr_array((entries.data * factors, entries.coords), A.shape)
+
+
+def grid_spectrum(side):
+    line = 2 - 2 * np.cos(np.pi * np.arange(1, side + 1) / (side + 1))
+    return np.sort(np.add.outer(line, line).ravel())
+
+
+RAMP = np.linspace(0, 1, 2500)
+HILL = np.outer(*[np.sin(np.linspace(0, np.pi, 50))] * 2).ravel()
+
+
+@pytest.mark.parametrize("decades", [12 * RAMP, 30 * RAMP, -200 * RAMP, 15 * HILL, -15 * HILL])
+@pytest.mark.parametrize(
+    "options",
+    [{"sigma": 0}, {"sigma": 0, "M": eye_array(2500)}, {"which": "LM"}],
+    ids=["shift", "mass", "plain"],
+)
+def test_units_that_drift(decades, options):
+    values, vectors = randgs.eigs(A := drifting(grid(50, 2), decades), 4, **options)
+    assert_allclose(values, grid_spectrum(50)[:: 1 if "sigma" in options else -1][:4], rtol=1e-11)
+    assert_allclose(A @ vectors, vectors * values, atol=1e-10)
+
+
+@pytest.mark.parametrize("decades", [900, 2000])
+def test_a_drift_beyond_the_range_of_floating_point(decades):
+    A = drifting(grid(3000, 1), np.linspace(0, decades, 3000))
+    expected = 2 - 2 * np.cos(np.pi * np.arange(1, 4) / 3001)
+    assert_allclose(lowest(randgs.eigs, A, 3), expected, rtol=1e-8)
+
+
+def test_a_drift_with_boundary_rows_and_entries_without_a_mirror_image():
+    is_held = np.arange(400) % 20 == 0
+    A = diags_array(1.0 - is_held) @ (grid(20, 2) - 0.01 * eye_array(400, k=40))
+    A = A + diags_array(1.0 * is_held)
+    expected = np.sort(np.linalg.eigvals(A.toarray()).real)[:3]
+    assert_allclose(lowest(randgs.eigs, drifting(A, np.linspace(0, 25, 400)), 3), expected)
+
+
+@pytest.mark.parametrize("is_transposed", [False, True])
+def test_a_queue_whose_probabilities_span_a_hundred_decades(is_transposed):
+    rates = diags_array([0.3, 0.7], offsets=[1, -1], shape=(300, 300))
+    A = rates - diags_array(rates.sum(axis=1))
+    expected = scipy.linalg.eigvalsh_tridiagonal(A.diagonal(), np.full(299, 0.21**0.5))[::-1]
+    values, vectors = randgs.eigs(A := A.T if is_transposed else A, 4, sigma=0.01)
+    assert_allclose(values, expected[:4], atol=1e-12)
+    assert_allclose(A @ vectors, vectors * values, atol=1e-10)
+
+
+def test_vectors_that_die_out_before_they_feel_a_flow_take_one_run(monkeypatch):
+    potential = diags_array(np.random.default_rng(0).exponential(3, 1000))
+    monkeypatch.setattr("randgs.eigen.unsymmetric.similar", None)  # a second run would call it
+    values = randgs.eigs(drifting(A := grid(1000, 1) + potential, np.linspace(0, 20, 1000)), 3)[0]
+    assert_allclose(values, np.linalg.eigvalsh(A.toarray())[:-4:-1], rtol=1e-13)
+
+
+def test_an_operator_that_drifts_is_right_or_refused():
+    A = drifting(grid(50, 2), 30 * RAMP)
+    inverse = splu(A.tocsc(), diag_pivot_thresh=0)
+    values = lowest(randgs.eigs, aslinearoperator(A), 4, OPinv=inverse)
+    assert_allclose(values, grid_spectrum(50)[:4], rtol=1e-11)
+    with pytest.raises(ArpackNoConvergence, match="far from normal"):
+        randgs.eigs(aslinearoperator(A), 4)
+
+
 # Symmetry
 
 

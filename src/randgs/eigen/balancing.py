@@ -22,7 +22,8 @@ from randgs.precondition.matching import structural_defect
 
 _LEAST_GAIN = 32.0  # a smaller one is not worth the eigenvectors' loss of accuracy
 _LEAST_WEIGHT = 1e-6  # of an entry in the least-squares fit
-_MOST_SWEEPS = 100
+_MOST_SWEEPS, _MOST_NEWTON_STEPS = 100, 12
+_MOST_DRIFT = 7.0  # of log D. Up to here it costs an eigenvalue three digits at most
 
 
 def balancings(problem: Eigenproblem) -> Iterator[Scaling]:
@@ -131,8 +132,14 @@ def _fitted_exponents(sizes: csr_array, floor: float, may_factor: bool) -> np.nd
     n, pulls = sizes.shape[0], weights * (logs - targets)
     if abs(pulls).max(initial=0) < _LEAST_WEIGHT * 1e-3:  # the sizes are symmetric
         return np.zeros(n)
-    graph = csr_array((weights, (i, j)), sizes.shape)
-    graph = graph + graph.T
+    return _potential(csr_array((weights, (i, j)), sizes.shape), i, j, pulls, may_factor)
+
+
+def _potential(
+    graph: csr_array, i: np.ndarray, j: np.ndarray, pulls: np.ndarray, may_factor: bool
+) -> np.ndarray:
+    """The centred p whose pᵢ - pⱼ best fit the `pulls` over their weights in the `graph`."""
+    n, graph = graph.shape[0], graph + graph.T
     labels = connected_components(graph, directed=False)[1]
     degrees = graph.sum(axis=1)
     degrees[np.unique(labels, return_index=True)[1]] += 1  # holds one node of each part
@@ -140,3 +147,37 @@ def _fitted_exponents(sizes: csr_array, floor: float, may_factor: bool) -> np.nd
     b = np.bincount(i, pulls, n) - np.bincount(j, pulls, n)
     exponents = solve(laplacian, b, 1e-10, "lu" if may_factor else "auto").best
     return exponents - (exponents.max() + exponents.min()) / 2
+
+
+def drift_exponents(problem: Eigenproblem, rows: np.ndarray | None = None) -> np.ndarray | None:
+    """log₂ D for the D⁻¹ A D with the least sum of magnitudes. None if there is little to gain.
+
+    A flow, or units that drift, leave all entries ordinary, and yet D may span any number of
+    decades. Newton's method finds it in a few steps, where Osborne's would take n² sweeps.
+    With `rows`, it looks at those unknowns alone.
+    """
+    sizes = _magnitudes(problem.A) / problem.ordinary_row
+    if problem.M:
+        sizes = sizes + _magnitudes(problem.M) * (problem.ordinary_value / problem.ordinary_row)
+    sizes = sizes if rows is None else sizes[rows][:, rows]
+    parts, entries = connected_components(sizes, connection="strong")[1], sizes.tocoo()
+    i, j, given = (each[entries.row != entries.col] for each in (*entries.coords, entries.data))
+    counts = parts[i] == parts[j]  # no eigenvalue depends on the others, which should just stay
+    may_factor = problem.inverse is None and not problem.is_standard
+    logs, scaled = np.zeros(len(parts)), given
+    for _ in range(_MOST_NEWTON_STEPS):
+        excess = np.bincount(i, pulls := scaled * counts, len(logs)) - np.bincount(
+            j, pulls, len(logs)
+        )
+        if abs(excess).max() < _LEAST_WEIGHT**2:
+            break
+        graph = csr_array((np.maximum(pulls, _LEAST_WEIGHT), (i, j)), sizes.shape)
+        step = _potential(graph, i, j, pulls, may_factor)
+        with np.errstate(over="ignore"):
+            while np.ptp(step) > 1 and (scaled * np.exp(step[j] - step[i])).sum() > scaled.sum():
+                step /= 2
+        logs += step
+        scaled = given * np.exp(logs[j] - logs[i])
+        if np.ptp(step) * abs(step[j] - step[i]).max() < 2:  # about the size of the next step
+            break
+    return np.round(logs / np.log(2)).astype(np.intc) if np.ptp(logs) > _MOST_DRIFT else None

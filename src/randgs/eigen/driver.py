@@ -22,10 +22,22 @@ from randgs.precondition.polynomial.sliced import can_slice
 
 def find_eigenpairs(problem: Eigenproblem) -> Eigenpairs:
     """Try the chosen plans in turn, until one gives all the pairs as accurately as was asked."""
+    best = None
     for plan in choose(_facts(problem)):
-        if (pairs := _follow(plan, problem)).quality == (problem.count, 0):
+        try:
+            pairs = _follow(plan, problem)
+        except MemoryError:
+            if plan.inverts:  # that was our choice, and the next plan needs no factors
+                continue
+            raise
+        if not best or pairs.quality >= best.quality:
+            best = pairs
+        if best.quality == (problem.count, 0):
             break
-    return pairs
+    assert best
+    if len(best.values) < problem.count:  # the last plan alone speaks of the caller's problem
+        return replace(pairs, values=best.values, vectors=best.vectors)
+    return best
 
 
 def _facts(problem: Eigenproblem) -> Facts:
@@ -35,6 +47,8 @@ def _facts(problem: Eigenproblem) -> Facts:
         for density in spectral_densities(A, problem.probe):
             if not needs_finer_density(density, ranking, problem.count):
                 break
+    may_invert = density and ranking.which == "SM"
+    is_symmetric = problem.dtype.kind == "f"  # a complex Hermitian matrix gets an LU
     return Facts(
         dimension=n,
         dtype=problem.dtype,
@@ -44,7 +58,7 @@ def _facts(problem: Eigenproblem) -> Facts:
         is_hermitian=problem.is_hermitian,
         work=A.work if problem.is_standard else None,
         density=density,
-        lu_bytes=estimate_fill(A.matrix).nbytes if density and ranking.which == "SM" else math.inf,
+        lu_bytes=estimate_fill(A.matrix, is_symmetric).nbytes if may_invert else math.inf,
     )
 
 
@@ -76,7 +90,8 @@ def _shift_and_invert(problem: Eigenproblem, sigma: complex, budget: Budget) -> 
         return pairs
     again = _iterate(transform := ShiftInvert(problem, sigma, move=True), budget)
     reach = abs(again.values - sigma).max(initial=0)
-    is_near = abs(transform.sigma - sigma) <= problem.roundoff**0.5 * reach
+    moved = abs(transform.sigma - sigma)
+    is_near = moved <= problem.roundoff**0.5 * reach or reach <= moved  # or all are copies of σ
     return again if not pairs or (is_near and again.quality > pairs.quality) else pairs
 
 
@@ -86,7 +101,8 @@ def _iterate(transform: SpectralTransform, budget: Budget) -> Eigenpairs:
     check = _checked_run(transform, budget, problem.start)
     if check.errors.any() and transform.tol and not check.ritz.missing:
         transform.tol = 0.0
-        check = _checked_run(transform, budget, problem.start)
+        again = _checked_run(transform, budget, problem.start)
+        check = max(again, check, key=lambda each: np.isfinite(each.relative_errors()).sum())
     errors = check.relative_errors()
     if not problem.is_hermitian and ((errors > 0) & (errors < np.inf)).any():
         # A residual bounds no error here. But what rounding errors decide will not repeat.

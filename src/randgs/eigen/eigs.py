@@ -132,6 +132,8 @@ def eigs(
     ------
     scipy.sparse.linalg.ArpackNoConvergence
         If fewer than k pairs pass. It holds those that did, and says what to try.
+    MemoryError
+        If the factors of M or of A - σM do not fit into the memory that the process can get.
 
     Warns
     -----
@@ -156,6 +158,8 @@ def eigs(
 
     Matrices are scaled in a copy, and only if they need it. For operators, and with `comm`, the
     units are estimated from products or solves. An operator without `M` or `sigma` is not scaled.
+    Where a flow or drifting units may have spoilt the values, a second run follows: on a balanced
+    copy of a matrix, or from another start for an operator.
 
     Examples
     --------

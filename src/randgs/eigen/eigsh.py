@@ -127,6 +127,8 @@ def eigsh(
     ------
     scipy.sparse.linalg.ArpackNoConvergence
         If fewer than k pairs pass. It holds those that did, and says what to try.
+    MemoryError
+        If the factors of M or of A - σM do not fit into the memory that the process can get.
     ValueError
         If A or M is not Hermitian.
 

@@ -73,7 +73,7 @@ class Inertia:
         try:
             matrix = self._pencil.shifted(shift)
             factors = self._symbolic.with_values(matrix).factor(dtype, math.inf)
-        except ValueError:
+        except (ValueError, MemoryError):
             return math.nan
         is_sound = factors.has_inertia and accurate_solve(matrix, factors.solve, dtype)
         return factors.factors.negative_pivots if is_sound else math.nan

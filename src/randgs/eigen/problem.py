@@ -1,6 +1,7 @@
 """The eigenvalue problem A x = λ M x, with everything that the caller has asked of it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -35,6 +36,7 @@ class Eigenproblem:
     part: str = "r"  # of the shifted inverse, if A is real and σ is not
     is_hermitian: bool = False
     is_buckling: bool = False
+    has_easier_form: Callable[[], bool] = lambda: False  # if so, a long run is given up
 
     @property
     def space(self) -> Space:
@@ -108,5 +110,7 @@ def ordinary_row_size(operator: Operator, probe: np.ndarray) -> float:
     lowest = double.minexp - double.nmant
     histogram = np.bincount(np.frexp(sizes[sizes > 0])[1] - lowest, minlength=-2 * lowest)
     counts = operator.space.sum(histogram).cumsum()
+    if not counts[-1]:
+        return 1.0
     exponent = lowest + int(np.searchsorted(counts, _ORDINARY_SHARE * counts[-1]))
     return math.ldexp(1.0, min(exponent, double.maxexp - 1))

@@ -8,18 +8,19 @@ value is left. All this is work on small matrices, which under MPI the first ran
 import enum
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from randgs.eigen.decomposition import KrylovDecomposition
 from randgs.eigen.missed_values import MISS_PROBABILITY, ArnoldiPolynomial
-from randgs.eigen.small_pairs import condition_numbers, eigenpairs, separate_copies
+from randgs.eigen.small_pairs import condition_numbers, eigenpairs, refined_vectors, separate_copies
 from randgs.eigen.transforms import SpectralTransform
-from randgs.krylov.schur import Schur
+from randgs.krylov.schur import Schur, is_diagonal
 
 _FEWEST_ACTIVE = 20  # columns in a cycle, however many are locked
 _RECENT_ROOTS = 100  # of the Arnoldi polynomial, beside which it is evaluated
+_LONG_RUN = 100  # cycles, which cost more than a look for an easier form of the problem
 _PATIENCE = 4  # the search for missed values may take this many times the cycles of the first run
 
 
@@ -107,25 +108,27 @@ class Restarts:
         if len(self._cycles) > 1:
             wanted = min(wanted, len(order) // 2)
         kept = self._part_to_keep(order, max(1, wanted))
-        values, vectors = eigenpairs(kept.triangle)
+        part = self._with_converged_copies(kept, order, max(1, wanted)) or kept
+        values, vectors = eigenpairs(part.triangle)
         best = ranking.order(values)
-        residuals = abs(H.residuals(kept) @ vectors)[best]
+        residuals = abs(H.residuals(part) @ vectors)[best]
         if not wanted:
             is_over = self._search_is_over(values[best], residuals)
             return (Action.STOP, None) if is_over else self._restart(kept, order)
         converged = self._converged(values[best], residuals, wanted)
         if converged[:wanted].all():  # but parallel vectors would hide a copy that has not
-            _, vectors = separate_copies(kept.triangle, values, vectors, self._margin(values))
-            residuals = abs(H.residuals(kept) @ vectors)[best]
+            _, vectors = separate_copies(part.triangle, values, vectors, self._margin(values))
+            residuals = abs(H.residuals(part) @ vectors)[best]
             converged &= self._converged(values[best], residuals, wanted)
-        positions = ranking.order(kept.values)
+        positions = ranking.order(part.values)
         if converged[:wanted].all():
-            return self._end_run(kept.leading(positions[np.logical_and.accumulate(converged)]))
-        if self._cycles[-1] < self._budget.most_cycles or H.size < self.capacity:
+            return self._end_run(part.leading(positions[np.logical_and.accumulate(converged)]))
+        gives_up = self._cycles[-1] >= _LONG_RUN and self._problem.has_easier_form()
+        if H.size < self.capacity or (self._cycles[-1] < self._budget.most_cycles and not gives_up):
             return self._restart(kept, order)
         found = np.flatnonzero(converged[:wanted])
         self._missing -= len(found)
-        return Action.STOP, self._lock(kept.leading(positions[found]))
+        return Action.STOP, self._lock(part.leading(positions[found]))
 
     def locked_pairs(self) -> RitzPairs:
         """The locked pairs, whose vectors are coordinates in the locked columns."""
@@ -157,9 +160,13 @@ class Restarts:
         known = np.concatenate([self.deflated, self._H.locked.values])
         return known[self._ranking.order(known)[: self._problem.count]]
 
+    def _spread(self, values: np.ndarray) -> np.ndarray:
+        """How far rounding errors move the copies of each value apart."""
+        return np.maximum(self._transform.blur(values), 8 * self._noise)
+
     def _margin(self, values: np.ndarray) -> np.ndarray:
         """Values that are closer than this count as equal."""
-        return np.maximum(self._transform.accuracy(values), 8 * self._noise)
+        return np.maximum(self._transform.accuracy(values), self._spread(values))
 
     def _scores_to_beat(self) -> np.ndarray:
         """For each wanted place, the score that a new value needs to take it."""
@@ -203,6 +210,29 @@ class Restarts:
             allowed = allowed / condition_numbers(self._active.triangle, values)
         return residuals <= np.maximum(allowed, floor)
 
+    def _with_converged_copies(self, kept: Schur, order: np.ndarray, wanted: int) -> Schur | None:
+        """The better values, with enough converged copies of the last wanted one, if it has them.
+
+        Rounding errors bring in one new copy after another, and each spoils the Ritz vectors of
+        those that have converged. It does not spoil the vectors with the least residuals.
+        """
+        values, floor = self._active.values[order], self._slack * self._run_noise / 8
+        scores, spread = self._ranking.scores(values), float(self._spread(values)[wanted - 1])
+        ties = np.flatnonzero(abs(scores - scores[wanted - 1]) <= spread)
+        copies = values[ties]
+        copies = copies[copies.imag >= -spread] if self._ranking.is_real else copies
+        if len(copies) < 2 or not floor or abs(self._H.residuals(kept)).max() <= floor:
+            return None
+        whole = self._active.leading(order[: ties[-1] + 1])
+        better = whole.rotation.conj().T @ self._active.leading(order[: ties[0]]).rotation
+        rest = refined_vectors(whole.triangle, self._H.residuals(whole) / floor, copies, spread)
+        basis = np.linalg.qr(np.hstack([better, rest]))[0]
+        quotient = basis.conj().T @ (image := whole.triangle @ basis)
+        if basis.shape[1] < wanted or abs(image - basis @ quotient).max() > 2 * spread:
+            return None
+        part = Schur.of_hermitian(quotient) if is_diagonal(whole.triangle) else Schur.of(quotient)
+        return replace(part, rotation=whole.rotation @ basis @ part.rotation)
+
     def _search_is_over(self, values: np.ndarray, residuals: np.ndarray) -> bool:
         """Whether to stop looking for better values than the known. These are the next best."""
         cycle, asked = self._cycles[-1], MISS_PROBABILITY * self._transform.accuracy(values)
@@ -221,7 +251,7 @@ class Restarts:
         points = np.append(ranking.border(level, roots), known[ranking.scores(known) < level])
         # Beside a converged value that ties with the last wanted one, rounding keeps it small.
         distances = abs(points[:, None] - converged).min(axis=1, initial=np.inf)
-        points = points[distances > self._noise / MISS_PROBABILITY]
+        points = points[distances > self._noise / MISS_PROBABILITY + 4 * self._spread(points)]
         return self._polynomial.rules_out(np.unique(points), values)
 
     # Restarting and locking

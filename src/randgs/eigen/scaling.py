@@ -7,6 +7,7 @@ and unknowns alike, in Arnoldi's process, in the choice of pivots and in the che
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse
 
 from randgs.eigen.problem import Eigenproblem, is_whole_matrix
 from randgs.krylov.magnitudes import term_sizes
@@ -41,6 +42,22 @@ class Scaling:
             start = (start / norm(start)).astype(problem.dtype)
         A, M = self.of_operator("A", problem.A), problem.M and self.of_operator("M", problem.M)
         return replace(problem, A=A, M=M, inverse=inverse, start=start)
+
+
+def similar(problem: Eigenproblem, exponents: np.ndarray) -> Eigenproblem:
+    """D⁻¹ A D and D⁻¹ M D for D = 2^exponents, which may itself overflow."""
+    if np.ptp(exponents) < 0.9 * np.finfo(problem.dtype).maxexp:
+        scales = np.exp2(exponents - (exponents.max() + exponents.min()) // 2, dtype=float)
+        return Scaling(1 / scales, scales).of_problem(problem)
+
+    def scaled(name: str, operator: Operator) -> Operator:
+        entries = scipy.sparse.coo_array(operator.matrix)
+        factors = np.exp2(exponents[entries.col] - exponents[entries.row], dtype=float)
+        entries.data = (entries.data * factors).astype(entries.dtype)
+        return bound_like(name, entries, operator)
+
+    A, M = scaled("A", problem.A), problem.M and scaled("M", problem.M)
+    return replace(problem, A=A, M=M, inverse=None, start=None)  # those two would overflow
 
 
 def is_even(sizes: np.ndarray, space: Space) -> bool:

@@ -33,6 +33,25 @@ def condition_numbers(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
     return 1 / np.maximum(cosines[abs(values[:, None] / scale - spectrum).argmin(axis=1)], 1e-16)
 
 
+def refined_vectors(
+    matrix: np.ndarray, row: np.ndarray, values: np.ndarray, spread: float
+) -> np.ndarray:
+    """For each distinct value θ, a basis of the x with ‖(matrix - θ) x / spread‖² + |row x|² ≤ 1.
+
+    These are Jia's refined Ritz vectors. A real matrix gets their real and imaginary parts.
+    """
+    is_real, bases = matrix.dtype.kind == "f", []
+    while len(values):
+        is_copy = abs(values - values[0]) <= 2 * spread
+        centre, values = values[is_copy].mean(), values[~is_copy]
+        centre = centre.real if is_real and abs(centre.imag) <= spread else centre
+        stacked = np.vstack([(matrix - centre * np.eye(len(matrix))) / spread, row])
+        _, singular, right = scipy.linalg.svd(stacked, lapack_driver="gesvd")
+        basis = right[singular <= 1].conj().T
+        bases += [basis.real, basis.imag] if is_real and centre.imag else [basis]
+    return np.hstack(bases)
+
+
 def separate_copies(
     matrix: np.ndarray, values: np.ndarray, vectors: np.ndarray, allowed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

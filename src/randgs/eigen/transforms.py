@@ -22,7 +22,7 @@ from randgs.krylov.operators import Operator, as_operator
 from randgs.krylov.scaled import bound_like
 from randgs.linear.solve import solve
 from randgs.precondition.direct.lu import LU, Hermitian, is_supernodal
-from randgs.precondition.direct.superlu import SingularError
+from randgs.precondition.direct.superlu import SingularError, TooLargeError
 from randgs.precondition.direct.symbolic import Symbolic
 from randgs.precondition.structure import Structure
 
@@ -58,6 +58,10 @@ class SpectralTransform:
     def accuracy(self, thetas: np.ndarray) -> np.ndarray:
         """The error in each θ that leaves its λ within `tol`."""
         return self.tol * abs(thetas)
+
+    def blur(self, thetas: np.ndarray) -> np.ndarray:
+        """The error in each θ that the operator has beyond the rounding errors of a product."""
+        return np.zeros(len(thetas))
 
     def has_all_before(self, last: complex, thetas: np.ndarray) -> bool:
         """Whether it is proved that `thetas` lack no value that ranks with `last` or above it."""
@@ -116,8 +120,9 @@ class ShiftInvert(SpectralTransform):
             pencil = Pencil(A, M)
         shifted = pencil.shifted(self.sigma.real) if pencil else A - self.sigma * M
         for nudge in nudges:
-            if nudge:
-                unit = problem.roundoff * _typical_entry(shifted) / (_typical_entry(M) or 1.0)
+            if nudge:  # A - σM has no entries if all eigenvalues are σ
+                size = _typical_entry(shifted) / (_typical_entry(M) or 1.0) or abs(self.sigma) or 1
+                unit = problem.roundoff * size
             if factored := _factored(shifted + nudge * unit * M if nudge else shifted, problem):
                 (inverse, symbolic), self.sigma = factored, self.sigma - nudge * unit
                 factors = inverse.supernodal
@@ -156,6 +161,12 @@ class ShiftInvert(SpectralTransform):
         share = 1 if self.takes_part else np.minimum(1, abs(1 + self.sigma * thetas))
         return self.tol * abs(thetas) * share
 
+    def blur(self, thetas: np.ndarray) -> np.ndarray:
+        """The factors move λ by roundoffs of A, though seldom that far if A is stiff."""
+        problem = self.problem
+        error = ROUNDINGS * problem.roundoff * (problem.ordinary_value + abs(self.sigma))
+        return abs(thetas) * np.minimum(error * abs(thetas), problem.roundoff**0.5)
+
     def eigenvalue(self, theta: complex, x: np.ndarray) -> complex:
         if not self.takes_part:
             return self.sigma + 1 / theta if theta else math.inf
@@ -183,6 +194,8 @@ def _factored(matrix: Any, problem: Eigenproblem) -> tuple[LU, Symbolic | None] 
         inverse = LU(matrix, hermitian, symbolic, diag_pivot_thresh=threshold)
     except SingularError:
         return None
+    except TooLargeError as error:
+        raise MemoryError(str(error)) from error
     return inverse.bind(problem.space, dtype), symbolic
 
 

@@ -1,18 +1,22 @@
 """How `eigs` scales its problem, and makes sure that the vectors survive the way back."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cache
+from itertools import chain
 
 import numpy as np
 
-from randgs.eigen.balancing import balancings
+from randgs.eigen.balancing import balancings, drift_exponents
 from randgs.eigen.driver import find_eigenpairs
 from randgs.eigen.hermitian import is_hermitian
 from randgs.eigen.outcome import FAR_FROM_NORMAL, Eigenpairs
 from randgs.eigen.problem import MOST_ERROR, ROUNDINGS, Eigenproblem
 from randgs.eigen.residuals import Cause
-from randgs.eigen.scaling import Scaling, has_even_rows, symmetric_scales
+from randgs.eigen.scaling import Scaling, has_even_rows, similar, symmetric_scales
 from randgs.krylov.magnitudes import term_sizes
 from randgs.rows.space import Space
+from randgs.validation import NonFiniteError
 
 
 def find_unsymmetric_eigenpairs(problem: Eigenproblem) -> Eigenpairs:
@@ -20,11 +24,11 @@ def find_unsymmetric_eigenpairs(problem: Eigenproblem) -> Eigenpairs:
     if problem.has_entries:
         return _of_matrices(problem)
     if problem.is_standard:
-        return find_eigenpairs(problem)
+        return _if_repeatable(problem)
     A, M, probe, is_serial = problem.A, problem.M, problem.probe, problem.space.comm is None
     # A mass that is symmetric has even columns too, if it has even rows.
     if (not (M and is_serial) or is_hermitian(M, probe)) and has_even_rows(M or A, probe):
-        return find_eigenpairs(problem)
+        return _if_repeatable(problem)
     if M and is_serial:
         scales = symmetric_scales(A, M, problem.sigma, probe)
         scaling = Scaling(*[np.ones(len(probe)) if scales is None else scales] * 2)
@@ -34,26 +38,133 @@ def find_unsymmetric_eigenpairs(problem: Eigenproblem) -> Eigenpairs:
 
 
 def _of_matrices(problem: Eigenproblem) -> Eigenpairs:
+    """Balance the entries, and also remove a drift if the pairs may owe their values to it."""
+    scalings = balancings(problem)
+    if (scaling := next(scalings, None)) is None:
+        return _despite_drift(problem)
+    milder = (_find_scaled(problem, each)[0] for each in scalings)
+    return _with_accurate_vectors(problem, *_find_scaled(problem, scaling, _despite_drift), milder)
+
+
+def _despite_drift(problem: Eigenproblem) -> Eigenpairs:
+    """A small residual proves nothing if x is tiny where the left eigenvector is large."""
+    drift, pairs = cache(lambda: drift_exponents(problem)), None
+    try:
+        pairs = find_eigenpairs(replace(problem, has_easier_form=lambda: drift() is not None))
+    except (NonFiniteError, RuntimeError):  # a drift can make the inverse overflow, or a pivot zero
+        if drift() is None:
+            raise
+    if pairs and (_are_safe_from_drift(problem, pairs) or drift() is None):
+        return pairs
+    exponents = drift()
+    assert exponents is not None
+    balanced = find_eigenpairs(scaled := similar(problem, exponents))
+    others: Iterable[Eigenpairs] = [pairs] if pairs else []
+    if pairs and len(pairs.values) < problem.count:
+        others = chain(others, map(find_eigenpairs, [problem]))  # it may have given up early
+    elif pairs and len(balanced.values) == problem.count:
+        gaps = problem.ranking.distances(balanced.values, pairs.values)
+        if (gaps <= problem.roundoff**0.75 * abs(balanced.values)).all():
+            return pairs  # whose vectors need no way back
+    for x in balanced.vectors.T:
+        largest = (exponents + np.frexp(abs(x))[1])[x != 0].max()
+        for part in (x.real, x.imag):
+            np.ldexp(part, exponents - largest, out=part)
+        x /= problem.space.norm(x)
+    return _with_accurate_vectors(problem, balanced, scaled.ordinary_value, others)
+
+
+def _are_safe_from_drift(problem: Eigenproblem, pairs: Eigenpairs) -> bool:
+    """Two cheap tests. Vectors that die out by themselves feel only the drift where they live."""
+    if len(pairs.values) < problem.count:
+        return False
+    if _hold_in_every_row(problem, pairs):
+        return True
+    is_alive = abs(pairs.vectors).max(axis=1) > problem.roundoff ** (2 / 3)
+    return is_alive.mean() < 0.5 and drift_exponents(problem, np.flatnonzero(is_alive)) is None
+
+
+def _hold_in_every_row(problem: Eigenproblem, pairs: Eigenpairs) -> bool:
+    """Whether all residuals are small beside each row's own terms, which no scaling changes."""
+    for value, x in zip(pairs.values, pairs.vectors.T, strict=True):
+        masses = abs(value) * (term_sizes(problem.M, x) if problem.M else abs(x))
+        terms = term_sizes(problem.A, x) + masses
+        share = problem.roundoff ** (2 / 3) + 2 * problem.tol * masses.max() / (terms.max() or 1)
+        if (abs(problem.residual(value, x)) > share * terms).any():
+            return False
+    return True
+
+
+def _with_accurate_vectors(
+    problem: Eigenproblem, pairs: Eigenpairs, level: float, others: Iterable[Eigenpairs]
+) -> Eigenpairs:
     """The way back magnifies a vector's errors where a flow is strong and the vector is tiny.
 
-    A milder scaling may then give good vectors, and the thorough one vouches for the values.
+    `others`, from milder scalings, may then have good vectors, and `pairs` vouch for their values.
     """
-    scalings, ones = balancings(problem), np.ones(len(problem.probe))
-    if (scaling := next(scalings, None)) is None:
-        return find_eigenpairs(problem)
-    pairs, level = _find_scaled(problem, scaling)
-    if len(pairs.values) < problem.count or _are_accurate(problem, pairs, ones, level):
+    ones = np.ones(len(problem.probe))
+    if (is_good := _are_accurate(problem, pairs, ones, level)).all():
         return pairs
-    for milder, _ in (_find_scaled(problem, each) for each in scalings):
-        if _are_accurate(problem, milder, ones, level):
-            gap = problem.ranking.distances(pairs.values, milder.values).max()
-            # Two values of zero differ by rounding errors, which are not small beside them.
-            is_noise = gap <= ROUNDINGS * problem.roundoff * level
-            if (error := 0.0 if is_noise else gap / abs(pairs.values).max()) <= MOST_ERROR:
-                error = max(milder.error, error if error > _allowed_error(problem) else 0.0)
-                return replace(milder, error=error, advice=FAR_FROM_NORMAL)
-    pairs = replace(pairs, values=pairs.values[:0], vectors=pairs.vectors[:, :0])
-    return replace(pairs, causes={Cause.ROUNDING}, advice=FAR_FROM_NORMAL)
+    error, values, vectors = pairs.error, pairs.values.copy(), pairs.vectors
+    for milder in others:
+        is_spare = _are_accurate(problem, milder, ones, level)
+        for j in np.flatnonzero(~is_good):
+            for conjugate in (np.positive, np.conj)[: 1 + problem.ranking.is_real]:
+                gaps = np.where(is_spare, abs(conjugate(milder.values) - values[j]), np.inf)
+                if (
+                    gap := _relative(problem, gaps.min(initial=np.inf), pairs, level)
+                ) <= MOST_ERROR:
+                    i, error = gaps.argmin(), max(error, milder.error, gap)
+                    values[j], vectors[:, j] = (
+                        conjugate(milder.values[i]),
+                        conjugate(milder.vectors[:, i]),
+                    )
+                    is_good[j], is_spare[i] = True, False
+                    break
+        if is_good.all():
+            break
+    return _far_from_normal(replace(pairs, values=values), is_good, error)
+
+
+def _if_repeatable(problem: Eigenproblem) -> Eigenpairs:
+    """For an operator that cannot be balanced. What rounding errors decide will not repeat."""
+    pairs, space = find_eigenpairs(problem), problem.space
+    if len(pairs.values) < problem.count:
+        return pairs
+    sizes = abs(pairs.vectors).max(axis=1)
+    tiny = space.sum(np.array([(sizes < problem.roundoff**0.4 * space.largest(sizes)).sum()]))
+    if tiny[0] < space.dimension / 10 or (
+        space.comm is None and is_hermitian(problem.A, problem.probe)
+    ):
+        return pairs
+    if problem.inverse:
+        return _of_operators(problem)
+    if len((again := find_eigenpairs(replace(problem, start=None))).values) < problem.count:
+        return pairs
+    # Values that tie may take each other's places.
+    scores = (
+        np.sort(problem.ranking.scores(each.values - (problem.sigma or 0)))
+        for each in (pairs, again)
+    )
+    gap = _relative(problem, abs(np.subtract(*scores)).max(), pairs, problem.ordinary_value)
+    return (
+        _far_from_normal(pairs, np.full(problem.count, gap <= MOST_ERROR), gap)
+        if gap > pairs.error
+        else pairs
+    )
+
+
+def _relative(problem: Eigenproblem, gap: float, pairs: Eigenpairs, level: float) -> float:
+    """A gap between two results over the values' size, or zero if it is allowed."""
+    size = float(abs(pairs.values).max())
+    # Two values of zero differ by rounding errors, which are not small beside them.
+    is_allowed = gap <= max(ROUNDINGS * problem.roundoff * level, _allowed_error(problem) * size)
+    return 0.0 if is_allowed else gap / size if size else np.inf
+
+
+def _far_from_normal(pairs: Eigenpairs, is_kept: np.ndarray, error: float) -> Eigenpairs:
+    pairs = replace(pairs, values=pairs.values[is_kept], vectors=pairs.vectors[:, is_kept])
+    return replace(pairs, causes={Cause.ROUNDING}, advice=FAR_FROM_NORMAL, error=error)
 
 
 def _of_operators(problem: Eigenproblem) -> Eigenpairs:
@@ -66,7 +177,7 @@ def _of_operators(problem: Eigenproblem) -> Eigenpairs:
         if len(pairs.values) < problem.count:
             return pairs
         sizes = _positive(abs(pairs.vectors).max(axis=1), space)
-        if _are_accurate(problem, pairs, sizes, level):
+        if _are_accurate(problem, pairs, sizes, level).all():
             return pairs
         return _find_scaled(problem, _scaling_for(problem, sizes))[0]
     for _ in range(2):  # the power method on |A⁻¹| |A|, whose Perron vector is Bauer's scaling
@@ -77,12 +188,17 @@ def _of_operators(problem: Eigenproblem) -> Eigenpairs:
         return pairs
     # Beside an eigenvalue the inverse shows only its vector, which may be tiny in places.
     other, _ = _find_scaled(problem, rows_alone)
-    return other if _are_accurate(problem, other, sizes, level) else pairs
+    is_whole = _are_accurate(problem, other, sizes, level).sum() == problem.count
+    return other if is_whole else pairs
 
 
-def _find_scaled(problem: Eigenproblem, scaling: Scaling) -> tuple[Eigenpairs, float]:
+def _find_scaled(
+    problem: Eigenproblem,
+    scaling: Scaling,
+    find: Callable[[Eigenproblem], Eigenpairs] = find_eigenpairs,
+) -> tuple[Eigenpairs, float]:
     """The pairs, with unit vectors in the caller's units; and the size of an ordinary value."""
-    pairs = find_eigenpairs(scaled := scaling.of_problem(problem))
+    pairs = find(scaled := scaling.of_problem(problem))
     for x in pairs.vectors.T:
         unscaled = scaling.columns * x
         x[:] = unscaled / problem.space.norm(unscaled)
@@ -107,15 +223,13 @@ def _allowed_error(problem: Eigenproblem) -> float:
 
 def _are_accurate(
     problem: Eigenproblem, pairs: Eigenpairs, sizes: np.ndarray, level: float
-) -> bool:
-    """Whether all pairs are there, with residuals that are small for unknowns of these sizes."""
-    if len(pairs.values) < problem.count:
-        return False
-    level, norm = max(level, float(abs(pairs.values).max())), problem.space.norm
+) -> np.ndarray:
+    """Whether each pair's residual is small for unknowns of these sizes."""
+    level, norm = float(abs(pairs.values).max(initial=level)), problem.space.norm
     rows = _row_sizes(problem, sizes, level)
-    terms = norm(_row_sizes(problem, abs(pairs.vectors).max(axis=1), level) / rows)
-    worst = max(norm(r / rows) for r in map(problem.residual, pairs.values, pairs.vectors.T))
-    return problem.space.shared(worst <= (_allowed_error(problem) + pairs.error) * terms)
+    terms = norm(_row_sizes(problem, abs(pairs.vectors).max(axis=1, initial=0), level) / rows)
+    norms = np.array([norm(r / rows) for r in map(problem.residual, pairs.values, pairs.vectors.T)])
+    return problem.space.shared(norms <= (_allowed_error(problem) + pairs.error) * terms)
 
 
 def _positive(sizes: np.ndarray, space: Space) -> np.ndarray:
