@@ -14,6 +14,10 @@ class NonFiniteError(ValueError):
     """A vector holds NaN or inf."""
 
 
+class UnsuitableError(ValueError):
+    """This preconditioner or factorization does not exist for A, though another one may."""
+
+
 class SparseInputError(TypeError, ValueError):
     """A dense array is needed. Programs written for SciPy expect a ValueError."""
 

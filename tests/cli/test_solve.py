@@ -89,14 +89,22 @@ def test_a_stored_x_that_solves_nothing_is_not_used(A, randgs, fields):
 
 @pytest.mark.parametrize("command", ["solve", "compare"])
 def test_a_small_residual_that_hides_a_large_error(randgs, fields, command):
-    mirror = np.eye(4) - 0.5  # so that no scaling removes the ill-conditioning
-    np.save("A.npy", mirror @ np.diag([1, 2, 3, 1e-12]) @ mirror)
+    mirror = np.eye(4) - 0.5  # A is singular, so that the ones are only one of its solutions
+    np.save("A.npy", mirror @ np.diag([1, 2, 3, 0]) @ mirror)
     output = randgs(command, "A.npy", "--restart", "4").stdout
     assert "the small residual hides a large error: x is off by 0.5 times" in output
     answer = fields(command, "A.npy", "--restart", "4")
     assert answer["converged"]
     assert answer["x_error_hidden"]
     assert answer.get("solvers", [answer])[0]["x_error"] == pytest.approx(0.5)
+
+
+def test_an_ill_conditioned_system_is_solved_and_its_error_estimated(randgs, fields):
+    mirror = np.eye(4) - 0.5  # so that no scaling removes the ill-conditioning
+    np.save("A.npy", mirror @ np.diag([1, 2, 3, 2.0**-40]) @ mirror)
+    answer = fields("solve", "A.npy", "--restart", "4")
+    assert answer["x_error_max"] <= 3 * answer["estimated_error"] < 3e-6
+    assert "estimated error" in randgs("solve", "A.npy").stdout
 
 
 @pytest.mark.parametrize("options", ["", "--ilu0", "--restart 20"])

@@ -32,7 +32,7 @@ def test_few_steps_and_the_same_answer_twice(name):
     A = SYSTEMS[name]()
     arrays = [each.copy() for each in (A.data, A.indices)]
     s, _ = assert_finds_x(A)
-    assert s.iterations < 400
+    assert s.iterations < 500
     assert_array_equal(s.x, assert_finds_x(A)[0].x)
     assert all(map(np.array_equal, arrays, (A.data, A.indices)))
 

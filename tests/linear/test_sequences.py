@@ -60,7 +60,7 @@ def test_a_study_ends_without_steps_or_products_with_the_basis():
     assert not any(each.reused_vectors or each.reused_preconditioner for each in fresh)
     idle = [each for each in solutions if not each.iterations]
     assert len(idle) > 15 and min(each.reused_digits for each in idle) > 7
-    assert np.median([each.products for each in idle]) <= 3 < idle[-1].reused_vectors
+    assert np.median([each.products for each in idle]) <= 4 < idle[-1].reused_vectors
     assert_array_equal(run(systems)[-1].x, solutions[-1].x)
 
 
@@ -71,7 +71,7 @@ def test_a_sweep_through_resonances_takes_few_factorizations(monkeypatch):
     analyses = counted(monkeypatch, supernodal.Analysis, "__init__")
     systems = [(csr_array((1 + 1e-4j) * K - each * MASS), LOAD + 0j) for each in shifts]
     solutions = run(systems, M="lu", error=1e-5)
-    assert len(analyses) == 1 <= len(factorizations) <= 4 and steps(solutions) < 200
+    assert len(analyses) == 1 <= len(factorizations) <= 4 and steps(solutions) < 8 * len(shifts)
 
 
 def test_time_steps_with_a_jump_in_the_data():

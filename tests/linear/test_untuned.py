@@ -215,7 +215,8 @@ def test_several_columns():
     assert_allclose(s.x, spsolve(A.tocsc(), b), atol=1e-4)
     assert s.residual == max(column.residual for column in s.columns)
     assert s.columns[2].products < randgs.solve(A, b[:, 2]).products
-    assert randgs.solve(A, scipy.sparse.csr_array(b), x0=s.x).iterations == 0
+    again = randgs.solve(A, scipy.sparse.csr_array(b), x0=s.x)  # a start is checked, and improved
+    assert again.iterations < s.iterations and again.residual < s.residual
     assert randgs.solve(A, b[:, :1]).x.shape == (N, 1)
 
 

@@ -138,6 +138,10 @@ resource.setrlimit(resource.RLIMIT_{kind}, (limit, limit))
 long = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(55, 55))
 with pytest.raises(MemoryError, match="can get only"):
     randgs.eigsh(sp.kronsum(sp.kronsum(long, long), long), 1, sigma=0)
+cube = sp.csc_array(sp.kronsum(sp.kronsum(long, long), long))
+with pytest.raises(MemoryError, match="can get only"):
+    randgs.factorized(cube)
+assert np.allclose(randgs.spsolve(cube, cube @ np.ones(55**3)), 1)  # which needs no factors
 links = sp.random_array((12_000, 12_000), density=4 / 12_000, rng=0) + 10 * sp.eye_array(12_000)
 with pytest.raises(MemoryError, match="can get only"):  # its analysis alone takes a gigabyte
     Symbolic(sp.csr_array(links), False).factor(A.dtype, np.inf)

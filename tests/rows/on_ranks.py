@@ -325,7 +325,7 @@ def test_ranks_whose_blocks_have_different_units(rows, solver):
 def test_a_singular_system_is_named():
     A, rows = grid_laplacian(9, weights=0.3), block(9)
     s = randgs.solve(distributed(A, rows), np.arange(9.0)[rows], comm=WORLD)
-    assert "singular" in s.message and abs(whole(s.x)).max() < 1e4
+    assert "singular" in s.message and abs(whole(s.best)).max() < 1e4
 
 
 def test_solve_with_a_narrow_basis(rows):

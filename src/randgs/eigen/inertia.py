@@ -12,6 +12,7 @@ import scipy.sparse
 
 from randgs.precondition.direct.accuracy import accurate_solve
 from randgs.precondition.direct.symbolic import SupernodalLU, Symbolic
+from randgs.validation import UnsuitableError
 
 _ROUNDINGS = 2  # by which a factorization moves an eigenvalue, in units of Σ|aᵢⱼ| / Σmᵢᵢ
 _WIDEST_MARGIN = 0.02  # of the interval. A wider one too often takes in an unwanted value
@@ -73,7 +74,7 @@ class Inertia:
         try:
             matrix = self._pencil.shifted(shift)
             factors = self._symbolic.with_values(matrix).factor(dtype, math.inf)
-        except (ValueError, MemoryError):
+        except (UnsuitableError, MemoryError):
             return math.nan
         is_sound = factors.has_inertia and accurate_solve(matrix, factors.solve, dtype)
         return factors.factors.negative_pivots if is_sound else math.nan

@@ -191,7 +191,7 @@ def _factored(matrix: Any, problem: Eigenproblem) -> tuple[LU, Symbolic | None] 
     # Exchanging a beam's rows of forces and of moments costs its lowest value two digits.
     threshold = 0.1 if problem.M and problem.sigma is not None else 1.0
     try:
-        inverse = LU(matrix, hermitian, symbolic, diag_pivot_thresh=threshold)
+        inverse = LU(matrix, hermitian, symbolic, refines=False, diag_pivot_thresh=threshold)
     except SingularError:
         return None
     except TooLargeError as error:

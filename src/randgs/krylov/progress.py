@@ -13,7 +13,7 @@ from randgs.validation import NonFiniteError
 
 AS_GOOD = 1.05  # a residual within this factor is not worth a much larger x
 _TRUSTED = 100  # times the tolerance: rounding errors up to this are taken for chance
-_MOST_ROUNDING = 1e-3  # of ‖b‖. Beyond it, a huge x more likely comes from a singular A
+MOST_ROUNDING = 1e-3  # of ‖b‖. Beyond it, a huge x more likely comes from a singular A
 
 
 class Reason(enum.StrEnum):
@@ -88,6 +88,8 @@ class Iterate:
     residual: np.ndarray
     norm: float
     noise: float = 0.0  # the rounding errors that large corrections may have left in `norm`
+    true_residual: np.ndarray | None = None  # if it meets the tolerance
+    terms: np.ndarray | None = None  # at most |A| |x|, if that has been needed
 
     @property
     def bound(self) -> float:
@@ -139,7 +141,7 @@ class Progress:
         Close to the tolerance another try is worth while, unless the last one `is_stuck`.
         """
         norm = self.best.true_norm
-        if not (self.limits.stops_at_rounding and norm < _MOST_ROUNDING * self.b_norm):
+        if not (self.limits.stops_at_rounding and norm < MOST_ROUNDING * self.b_norm):
             return False
         noise = rounding_noise(self.system.A, self.best.x)
         is_hopeless = self.limits.tolerance < noise / 32
@@ -181,29 +183,31 @@ class Progress:
             residual = system.A(x)
             np.subtract(system.b, residual, out=residual)
         norm = true_norm = system.space.norm(residual)
+        true_residual = terms = None
         if norm <= self.limits.tolerance and residual is not system.b:
-            residual, norm = self._with_lost_digits(x, residual, norm)
-            true_norm = norm
+            residual, norm, terms = self._with_lost_digits(x, residual, norm)
+            true_residual, true_norm = residual, norm
         if self.left and system.M and true_norm > 0:
             residual = system.M(residual)
             norm = system.space.norm(residual)
         if not math.isfinite(norm + true_norm):
             raise NonFiniteError("the residual holds NaN or inf")
-        return Iterate(x, true_norm, residual, norm)
+        return Iterate(x, true_norm, residual, norm, 0.0, true_residual, terms)
 
     def _with_lost_digits(
         self, x: np.ndarray, residual: np.ndarray, norm: float
-    ) -> tuple[np.ndarray, float]:
+    ) -> tuple[np.ndarray, float, np.ndarray | None]:
         """With a huge x the residual can round to exactly zero. Its rounding errors then count."""
         A, b, space = self.system.A, self.system.b, self.system.space
         if space.least(not (is_exact := (residual == 0) & (b != 0)).any()):
-            return residual, norm
+            return residual, norm, None
         rounding = ROUNDINGS * float(np.finfo(b.dtype).eps)
-        lost = np.where(is_exact, np.minimum(rounding * term_sizes(A, x, probes=1), abs(b)), 0)
+        terms = term_sizes(A, x, probes=1)
+        lost = np.where(is_exact, np.minimum(rounding * terms, abs(b)), 0)
         allowed = _TRUSTED * max(self.limits.tolerance, rounding * space.norm(b))
         if (lost_norm := space.norm(lost)) <= allowed:
-            return residual, norm
-        return (residual + lost).astype(b.dtype), lost_norm
+            return residual, norm, terms
+        return (residual + lost).astype(b.dtype), lost_norm, terms
 
 
 def tolerance_for(rtol: float, atol: float, b_norm: float) -> float:

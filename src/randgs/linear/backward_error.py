@@ -5,10 +5,12 @@ Where x decays to nothing, or is zero, no iteration could make r / w small. So a
 at least a share of the largest in its field: the unknowns to which A's entries link it.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -45,7 +47,7 @@ def _largest_of_each(labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 class WeightedTest:
     """For one A, whose `equilibration` it measures if it needs the floor.
 
-    It `is_exact`, and its residuals have no rounding errors, if A's entries are known.
+    If A's entries are known, it `is_exact`: its residuals are rounded only once.
     """
 
     def __init__(self, equilibration: Equilibration) -> None:
@@ -54,6 +56,7 @@ class WeightedTest:
         self.is_exact, limits = equilibration.has_entries, np.finfo(self.dtype)
         self.rounding = ROUNDINGS * float(limits.eps)
         self._underflow = float(limits.tiny / limits.eps)
+        self._least = float(limits.smallest_subnormal)
 
     def residual(self, b: np.ndarray, x: np.ndarray) -> np.ndarray:
         if not self.is_exact:
@@ -65,15 +68,17 @@ class WeightedTest:
     def relative(self, change: np.ndarray, x: np.ndarray) -> float:
         """Its largest entry over that of x: in the caller's units, or in any one field if more."""
         scaling, space, change, sizes = self.equilibration.scaling, self.space, abs(change), abs(x)
-        whole = space.largest(change) / max(space.largest(sizes), self._underflow)
+        whole = space.largest(change) / max(space.largest(sizes), self._least)
         if not self.equilibration.is_measured or (scaling is None and self._kinds is None):
             return whole
         if scaling:
             change, sizes = change / scaling.columns, sizes / scaling.columns
-        largest = max(space.largest(sizes), self._underflow)
+        largest = max(space.largest(sizes), self._least)
         if self._kinds is None:
             return max(whole, space.largest(change) / largest)
-        floors = np.maximum(_largest_of_each(self._kinds, sizes), _NEGLIGIBLE * largest)
+        floors = np.maximum(
+            _largest_of_each(self._kinds, sizes), max(_NEGLIGIBLE * largest, self._least)
+        )
         return max(whole, space.largest(change / floors))
 
     def judge(
@@ -83,9 +88,23 @@ class WeightedTest:
 
         If it is `strict`, no unknown counts as larger than it is.
         """
-        measures = (
-            self._with_floor(b, x, residual, 0.0) if strict else self._measures(b, x, residual)
-        )
+        if strict:
+            return self._verdict(self._with_floor(b, x, residual, 0.0), rtol)
+        return self._verdict(self._measures(b, x, residual), rtol)
+
+    def is_grossly_wrong(
+        self, b: np.ndarray, x: np.ndarray, rtol: float, residual: Any = None, terms: Any = None
+    ) -> bool:
+        """Whether large equations or large unknowns hide a residual that is far too large.
+
+        A known `residual`, and a lower bound on the `terms` |A| |x|, spare products.
+        """
+        residual = b - self.A(x) if residual is None else residual
+        known = [] if terms is None else [self._weighed(b, residual, terms)]
+        measures = itertools.chain(known, self._measures(b, x, residual))
+        return self._verdict(measures, _GROSSLY * max(rtol, self.rounding)).excess > 1
+
+    def _verdict(self, measures: Iterator[Measure], rtol: float) -> Verdict:
         for largest, norm, b_norm in measures:
             peak = rtol if self.equilibration.scaling else _PEAK * rtol
             allowed = _SLACK * rtol * b_norm
@@ -93,10 +112,6 @@ class WeightedTest:
             if (excess := min(excess, largest / self.rounding)) <= 1:
                 break
         return Verdict(largest, excess)
-
-    def is_grossly_wrong(self, b: np.ndarray, x: np.ndarray, rtol: float) -> bool:
-        """Whether large equations or large unknowns hide a residual that is far too large."""
-        return self.judge(b, x, b - self.A(x), _GROSSLY * max(rtol, self.rounding)).excess > 1
 
     def _measures(self, b: np.ndarray, x: np.ndarray, residual: np.ndarray) -> Iterator[Measure]:
         """With cheap weights first. None exceed the last ones, so any that pass are enough."""

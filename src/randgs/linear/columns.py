@@ -9,12 +9,13 @@ from functools import partial
 from randgs.krylov.progress import SOLVED, Limits, Reason, tolerance_for
 from randgs.krylov.system import System
 from randgs.linear.block import BLOCK, has_blocks, iterate_together
+from randgs.linear.estimate import Correction
 from randgs.linear.factors import Factors
 from randgs.linear.forecast import digits_between
 from randgs.linear.loop import iterate
 from randgs.linear.probe import Probe
 from randgs.linear.progress_bar import progress_bar
-from randgs.linear.refinement import Correction, Refinement, Start, refine
+from randgs.linear.refinement import Refinement, Start, refine
 from randgs.linear.reuse.basis import Guess
 from randgs.linear.reuse.history import History
 from randgs.linear.setup import Setup

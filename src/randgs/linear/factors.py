@@ -11,7 +11,8 @@ from randgs.krylov.magnitudes import random_vector, term_sizes
 from randgs.krylov.operators import by_parts
 from randgs.krylov.system import make_system
 from randgs.linear.backward_error import WeightedTest
-from randgs.linear.refinement import Correction, Refinement, refine
+from randgs.linear.estimate import Correction
+from randgs.linear.refinement import Refinement, refine
 from randgs.precondition.direct import superlu
 from randgs.precondition.direct.lu import LU
 from randgs.precondition.direct.symbolic import has_many_rows
@@ -80,7 +81,7 @@ def regular_factors(
     for is_plain in kinds:
         try:
             factors = Factors(test, is_plain, memory=memory)
-        except (superlu.SingularError, superlu.TooLargeError):
+        except validation.UnsuitableError:
             continue
         if factors.are_regular:
             yield factors

@@ -16,7 +16,8 @@ from randgs.krylov.iteration import Options
 from randgs.krylov.progress import Limits, Progress, Reason, tolerance_for
 from randgs.krylov.system import make_system
 from randgs.linear.backward_error import WeightedTest
-from randgs.linear.refinement import Correction, Refinement, Start, refine
+from randgs.linear.estimate import Correction
+from randgs.linear.refinement import Refinement, Start, refine
 from randgs.linear.steps import Steps
 from randgs.orthogonalize.settings import solver_settings
 from randgs.orthogonalize.table import Method
@@ -151,9 +152,10 @@ def gmres(
 
     try:
         progress = steps.open(system, tolerance, b_norm)
-        is_solved, x = iterate(progress) is Reason.CONVERGED, progress.answer.x
+        is_solved, end = iterate(progress) is Reason.CONVERGED, progress.answer
         steps.close(progress)
-        if is_solved and test.is_grossly_wrong(system.b, x, tolerance / b_norm):
+        x, known = end.x, (end.true_residual, end.terms)
+        if is_solved and test.is_grossly_wrong(system.b, x, tolerance / b_norm, *known):
             answer = Refinement(test, system.b, tolerance)
             answer.begin_at(Start(x))
             refine([answer], correct)

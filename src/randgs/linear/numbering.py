@@ -20,7 +20,7 @@ class Numbering:
 
     def serves(self, A: Operator, before: Operator) -> bool:
         """Whether it orders A about as well as the matrix `before`, which is in its order."""
-        if not (A.is_sparse and before.is_sparse):
+        if not (A.is_sparse and before.is_sparse and A.matrix.nnz):
             return True
         places = None if self.order is None else self._places
         return (

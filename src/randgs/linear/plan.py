@@ -62,7 +62,7 @@ class Attempt:
     """A plan, what building its preconditioner showed, and how its iteration has done so far."""
 
     plan: Plan
-    error: ValueError | None = None  # why it could not be built
+    error: Exception | None = None  # why it could not be built
     is_unstable: bool = False  # an incomplete LU that amplifies a random vector
     can_slice: bool = False  # a polynomial on it can run on a sliced copy of A
     nbytes: float = 0.0  # without the polynomial

@@ -14,7 +14,7 @@ from randgs.krylov.magnitudes import random_vector, term_sizes
 from randgs.krylov.progress import Progress, Reason
 from randgs.linear.backward_error import WeightedTest
 from randgs.linear.loop import iterate
-from randgs.linear.setup import Setup
+from randgs.linear.setup import Response, Setup
 from randgs.linear.steps import Steps
 
 _GAIN = 0.03
@@ -22,6 +22,7 @@ _MOST_LEFT = 0.5  # of the load of any one equation
 _MOST_RUNS = 4
 _LOOSE = 1e-5  # of its entries: the sum of a field's rows, if it is hardly held in place
 _LEAST_EFFORT, _EFFORT = 50, 3  # products: so many, and so many for each one of a solve
+_MOST_SOFTENING = 10  # of the slowest modes, from one matrix to another that shares its probe
 
 
 class Probe:
@@ -29,35 +30,49 @@ class Probe:
 
     def __init__(self, setup: Setup, test: WeightedTest, steps: Steps) -> None:
         self._setup, self._steps, self._test = setup, steps, test
-        self.is_spared = self._needs_bound = False
+        self.is_spared = self._needs_positive_load = False
 
     def expect_start(self) -> None:
         """Its residual is smooth, unlike that of an iteration. So it takes a positive load."""
-        self._needs_bound = True
-        if not self._setup.has_bound:
-            self._setup.amplification = None
+        self._needs_positive_load = True
+        if self._setup.response and not self._setup.response.is_positive:
+            self._setup.response = None
 
     def bound(self, residual: np.ndarray) -> np.ndarray | None:
         """The most error that it can hide. Exact factors need no bound, since they miss no mode."""
         setup = self._setup
-        if setup.amplification is None and not setup.is_exact:
-            setup.amplification = self._amplification() if setup.may_probe else None
-            self.is_spared = setup.amplification is None
-        return None if setup.amplification is None else setup.amplification * abs(residual)
+        if setup.response and setup.response.is_stale:
+            setup.response = self._inherited(setup.response)
+        if not (setup.response or setup.is_exact):
+            setup.response = self._response() if setup.may_probe else None
+            self.is_spared = setup.response is None
+        return setup.response.amplification * abs(residual) if setup.response else None
 
-    def _amplification(self) -> np.ndarray | None:
-        """The error of each unknown over its equation's residual. NaN if there is no such z."""
+    def _energy(self, z: np.ndarray) -> float:
+        return abs(self._test.space.dot(z, self._test.A(z)))
+
+    def _inherited(self, earlier: Response) -> Response | None:
+        """It serves as long as the earlier preconditioner does, unless z has become much softer."""
+        kept = self._setup.kept.earlier
+        if not (kept and kept.debt < math.inf and earlier.z.dtype == self._test.dtype):
+            return None
+        is_alike = earlier.energy < _MOST_SOFTENING * self._energy(earlier.z)
+        return earlier._replace(is_stale=False) if is_alike else None
+
+    def _response(self) -> Response | None:
+        """It holds NaN if there seems to be no z. None stands for the caller's limit."""
         setup, steps, equilibration = self._setup, self._steps, self._test.equilibration
         system, scaling = equilibration.system, equilibration.scaling
         A, space, ones = system.A, system.space, np.ones(system.space.rows)
         sizes = np.maximum(term_sizes(A, ones), np.finfo(A.working).tiny)
+        is_positive = self._needs_positive_load or self._may_have_loose_regions(sizes)
+        load = random_vector(A, seed=2)
         # The mean of a load may have no solution in a floating body, or among constraints.
-        means = np.sign(A.matrix.diagonal().real) if equilibration.has_entries else ones
-        setup.has_bound = self._needs_bound or self._may_have_loose_regions(sizes)
-        means = means * (setup.has_bound and not equilibration.is_floating)
-        load = (sizes * (means + random_vector(A, seed=2))).astype(A.working)
+        if is_positive and not equilibration.is_floating:
+            load += np.sign(A.matrix.diagonal().real) if self._test.is_exact else 1
+        load *= sizes
         setup.most_steps = max(setup.most_steps, steps.count)
-        norm, z = space.norm(load), None
+        norm, z = space.norm(load), np.zeros_like(load)
         effort = _LEAST_EFFORT + _EFFORT * setup.most_steps
         limits = replace(steps.limits, tolerance=_GAIN * norm, effort=effort, steps=math.inf)
         for _ in range(_MOST_RUNS):
@@ -65,13 +80,17 @@ class Probe:
             reason = iterate(setup, [], progress)
             limits = limits.less(progress)
             steps.limits = replace(steps.limits, products=limits.products)
+            if reason is Reason.ITERATION_LIMIT and limits.products < 1:
+                return None
             if reason is not Reason.CONVERGED or progress.is_singular:
-                break
+                return Response(np.nan * ones, True, z, math.inf)
             z, left = progress.best.x, space.largest(abs(progress.best.residual) / sizes)
             if left <= _MOST_LEFT:
-                return abs(z) / sizes * (scaling.rows * scaling.columns if scaling else 1)
+                break
             limits = replace(limits, tolerance=progress.best.norm * _MOST_LEFT / left / 2)
-        return None if limits.products < 1 else np.nan * ones
+        if scaling:
+            z, sizes = (scaling.columns * z).astype(z.dtype), sizes / scaling.rows
+        return Response(abs(z) / sizes, is_positive, z, self._energy(z))
 
     def _may_have_loose_regions(self, sizes: np.ndarray) -> bool:
         """Weak links can cut one off. So can coefficients that fall gradually, and a drift."""
@@ -79,7 +98,6 @@ class Probe:
         if equilibration.scaling or not self._test.is_exact or min(self._setup.structure.asymmetry):
             return True
         A = equilibration.system.A
-        sums = A(np.ones(len(sizes), A.working))
         labels = np.zeros(len(sizes), int) if fields is None else fields
-        leaks = np.bincount(labels, abs(sums))
-        return not A.space.least((leaks >= _LOOSE * np.bincount(labels, sizes)).all())
+        leaks = np.bincount(labels, abs(A(np.ones(len(sizes), A.working))))
+        return not A.space.least(bool((leaks >= _LOOSE * np.bincount(labels, sizes)).all()))

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -31,10 +32,20 @@ from randgs.precondition.polynomial.sliced import can_slice, sliced
 from randgs.precondition.scaling.equilibration import Equilibration, Scaling
 from randgs.precondition.structure import Structure
 from randgs.precondition.table import PRECONDITIONERS, as_preconditioner
-from randgs.validation import NonFiniteError
+from randgs.validation import NonFiniteError, UnsuitableError
 
 _QUICK_SUPERLU, _SUPERLU_FILL = 1e9, 4  # multiplications; its fill over that of other factors
 _CHEAP_ROW = 20  # entries, in an operator that the caller calls cheap
+
+
+class Response(NamedTuple):
+    """What the probe has found: the error of each unknown over the residual of its equation."""
+
+    amplification: np.ndarray
+    is_positive: bool  # its load was, so that this holds for any residual
+    z: np.ndarray
+    energy: float  # |zᴴA z|
+    is_stale: bool = False  # it was for an earlier matrix
 
 
 class Setup:
@@ -54,8 +65,7 @@ class Setup:
         self.other_bytes = 0.0  # of `memory`, which the basis of earlier corrections takes
         self.effort = self._renewal = 0.0  # of a solve from zero and a set-up, in products with A
         self.most_steps = 0  # of any solve so far
-        self.amplification: np.ndarray | None = None  # which the probe has found
-        self.has_bound = False  # whether that holds for any residual
+        self.response: Response | None = None
         self.factors: Factors | None = None  # that were right where an iteration was not
         self._has_resorted = False
 
@@ -64,6 +74,7 @@ class Setup:
         self.kept, self._explanation = earlier.kept, earlier._explanation
         self.effort, self._renewal = earlier.effort, earlier._renewal
         self.most_steps = earlier.most_steps
+        self.response = earlier.response and earlier.response._replace(is_stale=True)
         self._explanation.turn_stale()
         self.kept.turn_stale(A.matrix)
 
@@ -112,7 +123,6 @@ class Setup:
         if self._test is None or self._test.dtype != system.b.dtype:
             is_named = self._name != "none" and system.space.comm is None
             self._test = WeightedTest(Equilibration(system, is_named or system.M is not None))
-            self.amplification = None
         return self._test
 
     def use(self, system: System) -> None:
@@ -162,11 +172,12 @@ class Setup:
             if plan.degree:
                 self.polynomial = self.polynomial or self._build_polynomial(attempt, A)
                 attempt.degree = self.polynomial.degree
-        except ValueError as error:
-            is_callers = plan.degree and not isinstance(
-                error, UnstableError | NonFiniteError | LinAlgError
-            )
-            if is_callers or not (plan.degree or self._name == "auto"):
+        except (UnstableError, NonFiniteError, LinAlgError) as error:  # of a polynomial
+            if not plan.degree:
+                raise
+            return replace(attempt, error=type(error)(str(error)))
+        except (UnsuitableError, MemoryError) as error:
+            if self._name != "auto":
                 raise
             return replace(attempt, error=type(error)(str(error)))  # without its frames' memory
         self._explanation.note(plan)

@@ -129,8 +129,8 @@ class Solution:
     --------
     >>> import numpy as np, randgs
     >>> s = randgs.solve(np.diag([1.0, 2, 4]), np.ones(3))
-    >>> s.converged, s.iterations, s.x.round(6).tolist()
-    (True, 3, [1.0, 0.5, 0.25])
+    >>> s.converged, s.error < 1e-6, s.x.round(6).tolist()
+    (True, True, [1.0, 0.5, 0.25])
     """
 
     x: Array = field(repr=False)

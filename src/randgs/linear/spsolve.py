@@ -31,7 +31,7 @@ def spsolve(A: MatrixLike, b: Any, permc_spec: str | None = None, use_umfpack: b
     """Solve A x = b with a direct solver's accuracy, like `scipy.sparse.linalg.spsolve`.
 
     It chooses its method as `Solver` does, so it may iterate and never factor A. Either way it
-    goes on until the residual of each equation is no more than rounding errors.
+    refines x until only rounding errors are left. Where that fails, it returns SciPy's x.
 
     Parameters
     ----------
@@ -53,12 +53,14 @@ def spsolve(A: MatrixLike, b: Any, permc_spec: str | None = None, use_umfpack: b
     ------
     ValueError
         If A is not square, or b does not fit it.
+    MemoryError
+        If A has to be factored, and the process cannot get the memory for that.
 
     Warns
     -----
     scipy.sparse.linalg.MatrixRankWarning
-        If A is exactly singular, and x is then NaN. Also if x has been computed, but A has shown
-        itself singular to working precision.
+        If A is exactly singular, and x is then NaN. Also if x has been computed, but is useless
+        because A is singular to working precision.
     scipy.sparse.SparseEfficiencyWarning
         As in SciPy, if A is neither CSR nor CSC, or a sparse b of several columns is not CSC.
 
@@ -106,8 +108,8 @@ def spsolve(A: MatrixLike, b: Any, permc_spec: str | None = None, use_umfpack: b
 def factorized(A: MatrixLike) -> Callable[..., Array]:
     """Factor A for many solves, like `scipy.sparse.linalg.factorized`.
 
-    A is equilibrated and factored in double precision. Each solve is checked, and refined until
-    the residual of each equation is no more than rounding errors.
+    A large A is equilibrated and factored in double precision. Each solve is refined until only
+    rounding errors are left in x. Where that fails, it returns SciPy's x.
 
     Parameters
     ----------
@@ -126,6 +128,8 @@ def factorized(A: MatrixLike) -> Callable[..., Array]:
         If A is exactly singular, or holds NaN or inf.
     ValueError
         If A is not square.
+    MemoryError
+        If the process cannot get the memory for the factors.
 
     Warns
     -----

@@ -7,7 +7,8 @@ import numpy as np
 
 from randgs.krylov.progress import Limits, Progress, Reason
 from randgs.krylov.system import System
-from randgs.linear.refinement import Correction, Refinement
+from randgs.linear.estimate import Correction
+from randgs.linear.refinement import Refinement
 from randgs.precondition.scaling.equilibration import Equilibration
 
 _LOOK_BACK = 200  # times the goal. What x does from that residual on shows its error
@@ -58,11 +59,12 @@ class Steps:
         is_first, end, scaling = not self.history, progress.answer, self.equilibration.scaling
         self.close(progress)
         step = self._restore(end.x)
-        recent, shrinkage = step, end.norm
-        if progress.earlier:
+        recent, shrinkage, share = step, end.norm, 0.0
+        if progress.earlier and reason is Reason.CONVERGED:  # rounding errors do not show there
             x, norm = progress.earlier
             recent, shrinkage = self._restore(end.x - x), end.norm / norm
-        elif is_first and progress.look_back < 1:  # it came too fast to look back
+            share = end.norm / progress.b_norm
+        elif is_first and progress.look_back < 1:  # there is no earlier x to compare with
             shrinkage = 1.0
         leftover = (self._size / (scaling.rows if scaling else 1) * end.residual).astype(step.dtype)
-        return Correction(step, recent, shrinkage, leftover, reason, progress.is_singular)
+        return Correction(step, recent, shrinkage, leftover, reason, progress.is_singular, share)

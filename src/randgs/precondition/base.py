@@ -11,7 +11,7 @@ _MOST_GROWTH = 1e3  # of a random vector under both A M and M A
 class Preconditioner(Operator):
     """M ≈ A⁻¹, which takes `nbytes` on each rank. Bind it before it is applied.
 
-    Building one raises ValueError where it does not exist for A.
+    Building one raises `UnsuitableError` where it does not exist for A.
     """
 
     nbytes: float = 0.0

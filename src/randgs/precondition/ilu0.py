@@ -17,6 +17,7 @@ from randgs.kernels.sliced import layout
 from randgs.krylov.operators import Work
 from randgs.precondition.base import Preconditioner
 from randgs.sparse import checked_csr
+from randgs.validation import UnsuitableError
 
 _BLOCKS = 4  # on any number of threads, so that results repeat. Eight cost a fifth more steps
 _ADVICE = (
@@ -33,7 +34,9 @@ def _triangle(entries: int, like: tuple) -> tuple[np.ndarray, np.ndarray, np.nda
 def _diagonal_positions(arrays: tuple) -> np.ndarray:
     diagonal = np.empty(len(arrays[0]) - 1, np.int64)
     if (row := ilu.find_diagonal(arrays, diagonal)) >= 0:
-        raise ValueError(f"row {row} of A (counted from 0) has a zero on the diagonal. {_ADVICE}")
+        raise UnsuitableError(
+            f"row {row} of A (counted from 0) has a zero on the diagonal. {_ADVICE}"
+        )
     return diagonal
 
 
@@ -53,7 +56,7 @@ class IncompleteLU(LinearOperator):
         with np.errstate(over="ignore"):
             self._reciprocals = 1 / self._pivots
         if not (np.isfinite(factors.data).all() and np.isfinite(self._reciprocals).all()):
-            raise ValueError(f"the factors overflow. {_ADVICE}")
+            raise UnsuitableError(f"the factors overflow. {_ADVICE}")
 
     def _vector(self, x: np.ndarray) -> np.ndarray:
         dtype = np.result_type(self.dtype, validation.floating_type("x", x.dtype))
@@ -208,5 +211,5 @@ def ilu0(A: MatrixLike) -> IncompleteLU:
     work = np.zeros(len(diagonal) * PACK_BYTES // dtype.itemsize, dtype)
     if (row := ilu.factor(arrays, diagonal, work)) >= 0:
         fault = "zero" if arrays[2][diagonal[row]] == 0 else "not finite"
-        raise ValueError(f"the pivot in row {row} (counted from 0) is {fault}. {_ADVICE}")
+        raise UnsuitableError(f"the pivot in row {row} (counted from 0) is {fault}. {_ADVICE}")
     return IncompleteLU(matrix)

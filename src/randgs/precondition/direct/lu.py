@@ -14,6 +14,7 @@ from randgs.precondition.direct import band, superlu, supernodal
 from randgs.precondition.direct.accuracy import accurate_solve
 from randgs.precondition.direct.symbolic import SupernodalLU, Symbolic, has_many_rows
 from randgs.precondition.direct.symmetric import factor_without_pivoting
+from randgs.validation import UnsuitableError
 
 Hermitian = Literal["definite", "indefinite"]
 
@@ -28,8 +29,8 @@ class LU(Wrapped):
 
     With the `symbolic` work on A, it factors a narrow band as such, or else tries supernodal
     factors within `memory`. Otherwise SuperLU factors a matrix that the caller declares `hermitian`
-    without pivoting. Those two are kept only if they prove accurate. `solve` takes one vector or
-    several.
+    without pivoting. Those two are kept only if they prove accurate, perhaps after one step of
+    refinement. `solve` takes one vector or several, and leaves that step to a caller who `refines`.
     """
 
     supernodal: SupernodalLU | None = None
@@ -40,13 +41,14 @@ class LU(Wrapped):
         hermitian: Hermitian | None = None,
         symbolic: Symbolic | None = None,
         memory: float = math.inf,
+        refines: bool = True,
         **options: Any,
     ) -> None:
         self.solve: Function
         self.is_incomplete_lu = options.get("incomplete", False)
         narrow, is_dense = symbolic and symbolic.band, isinstance(matrix, np.ndarray)
         may_try = not narrow and is_supernodal(matrix)
-        if symbolic and may_try and self._try_supernodal(symbolic, memory):
+        if symbolic and may_try and self._try_supernodal(symbolic, memory, refines):
             return
         if symbolic and narrow:
             self.solve = band.factor(symbolic.matrix, narrow)
@@ -70,12 +72,13 @@ class LU(Wrapped):
         assert self.supernodal, "only those factors take blocks"
         self.supernodal.apply_block(vectors, outs)
 
-    def _try_supernodal(self, symbolic: Symbolic, memory: float) -> bool:
+    def _try_supernodal(self, symbolic: Symbolic, memory: float, refines: bool) -> bool:
         A = symbolic.matrix
         for factors in _supernodal_factors(symbolic, memory):
             if factors.factors.perturbed:
                 superlu.require_full_pattern(A)
             if solve := accurate_solve(A, factors.solve, A.dtype):
+                solve = factors.solve if refines else solve
                 super().__init__(as_solve("M", solve, A.dtype))
                 self.solve, self.supernodal = solve, factors
                 self.nbytes, self.work, self.has_blocks = factors.nbytes, factors.work, True
@@ -92,5 +95,5 @@ def _supernodal_factors(symbolic: Symbolic, memory: float) -> Iterator[Supernoda
             yield Symbolic(A, is_symmetric=False).factor(A.dtype, memory, matches=True)
     except superlu.TooLargeError:
         raise
-    except ValueError:
+    except UnsuitableError:
         return

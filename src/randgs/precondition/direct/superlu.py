@@ -7,15 +7,16 @@ import scipy.sparse
 from scipy.sparse.linalg import spilu, splu
 
 from randgs.precondition.matching import structural_defect
+from randgs.validation import UnsuitableError
 
 _LARGEST_INDEX = np.iinfo(np.intc).max
 
 
-class SingularError(ValueError):
+class SingularError(UnsuitableError):
     """The matrix has no inverse."""
 
 
-class TooLargeError(ValueError):
+class TooLargeError(UnsuitableError):
     """The factors need more memory, or wider indices, than there are."""
 
 
@@ -44,4 +45,4 @@ def factor(A: Any, incomplete: bool = False, **options: Any) -> Any:
             raise SingularError("the matrix is singular: SuperLU met a zero pivot") from error
         if any(word in str(error).lower() for word in ("malloc", "memory")):
             raise TooLargeError(too_large) from error
-        raise ValueError(f"SuperLU cannot factor the matrix: {str(error).strip()}") from error
+        raise UnsuitableError(f"SuperLU cannot factor the matrix: {str(error).strip()}") from error

@@ -12,6 +12,7 @@ import numpy as np
 from randgs.kernels.runtime.limits import address_room, room_for
 from randgs.kernels.runtime.team import interruptibly, thread_count
 from randgs.precondition.direct.superlu import TooLargeError
+from randgs.validation import UnsuitableError
 
 _LEAST_PIVOT = 8  # roundoffs, of the equilibrated matrix. A smaller pivot is raised to it
 _SPARE_BYTES, _THREAD_BYTES = 2**27, 2**23  # that its allocator takes beyond its plan
@@ -100,7 +101,7 @@ class Analysis:
         try:
             self._handle = rslab.analyze(A, "ldlt" if is_symmetric else "lu", **options)
         except RuntimeError as error:
-            raise ValueError(f"rslab cannot analyse the matrix: {error}") from error
+            raise UnsuitableError(f"rslab cannot analyse the matrix: {error}") from error
         estimate = self._handle.estimate_memory()
         self.entries, self.levels = estimate["factor_nnz"], self._handle.n_levels
         self.multiplications = estimate["factor_flops"] * (1 if is_symmetric else 2)
@@ -121,4 +122,4 @@ class Analysis:
         try:
             return Factors(interruptibly(work, stop.cancel))
         except RuntimeError as error:
-            raise ValueError(f"rslab cannot factor the matrix: {error}") from error
+            raise UnsuitableError(f"rslab cannot factor the matrix: {error}") from error

@@ -18,6 +18,7 @@ from randgs.precondition.direct import supernodal
 from randgs.precondition.direct.band import Band, narrow_band
 from randgs.precondition.direct.fill import Fill, estimate_fill
 from randgs.precondition.graph import block_size, breadth_first, front_width, places_of
+from randgs.validation import UnsuitableError
 
 SMALL_ROWS = 2000  # any LU of these is quick, and SuperLU's is the surest
 _WORTH_DISSECTING = 1e5  # multiplications for each link between two nodes
@@ -62,8 +63,14 @@ class Symbolic:
 
     @cached_property
     def _estimate(self) -> Fill:
-        front = None if isinstance(self.matrix, np.ndarray) else self.front
-        return estimate_fill(self.matrix, self.is_symmetric, front)
+        A = self.matrix
+        if isinstance(A, np.ndarray):
+            return estimate_fill(A)
+        front = self.front
+        if self._is_hub.any() and not self._has_few_hubs:  # an ordering leaves them to the end
+            rest = A[~self._is_hub][:, ~self._is_hub]
+            front = front_width(rest, places_of(breadth_first(rest))) + self._is_hub.sum()
+        return estimate_fill(A, self.is_symmetric, front)
 
     def fill(self, is_exact: bool = False) -> Fill:
         """An estimate, or the exact size if that is known. Hubs make the estimate far too high."""
@@ -71,7 +78,7 @@ class Symbolic:
             return self.band.fill(self.matrix.dtype)
         A, fill = self.matrix, self._estimate
         if fill.kind == "supernodal" and not self.analysis and (is_exact or self._has_few_hubs):
-            with contextlib.suppress(ValueError, MemoryError):  # the factorization will report it
+            with contextlib.suppress(UnsuitableError, MemoryError):  # `factor` will report it
                 self._analyse(self._columns(A.dtype)[0])
         if not (known := self.analysis):
             return fill
@@ -91,10 +98,13 @@ class Symbolic:
         return columns, left, right
 
     @cached_property
-    def _has_few_hubs(self) -> bool:
+    def _is_hub(self) -> np.ndarray:
         A = self.matrix
-        is_small = A.nnz <= _MOST_ENTRIES_WITH_HUBS
-        return is_small and np.diff(A.indptr).max() > _HUB * A.nnz / A.shape[0]
+        return np.diff(A.indptr) > _HUB * A.nnz / A.shape[0]
+
+    @property
+    def _has_few_hubs(self) -> bool:
+        return self.matrix.nnz <= _MOST_ENTRIES_WITH_HUBS and bool(self._is_hub.any())
 
     def _analyse(self, columns: Any, matches: bool = False) -> supernodal.Analysis:
         """Fill gives a pivot to an unknown without one, if its many links put it late."""

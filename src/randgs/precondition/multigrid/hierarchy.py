@@ -13,6 +13,7 @@ from randgs.krylov.operators import Work, by_parts
 from randgs.precondition.base import Preconditioner
 from randgs.precondition.multigrid.coarsening import Coarsening, coarsen, is_available
 from randgs.precondition.multigrid.levels import Coarsest, Level
+from randgs.validation import UnsuitableError
 
 _COARSEST_ROWS = 120
 _MOST_WORK = 7  # products of blocks in a sparse product, for each finest one. Meshes take up to 5
@@ -40,16 +41,16 @@ class Multigrid(Preconditioner):
         memory: float = math.inf,
     ) -> None:
         if not is_available():
-            raise ValueError("multigrid needs the package pyamg, which is not installed")
+            raise UnsuitableError("multigrid needs the package pyamg, which is not installed")
         if A.nnz >= 2**31:
-            raise ValueError("multigrid takes fewer than 2³¹ entries")
+            raise UnsuitableError("multigrid takes fewer than 2³¹ entries")
         self.dtype, n = A.dtype, A.shape[0]
         double = np.result_type(A.dtype, float)
         self._single = np.dtype("F" if double.kind == "c" else "f")
         fine = BlockMatrix.of(A.astype(double, copy=False), size)
         if not (diagonal := fine.diagonal()[0]).all():
             row = np.flatnonzero(diagonal == 0)[0]
-            raise ValueError(
+            raise UnsuitableError(
                 f"row {row} of A (counted from 0) has a zero on the diagonal: {_ADVICE}"
             )
         # diag(left) A diag(right) has a unit diagonal, and the symmetry of diag(weights) A.
@@ -70,7 +71,9 @@ class Multigrid(Preconditioner):
         self.nbytes = self.top.nbytes + left.nbytes + self._right.nbytes
         self.work, self.varies = Work(entries=self.top.entries), True
         if self.nbytes > memory:
-            raise ValueError(f"multigrid needs {self.nbytes:,} bytes, more than memory={memory:,}")
+            raise UnsuitableError(
+                f"multigrid needs {self.nbytes:,} bytes, more than memory={memory:,}"
+            )
 
     def _levels(self, A: BlockMatrix, modes: np.ndarray, noise: float) -> Level | Coarsest:
         if A.shape[0] <= _COARSEST_ROWS:
@@ -84,7 +87,7 @@ class Multigrid(Preconditioner):
         # A null vector of A, or a near null vector that an aggregate has no room for.
         is_null = abs(diagonal) <= noise
         if len(diagonal) > _COARSEST_ROWS and (diagonal.real[~is_null] < 0).any():
-            raise ValueError(f"A is far from definite: {_ADVICE}")
+            raise UnsuitableError(f"A is far from definite: {_ADVICE}")
         diagonal[is_null] = 1
         roots = np.sqrt(abs(diagonal))
         left, right = ~is_null * roots / diagonal, ~is_null / roots
