@@ -18,6 +18,7 @@ from library_cases import (
 from numpy.testing import assert_allclose, assert_array_equal
 
 import randgs
+from randgs.kernels import sweeps, tall
 
 CLASSICAL = ["cgs", "mgs", "cgs2", "cgs-gram"]
 RANDOMIZED = ["rgs", "block-rgs"]
@@ -92,6 +93,44 @@ def test_figure_1_stays_well_conditioned(method, safeguard):
     f = randgs.gram_schmidt(W, method, sketch_size=5000, safeguard=safeguard)
     assert cond(f.Q) < 2
     assert np.linalg.norm(W - widened(f.Q) @ f.R) < 1e-6 * np.linalg.norm(W)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex64])
+def test_the_textbook_processes_sum_alike(dtype):
+    """With two columns, CGS and MGS are the same formula."""
+    W = 1 + gaussian((200_000, 2), dtype)
+    cgs, mgs = (randgs.gram_schmidt(W, method).R for method in ("cgs", "mgs"))
+    assert cgs[0, 1] == mgs[0, 1]
+
+
+@pytest.mark.parametrize("method", ["rgs", "block-rgs", "cgs-gram"])
+def test_without_the_safeguard_no_column_gets_a_second_pass(method, monkeypatch):
+    W, updated = gaussian((900, 20), np.float32), []
+    W[:, 9] = W[:, 8] + np.float32(1e-6) * W[:, 9]
+    for module, name, columns in (
+        (sweeps, "subtract", lambda *_: 1),
+        (tall, "solve_triangular", lambda block, _: block.shape[1]),
+    ):
+        real = getattr(module, name)
+
+        def counted(*arguments, real=real, columns=columns):
+            updated.append(columns(*arguments))
+            return real(*arguments)
+
+        monkeypatch.setattr(module, name, counted)
+    W[:, 13:] = W[:, :7]
+    randgs.gram_schmidt(W, method, safeguard=False)
+    assert updated == ([4] * 5 if method == "block-rgs" else [1] * 20)
+    updated.clear()
+    randgs.gram_schmidt(W, method)
+    assert sum(updated) > 20
+
+
+def test_the_published_block_process_names_the_column_at_which_it_breaks_down():
+    W = gaussian((900, 20))
+    W[:, 9] = 0
+    with pytest.raises(ValueError, match=r"nothing new in column 9, .* without its safeguard"):
+        randgs.gram_schmidt(W, "block-rgs", safeguard=False)
 
 
 @every_method

@@ -13,6 +13,7 @@ from randgs_paper.experiments.gmres import gmres_curves
 from randgs_paper.experiments.qr import input_curves, qr_curves
 from randgs_paper.experiments.run import Run, data_label, split_data_label
 from randgs_paper.experiments.sketching import draw_sketch
+from randgs_paper.measures import passes
 from randgs_paper.problems import cloak, stand_in, synthetic
 
 CLASSICAL = [Run("cgs"), Run("mgs"), Run("cgs2")]
@@ -169,17 +170,20 @@ def test_the_solver_of_step_2_is_the_one_asked_for():
 
 
 @pytest.mark.parametrize(
-    ("run", "passes"),
+    ("run", "count"),
     [*zip(CLASSICAL + RANDOMIZED, (2, 2, 4, 1, 1), strict=True), (Run("cgs-gram"), 2)],
 )
-def test_passes_over_q_are_counted(run, passes):
-    assert qr_curves(synthetic.snapshots(500, 8), run).scalars["passes"] == passes
+def test_passes_over_q_are_counted(run, count):
+    assert qr_curves(synthetic.snapshots(500, 8), run).scalars["passes"] == count
 
 
 def test_a_repeated_step_counts_as_another_pass():
     W = synthetic.snapshots(500, 3)
     W[:, 2] = W[:, 1] + 1e-4 * W[:, 2]
-    assert qr_curves(W, Run("cgs-gram")).scalars["passes"] == 2 * (1 + 2 + 2) / (1 + 2)
+    with passes.counting() as traffic:
+        randgs.gram_schmidt(W, "cgs-gram")
+    assert traffic.passes(W[:, 0].nbytes, 3) == 2 * (1 + 2 + 2) / (1 + 2)
+    assert qr_curves(W, Run("cgs-gram")).scalars["passes"] == 2  # the bench has no safeguard
 
 
 def test_the_studies_meet_the_theorems_hypotheses_and_bounds(monkeypatch):

@@ -18,13 +18,19 @@ def _spread(sketches: np.ndarray) -> float:
 
 
 class BlockRandomized(Randomized):
-    """A block that does not come out well conditioned is redone column by column."""
+    """The block process of Balabanov and Grigori, with randomized Cholesky QR within a block.
+
+    With the safeguard, a block that does not come out well conditioned gets a second pass, and
+    is then redone column by column.
+    """
 
     def extend(self, columns: np.ndarray, lagged: bool = False) -> None:
         self.reserve(self.count + columns.shape[1])
         in_place = np.may_share_memory(columns, self.vectors)
         # In place, a block needs a copy to be redone from; that stays under a fifth of the whole.
-        width = min(_WIDTH, max(1, columns.shape[1] // 5)) if in_place else _WIDTH
+        # The published process is split alike, since a single block would be Cholesky QR alone.
+        is_split = in_place or not self.settings.safeguard
+        width = min(_WIDTH, max(1, columns.shape[1] // 5)) if is_split else _WIDTH
         width = self.space.least(width)  # a rank without rows shares no memory
         with tall.single_threaded_blas():
             for first in range(0, columns.shape[1], width):
@@ -35,7 +41,7 @@ class BlockRandomized(Randomized):
                     super().extend(block, lagged)
 
     def _append_block(self, columns: np.ndarray) -> bool:
-        i, width = self.count, columns.shape[1]
+        i, width, is_guarded = self.count, columns.shape[1], self.settings.safeguard
         self.require_rows(i + width)
         block, solver = self.stage(columns), self.sketched.solver
         inputs = self.sketched.sketch(block)  # 1. P = ΘW
@@ -55,11 +61,12 @@ class BlockRandomized(Randomized):
             r[:i] += y @ r[i:]
             r[i:] = triangle @ r[i:]
             sketches, norms = self._sketch_with_norms(block)  # 6. S = ΘQ
-            if not (norms <= MOST_SHRINKAGE).all():
+            if is_guarded and not (norms <= MOST_SHRINKAGE).all():
                 return False
+            self.require_finite(norms.max(), int(norms.argmax()))
             spread = self.space.agreed(_spread, sketches)
             leak = solver.place_block(sketches, i) - (self.chance_leak(i + width) if i else 0)
-            if max(leak, spread) <= _MOST_DEFECT:
+            if not is_guarded or max(leak, spread) <= _MOST_DEFECT:
                 self.sketched.inputs[i:] = inputs.T
                 r = self.space.shared(r)
                 self.coefficients += [r[: i + j + 1, j] for j in range(width)]
@@ -70,8 +77,17 @@ class BlockRandomized(Randomized):
     def _triangle(self, remainders: np.ndarray, sketches: np.ndarray) -> np.ndarray | None:
         """The R factor of the remainders' sketches, unless next to nothing is left of a column."""
         triangle = positive_triangle(remainders)
-        floor = 1e-3 * self.roundoff * np.linalg.norm(sketches, axis=0)
-        return triangle.astype(self.dtype) if (triangle.diagonal().real > floor).all() else None
+        diagonal = triangle.diagonal().real
+        if self.settings.safeguard:
+            floor = 1e-3 * self.roundoff * np.linalg.norm(sketches, axis=0)
+            return triangle.astype(self.dtype) if (diagonal > floor).all() else None
+        lost = np.flatnonzero(diagonal < self.scaling.smallest)
+        if lost.size:
+            raise ValueError(
+                f"the sketch sees nothing new in column {self.count + lost[0]}, "
+                "and the block process cannot go on without its safeguard"
+            )
+        return triangle.astype(self.dtype)
 
     def _rescale(self, block: np.ndarray, sketches: np.ndarray) -> np.ndarray:
         """Bring very large and very small columns near unit norm. Returns the factors."""

@@ -8,12 +8,10 @@ from randgs.orthogonalize.projector import ProjectorProcess
 
 class Modified(ProjectorProcess):
     def remove_span(self, q: np.ndarray) -> np.ndarray:
-        dot, axpy = get_blas_funcs(("dotc", "axpy"), dtype=self.dtype)
+        axpy = get_blas_funcs("axpy", dtype=self.dtype)
         r = np.zeros(self.count, self.dtype)
         for j, column in enumerate(self.vectors[: self.count]):
+            r[j : j + 1] = self.inner_products(column[:, None], q)
             if q.size:  # BLAS's wrappers refuse a rank without rows
-                r[j] = dot(column, self.space.weigh(q))
-            r[j : j + 1] = self.space.sum(r[j : j + 1])
-            if q.size:
                 axpy(column, q, a=-r[j])
         return r

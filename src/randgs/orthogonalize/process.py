@@ -101,7 +101,7 @@ class Process(ABC):
         """Put the next q in its place without counting it, in as many passes as that takes."""
         q = self.slot()
         r, trusted = self.step(w, q, next_vector)
-        for _ in range(_MOST_PASSES):
+        for _ in range(_MOST_PASSES if self.settings.safeguard else 0):
             if trusted or r[-1] == 0:
                 break
             again, trusted = self.repeat(q)

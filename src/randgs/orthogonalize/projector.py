@@ -24,11 +24,17 @@ class ProjectorProcess(Process):
         r[-1] = self.normalize(q, self.space.norm(q))
         return r, True
 
+    def inner_products(self, columns: np.ndarray, q: np.ndarray) -> np.ndarray:
+        """columnsᴴq. All processes use this one routine, so that they sum alike."""
+        if q.size == 0:  # BLAS's wrappers refuse a rank without rows
+            return self.space.sum(np.zeros(columns.shape[1], self.dtype))
+        gemv = get_blas_funcs("gemv", dtype=self.dtype)
+        return self.space.sum(gemv(1, columns, self.space.weigh(q), trans=2))
+
     def remove_columns(self, q: np.ndarray) -> np.ndarray:
         """q -= Q (Qᴴq), in two passes over Q."""
-        if q.size == 0:  # BLAS's wrappers refuse a rank without rows
-            return self.space.sum(np.zeros(self.count, self.dtype))
-        gemv, columns = get_blas_funcs("gemv", dtype=self.dtype), self.basis
-        r = self.space.sum(gemv(1, columns, self.space.weigh(q), trans=2))
-        gemv(-1, columns, r, beta=1, y=q, overwrite_y=True)
+        r = self.inner_products(self.basis, q)
+        if q.size:
+            gemv = get_blas_funcs("gemv", dtype=self.dtype)
+            gemv(-1, self.basis, r, beta=1, y=q, overwrite_y=True)
         return r

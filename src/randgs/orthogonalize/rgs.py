@@ -16,7 +16,6 @@ from randgs.rows.space import Space
 
 # How much of the unit vector s may lie in the span of S, beyond what chance puts there.
 _MOST_LEAK = 0.1
-_NEARLY_ALL = 0.9999
 # Rounding W leaves twice this share of the roundoff in a column. Less means exact dependence.
 _LEAST_NOISE = 0.1
 _MOST_COND_TO_INVERT = 3.0
@@ -117,7 +116,7 @@ class Randomized(Process):
             r = chained(r, again)
         if abs(r[-1]) < _LEAST_NOISE * self.roundoff * self.space.small_norm(r):
             chance = 0.0
-        return r, leak <= (_MOST_LEAK + chance if self.settings.safeguard else _NEARLY_ALL)
+        return r, leak <= _MOST_LEAK + chance
 
     def chance_leak(self, columns: int) -> float:
         """The share of a random vector's sketch that lies in the span of so many columns.
