@@ -14,8 +14,9 @@ figure1:
   # The working precision: float32, float64. It is complex if the matrix is.
   dtype: [float32]
   # cgs, mgs, cgs2, rgs, block-rgs, cgs-gram, householder (LAPACK's QR); from later papers cholqr2,
-  # shifted-cholqr3, rand-cholqr, rhqr, rgs-l2c; or your own, as in `mine.py:thrice` or
-  # `{use: "mine.py:Repeated", label: Mine, passes: [1, 2]}`. See docs/own-methods.md.
+  # shifted-cholqr3, rand-cholqr, rand-cholqr2, bcgs-pip+, rhqr, rgs-l2c; or your own, as in
+  # `mine.py:thrice` or `{use: "mine.py:Repeated", label: Mine, passes: [1, 2]}`. See
+  # docs/own-methods.md.
   # A parameter that spells a number, true, false, yes, no, on, off or null gets that type, unless
   # it is in quotes.
   # The keys below apply to the methods that sketch.
@@ -66,8 +67,12 @@ figure3:
   rhs: ones
   # Of the basis. Products with the matrix are in float64.
   dtype: [float32]
-  # cgs, mgs, cgs2, rgs, cgs-gram, rhqr, rgs-l2c, or a step of your own.
+  # cgs, mgs, cgs2, rgs, cgs-gram, rhqr, rgs-l2c, truncated-arnoldi, or a step of your own.
   method: [cgs, mgs, cgs2, rgs]
+  # The least-squares problem that gives x. hessenberg: the paper's, which needs Q or its sketch to
+  # be orthonormal. sketched: min ‖Θ(b − Ax)‖. exact: min ‖b − Ax‖. auto, which stands alone:
+  # hessenberg, but sketched for a step that skips columns of Q.
+  solver: [auto]
   sketch: [srht]
   # Larger than m.
   sketch_size: [1500, 5000]
@@ -80,6 +85,19 @@ figure4:
   # More methods to time on figure 1's input, in mixed precision with its smallest sketch size.
   # May be [].
   extra_method: [block-rgs]
+  # How often each run on figure 1's input is timed. 1 makes figures 1 and 4 about twice as fast.
+  repeats: 3
+
+# `snakemake precision`: cond(Q) and the error against n, for figure 1's functions, with simulated
+# rounding. Not part of `reproduce-all`.
+precision:
+  n: [1000, 3000, 10_000, 30_000, 100_000, 300_000, 1_000_000]
+  m: 20
+  # They have 8, 11 and 24 significant bits. The range of their exponents is not simulated.
+  dtype: [bfloat16, float16, float32]
+  # Of mixed-precision RGS, with the SRHT.
+  sketch_size: 400
+  seed: [0, 1, 2]
 
 # `snakemake survey`: figure 3's experiment on several matrices. Not part of `reproduce-all`.
 # The other settings are figure 3's, but a sketch has at most as many rows as the matrix. A matrix
@@ -107,6 +125,7 @@ stability:
   # monomial: blocks [v, Av, A²v, …] with unit columns, for a diagonal A. With a small m its
   #   condition number stays short of 1/u.
   # glued: a graded matrix, with each block of four columns multiplied by a small graded matrix.
+  # Or your own function f(n, m, cond), as in `mine.py:kahan`.
   matrix: [graded, laeuchli, monomial, glued]
   # One size for all matrices, and how many condition numbers each family gets.
   n: 1000
@@ -124,6 +143,8 @@ stability:
     - cholqr2
     - shifted-cholqr3
     - rand-cholqr
+    - rand-cholqr2
+    - bcgs-pip+
     - rhqr
     - rgs-l2c
   # Also run your own methods from the figures above. They use the sketches of this section.

@@ -1,4 +1,4 @@
-"""A matrix, methods and a sketch of your own, which configs/own-method.yaml runs."""
+"""Matrices, methods and a sketch of your own, which configs/own-method.yaml runs."""
 
 import numpy as np
 from scipy import linalg, sparse
@@ -7,6 +7,14 @@ from scipy import linalg, sparse
 def powers(n: int, m: int) -> np.ndarray:
     """A matrix: n rows and m columns, real or complex."""
     return np.vander(np.linspace(-1, 1, n), m, increasing=True)
+
+
+def kahan(n: int, m: int, cond: float) -> np.ndarray:
+    """A family for the stability plot: Kahan's triangle, rotated. It need not hit `cond`."""
+    cosine = min(cond ** (1 / m) - 1, 0.9)
+    triangle = np.eye(m) - cosine * np.triu(np.ones((m, m)), 1)
+    rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((n, m))).Q
+    return rotation * np.sqrt(1 - cosine**2) ** np.arange(m) @ triangle
 
 
 def thrice(Q: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,8 @@ figure3:
   matrix: stand-in
   n: 4000
   m: 60
-  method: [rgs, rhqr, mine.py:thrice]
+  method: [rgs, rhqr, truncated-arnoldi, mine.py:thrice]
   sketch_size: 600
   rhs: random
+stability:
+  matrix: [graded, glued, mine.py:kahan]

@@ -12,3 +12,5 @@ figure3:
   n: 4000
   m: 60
   sketch_size: 600
+precision:
+  n: [1000, 10_000]

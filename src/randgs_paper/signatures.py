@@ -18,8 +18,9 @@ _ROLES = {
     "method": "(Q, w), as a step, or (W), as a whole factorization",
     "sketch": "(k, n, rng), and return the k × n sketch",
     "matrix": "(n, m), and return the n × m matrix",
+    "family": "(n, m, cond), and return an n × m matrix of about that condition number",
 }
-_ARRAYS = {"method": (1, 2), "sketch": (3,), "matrix": (2,)}
+_ARRAYS = {"method": (1, 2), "sketch": (3,), "matrix": (2,), "family": (3,)}
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
@@ -41,7 +42,7 @@ class _Call(NamedTuple):
 
 
 def form_of(function: OwnFunction, role: str) -> Form:
-    """Raises an `OwnCodeError` if it cannot serve as a method, a sketch or a matrix."""
+    """Raises an `OwnCodeError` if it cannot serve in this role."""
     arguments, making, calling = _calls(function, role)
     return Form(arguments, [*(making.from_run if making else ()), *calling.from_run])
 

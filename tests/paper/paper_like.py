@@ -118,7 +118,7 @@ def tables():
     arnoldi = row | {"cond_a": 2.0, "tau": 0.9, "omega_bound": 0.3, "backward_error": 1e-7}
     arnoldi |= {"residual": 0.91, "least_residual": 0.9}
     bound = row | {"omega": 0.2, "omega_phi": 0.2, "omega_bound": 0.4}
-    bound |= {"cond_phi": 2.0, "bound_error": 1e-15}
+    bound |= {"cond_phi": 2.0, "bound_error": 1e-15, "matrix": "W"}
     step4 = [
         {"data": row["data"], "precision": precision, "step4": form, "cond_q": cond}
         for precision in ("uniform", "mixed")
@@ -126,6 +126,7 @@ def tables():
     ]
     studies = {"theorems": [row], "sketch-kinds": kinds, "arnoldi": [arnoldi]}
     studies |= {"omega-bound": [bound], "step4": step4}
+    studies["step2"] = [row | {"least_squares": x} for x in ("householder", "richardson", "mgs")]
     studies["costs"] = [
         {"data": row["data"], "n": 10, "m": 300, "sketch_size": 1023, "process": process}
         | {"flops": flops, "sketch_flops": 1e5, "synchronizations": synchronizations}

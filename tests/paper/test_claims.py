@@ -51,6 +51,13 @@ def study(row=-1, **cells):
     return change
 
 
+def shortcut(cond):
+    def change(tables, name):
+        tables.studies[name].loc[tables.studies[name]["step4"] == "update", "cond_q"] = cond
+
+    return change
+
+
 IN_BOTH_QR_FIGURES = {
     "cgs-unstable": [curve("cgs", "cond_q", 1, last=53)],
     "cgs2-unstable": [curve("cgs2", "cond_q", 1), curve("cgs2", "cond_q", 1, last=195)],
@@ -115,7 +122,9 @@ CONTRADICTIONS = {
     "theorem-arnoldi-delta": [study(delta=1.36e-3)],
     "theorem-arnoldi-delta-tilde": [study(delta_tilde=8.1e-6)],
     "theorem-gmres-optimal": [study(residual=1.043)],
-    "step4-update-less-stable": [study(cond_q=2.9), study(cond_q=3.004), study(cond_q=3.59)],
+    "theorem-bound-for-w": [study(omega=0.41)],
+    "step2-other-solvers": [study(cond_q=1.5), study(-2, cond_q=1.5)],
+    "step4-update-less-stable": [shortcut(2.9), shortcut(3.004), shortcut(3.59)],
     "cost-flops-half-of-cgs": [study(flops=1.21e6)],
     "cost-flops-quarter-of-cgs2": [study(flops=1.21e6)],
     "cost-flops-of-sketches": [study(sketch_flops=1.21e5)],
@@ -137,12 +146,11 @@ BEYOND_THE_CERTIFICATE = [f"fig{figure}-bound-certifies" for figure in (1, 2, 3)
 def test_every_claim_holds_on_tables_that_behave_as_the_paper_says(tables):
     table = evaluate(tables)
     assert table.index.is_unique
-    assert (
-        ",".join(table) == "figure,claim,criterion,measured,verdict,data,marginal,origin,behaviour"
-    )
+    columns = "figure,claim,criterion,measured,verdict,data,marginal,origin,behaviour,seeds,note"
+    assert ",".join(table) == columns
     assert list(table.index[table["verdict"] != "holds"]) == BEYOND_THE_CERTIFICATE
     assert list(table.index[table["origin"] != "paper"]) == [
-        id for id in table.index if id.endswith("-certifies")
+        id for id in table.index if id.endswith(("-certifies", "-omega-1500-small"))
     ]
 
 
@@ -171,6 +179,8 @@ def test_a_row_says_what_was_asked_and_what_was_found(tables):
         "marginal": False,
         "origin": "paper",
         "behaviour": "same",
+        "seeds": "",
+        "note": "",
     }
 
 
@@ -287,11 +297,28 @@ def test_a_near_miss_beside_a_clear_one_is_not_marginal(tables):
 @pytest.mark.parametrize(("factors", "marginal"), [((1, 1, 1.1), False), ((1, 1, 9), True)])
 def test_a_verdict_that_changes_with_the_seed_is_marginal(tables, factors, marginal):
     tables.curves["figure1"] = paper_like.with_seeds(tables.curves["figure1"], factors)
-    assert judge(BY_ID["fig1-mixed-stable"], tables)["marginal"] == marginal
+    row = judge(BY_ID["fig1-mixed-stable"], tables)
+    assert (row["marginal"], row["seeds"]) == (marginal, "2 of 3" if marginal else "3 of 3")
+    assert judge(BY_ID["fig1-cgs-unstable"], tables)["seeds"] == ""
+
+
+def test_one_setting_in_which_the_shortcut_harms_is_enough_and_all_are_shown(tables):
+    study(cond_q=3.0)(tables, "step4")
+    row = judge(BY_ID["step4-update-less-stable"], tables)
+    assert (row["verdict"], row["measured"]) == ("holds", "largest: 10 (QR mixed 1, QR single 10)")
+    assert "names no task or precision" in row["note"]
+
+
+def test_a_small_backward_error_is_shown_but_does_not_excuse_the_residual(tables):
+    curve("mgs", "residual", 1e-5)(tables, "figure3")
+    tables.runs["figure3"]["backward_error"] = 1e-8
+    row = judge(BY_ID["fig3-converges"], tables)
+    assert row["verdict"] == "differs" and "MGS: 1e-5 (backward error 1e-8)" in row["measured"]
 
 
 @pytest.mark.parametrize(
-    "setting", [{"dtype": "float64"}, {"rhs": "random"}, {"preconditioner": "none"}]
+    "setting",
+    [{"dtype": "float64"}, {"rhs": "random"}, {"preconditioner": "none"}, {"solver": "exact"}],
 )
 def test_only_the_papers_settings_get_verdicts(tables, setting):
     tables.curves["figure3"] = tables.curves["figure3"].assign(**setting)

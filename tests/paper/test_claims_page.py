@@ -20,7 +20,7 @@ needs_reference = pytest.mark.skipif(not REFERENCE.exists(), reason="there is no
 def test_the_command_replaces_only_the_table(tmp_path, monkeypatch):
     table, document = tmp_path / "claims.csv", tmp_path / "page.md"
     row = ["fig1-x", "figure1", "a|b", "c < 1", "CGS: 2; MGS: 3", "differs", "NA", True]
-    row += ["paper", "different"]
+    row += ["paper", "different", "2 of 5", "It says *so*."]
     pd.DataFrame([row], columns=claims.COLUMNS).to_csv(table, index=False)
     document.write_text(EMPTY_PAGE)
     monkeypatch.setattr("sys.argv", ["page", str(table), str(document)])
@@ -33,8 +33,8 @@ def test_the_command_replaces_only_the_table(tmp_path, monkeypatch):
     assert "| Figure 1 | 0 | 0 | 1 | 0 | 1 |" in lines
     assert "Data: NA." in lines
     assert (
-        r"| a\|b<br>`fig1-x` | c \< 1 | CGS: 2<br>MGS: 3 | **differs in behaviour**, marginal |"
-        in lines
+        r"| a\|b<br>`fig1-x` | c \< 1<br>*It says \*so\*.* | CGS: 2<br>MGS: 3 "
+        "| **differs in behaviour**, marginal<br>holds with 2 of 5 seeds |" in lines
     )
     assert page.updated(text, table) == text
 
@@ -51,7 +51,7 @@ def test_the_pages_show_the_reference_run(name):
     assert text == page.updated(text, REFERENCE), (
         f"run: python -m randgs_paper.claims.page results/reference/claims.csv {name}"
     )
-    assert " ".join(summary.sentences(read_table(REFERENCE))) in " ".join(text[:1500].split())
+    assert summary.sentences(read_table(REFERENCE))[0] in " ".join(text[:2500].split())
 
 
 @needs_reference
@@ -69,12 +69,14 @@ def test_the_reference_verdicts_follow_from_the_reference_tables(tmp_path):
 
 
 @needs_reference
-@pytest.mark.parametrize("name", ["varied-layers/claims.csv", "survey/verdicts.csv"])
+@pytest.mark.parametrize(
+    "name", ["varied-layers/claims.csv", "survey/verdicts.csv", "seeds/claims.csv"]
+)
 def test_the_other_reference_verdicts_have_todays_criteria(name):
     columns = ["id", "figure", "claim", "criterion", "origin"]
     stored = pd.read_csv(REFERENCE.parent / name)[columns].drop_duplicates()
     todays = claims.evaluate({}, {}, {})[columns]
-    assert stored.values.tolist() == todays[todays["figure"] == stored["figure"][0]].values.tolist()
+    assert stored.values.tolist() == todays[todays["figure"].isin(stored["figure"])].values.tolist()
 
 
 @needs_reference
@@ -91,52 +93,72 @@ def verdicts(otherwise="holds", **changed):
     return table.assign(verdict=[c[0] for c in cells], behaviour=[c[2] for c in cells])
 
 
-STATED = sum(not claim.id.endswith("-certifies") for claim in claims.CLAIMS)
+STATED = sum(claim.origin == "paper" for claim in claims.CLAIMS)
 
 
-def test_the_summary_counts_the_papers_statements_and_not_our_questions():
-    first, second, third = summary.sentences(
-        verdicts(
-            fig1_cgs2_unstable="differs/same",
-            fig1_omega_1500="differs/same",
-            fig3_converges="differs/different",
-            fig1_delta_certifies="differs/different",
-        )
+def on_inputs(table, figure3="SiO2 stand-in"):
+    names = {"figure2": "cloak look-alike", "figure3": figure3, "step4": "SiO2 stand-in"}
+    return table.assign(data=table["figure"].map(names).fillna("synthetic") + " n=9 m=3")
+
+
+def test_the_summary_counts_the_papers_input_and_the_substitutes_apart():
+    table = verdicts(
+        fig1_omega_1500="differs/same",
+        fig3_converges="differs/different",
+        fig1_delta_certifies="differs/different",  # our own question
     )
-    assert first.startswith(f"Of the paper's {STATED} testable statements, {STATED - 3} reproduce")
-    assert "CGS and CGS2 fail" in first and "look-alike" not in first
-    assert second.startswith("Another 2 show the same behaviour")
-    assert third.startswith("One does not") and third.endswith("the residual that GMRES reaches.")
+    assert summary.sentences(on_inputs(table))[0] == (
+        "Of the paper's statements, 25 of 26 hold on its own input, 21 of 22 hold on a look-alike "
+        "of its cloak and a stand-in for SiO2, and 23 of 23 hold in our small studies."
+    )
+    with_sio2 = summary.sentences(on_inputs(table, "PARSEC/SiO2"))[0]
+    assert (
+        "32 of 34 hold on its own input, 14 of 14 hold on a look-alike of its cloak," in with_sio2
+    )
 
 
 @pytest.mark.parametrize(
-    ("changed", "words"),
+    "changed",
     [
-        ({"fig1_mixed_stable": "not tested"}, "well conditioned"),
-        ({"fig2_mixed_stable": "differs/same"}, "well conditioned"),
-        ({"fig1_cgs2_unstable": "differs/different"}, "CGS2 fail"),
-        ({"cost_flops_half_of_cgs": "differs/same"}, "flops"),
-        ({"theorem_delta": "differs/different"}, "theorems"),
+        {"fig1_mixed_stable": "not tested"},
+        {"fig2_mixed_stable": "differs/same"},
+        {"fig1_cgs2_unstable": "differs/different"},
     ],
 )
-def test_the_summary_names_a_result_only_if_its_rows_bear_it_out(changed, words):
-    assert words in summary.sentences(verdicts())[0]
-    assert words not in summary.sentences(verdicts(**changed))[0]
+def test_the_summary_names_the_main_result_only_if_its_rows_bear_it_out(changed):
+    assert "well conditioned" in " ".join(summary.sentences(verdicts()))
+    assert "well conditioned" not in " ".join(summary.sentences(verdicts(**changed)))
 
 
-def test_the_summary_says_what_was_not_tested_and_what_stood_in():
-    table = verdicts("not tested", fig3_orthogonal="holds").assign(data="SiO2 stand-in n=9 m=3")
-    assert summary.sentences(table) == [
-        f"Of the paper's {STATED} testable statements, this run tests 1, of which 1 reproduces "
-        "(with a stand-in for its matrix SiO2).",
-        "None differs in a number alone.",
-        "None that was tested shows a different behaviour.",
+def test_the_summary_says_what_was_not_tested():
+    table = on_inputs(verdicts("not tested", fig3_orthogonal="holds"))
+    assert summary.sentences(table)[:2] == [
+        "Of the paper's statements, 1 of 1 hold on a stand-in for SiO2.",
+        f"This run leaves {STATED - 1} of the {STATED} untested.",
     ]
 
 
-def test_every_statement_has_a_topic_in_words():
-    stated = [claim.id for claim in claims.CLAIMS if claim.origin == "paper"]
-    assert [id for id in stated if summary.topic(id) == id] == []
+@pytest.mark.parametrize(
+    ("seeds", "words"),
+    [
+        ({}, "The figures ran one seed"),
+        ({"fig1-mixed-stable": "5 of 5", "fig1-bound-halved": "0 of 5"}, "No verdict changes"),
+        ({"fig1-mixed-stable": "5 of 5", "fig1-bound-twice": "1 of 5"}, "seed: fig1-bound-twice."),
+    ],
+)
+def test_the_summary_names_the_verdicts_that_change_with_the_seed(seeds, words):
+    table = verdicts()
+    assert words in summary.sentences(table.assign(seeds=table["id"].map(seeds)))[-1]
+
+
+def test_a_page_takes_the_seeds_from_the_run_beside_its_table(tmp_path):
+    (tmp_path / "seeds").mkdir()
+    write_table(table := verdicts(), tmp_path / "claims.csv")
+    seeds = table["id"].map({"fig1-bound-twice": "1 of 5"})
+    write_table(table.assign(seeds=seeds), tmp_path / "seeds/claims.csv")
+    empty = EMPTY_PAGE + EMPTY_PAGE.replace("claims", "summary")
+    text = " ".join(page.updated(empty, tmp_path / "claims.csv").split())
+    assert "seed: `fig1-bound-twice`." in text and text.count("marginal<br>holds with 1 of 5") == 1
 
 
 @needs_reference
@@ -145,7 +167,7 @@ def test_the_report_opens_with_its_own_runs_summary(tmp_path):
     write_table(table, tmp_path / "claims.csv")
     names = "claims.csv", "claims.html", "provenance.html", "overview.html"
     path, first, second, overview = (tmp_path / name for name in names)
-    pages.run(path, REFERENCE.parent / "provenance.json", first, second, overview=overview)
+    pages.run(path, REFERENCE.parent / "provenance.json", [], overview, first, second)
     for written in (overview, first):
         opening = written.read_text(encoding="utf-8").partition("<h2>")[0]
         assert escape(" ".join(summary.sentences(table))) in opening

@@ -177,6 +177,14 @@ def test_passes_over_q_are_counted(run, count):
     assert qr_curves(synthetic.snapshots(500, 8), run).scalars["passes"] == count
 
 
+def test_the_time_is_the_median_of_the_repeats(monkeypatch):
+    """On a made-up clock. Each repeat has a warm-up, which takes 100 s on it."""
+    ticks = iter([x for seconds in (3, 9, 4) for x in (0, 100, 0, seconds)])
+    monkeypatch.setattr("randgs_paper.experiments.factoring.perf_counter", lambda: next(ticks))
+    scalars = qr_curves(synthetic.snapshots(50, 3), Run("cgs"), repeats=3).scalars
+    assert [scalars[name] for name in ("seconds_min", "seconds", "seconds_max")] == [3, 4, 9]
+
+
 def test_a_repeated_step_counts_as_another_pass():
     W = synthetic.snapshots(500, 3)
     W[:, 2] = W[:, 1] + 1e-4 * W[:, 2]

@@ -1,5 +1,7 @@
 """The methods from later papers, against LAPACK and against their papers' bounds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import linalg, sparse
@@ -9,10 +11,11 @@ from randgs_paper.experiments.gmres import gmres_curves
 from randgs_paper.experiments.run import Run
 from randgs_paper.measures.beyond_double import product
 from randgs_paper.methods.table import LATER_METHODS
+from randgs_paper.own import OwnCode
 from randgs_paper.problems import stand_in
 from randgs_paper.problems.families import glued, graded
 
-SKETCHING = ("rand-cholqr", "rhqr", "rgs-l2c")
+SKETCHING = ("rand-cholqr", "rand-cholqr2", "rhqr", "rgs-l2c")
 N, M, K = 300, 8, 100
 EACH_PRECISION = pytest.mark.parametrize("dtype", ["float32", "float64"])
 
@@ -39,7 +42,7 @@ def column_errors(W, f):
     return linalg.norm(product(f.Q, f.R, minus=W), axis=0) / linalg.norm(W, axis=0)
 
 
-@pytest.mark.parametrize("method", LATER_METHODS)
+@pytest.mark.parametrize("method", [m for m in LATER_METHODS if m != "truncated-arnoldi"])
 @pytest.mark.parametrize("dtype", [np.float32, np.complex64, np.float64, np.complex128])
 def test_r_is_lapacks_for_the_matrix_or_for_its_sketch(method, dtype):
     real, imaginary = np.random.default_rng(1).standard_normal((2, N, M))
@@ -104,6 +107,37 @@ def test_the_classical_pass_makes_q_orthonormal_while_w_has_full_rank(dtype, fam
     assert column_errors(W, f).max() <= 2 * M * u
 
 
+@EACH_PRECISION
+def test_the_second_stage_makes_q_orthonormal_where_cholesky_qr2_breaks_down(dtype):
+    u = roundoff(dtype)
+    (W, two), (_, one) = (
+        factored(name, dtype, 0.01 / u) for name in ("rand-cholqr2", "rand-cholqr")
+    )
+    assert loss(two.Q) <= 4 * M * u < 0.1 < loss(one.Q)
+    assert column_errors(W, two).max() <= 4 * M * u
+
+
+@EACH_PRECISION
+def test_bcgs_pip_plus_up_to_the_limit_of_its_theorem(dtype):
+    """One pass would leave about uκ² = 0.01. The last block is narrower."""
+    u = roundoff(dtype)
+    W, f = factored("bcgs-pip+", dtype, 0.1 / u**0.5, m=18)
+    assert loss(f.Q) <= 100 * u and column_errors(W, f).max() <= 20 * u
+    assert factored("bcgs-pip+", dtype, 0.1 / u, m=30)[1].failure.status.startswith("breakdown")
+
+
+@pytest.mark.parametrize("window", [1, 3])
+def test_truncated_arnoldi_is_orthogonal_to_its_window_alone(window):
+    W = np.asfortranarray(graded(N, M, 10) + 1j * glued(N, M, 10))
+    own = OwnCode("truncated-arnoldi", parameters={"window": window})
+    f = factor(W, run_of(own.name, "float64"), own)
+    distances = abs(np.subtract.outer(range(M), range(M)))
+    np.testing.assert_array_equal(abs(f.Q.conj().T @ f.Q - np.eye(M)) < 1e-13, distances <= window)
+    np.testing.assert_allclose(f.Q @ f.R, W, atol=1e-14)
+    refused = factor(W, run_of(own.name, "float64"), replace(own, parameters={"window": 0}))
+    assert "window must be a whole number from 1, not 0" in refused.failure.status
+
+
 @pytest.mark.parametrize("shift", [0, 5j])
 def test_the_steps_serve_gmres(shift):
     A = stand_in.matrix(40)
@@ -117,7 +151,7 @@ def test_the_steps_serve_gmres(shift):
     assert ratios.min() > 1 - 1e-8 and ratios.max() < 1.5
 
 
-@pytest.mark.parametrize("method", ["rhqr", "rgs-l2c"])
+@pytest.mark.parametrize("method", ["rhqr", "rgs-l2c", "truncated-arnoldi"])
 @pytest.mark.parametrize("eigenvalues", [[2.0] * 6, [1.0, 2, 3, 4, 5, 6]])
 def test_an_exhausted_krylov_space_is_no_breakdown(method, eigenvalues):
     run = Run(method, "mixed", "gaussian", 50, 0, "float64")

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +14,7 @@ from scipy.spatial.distance import pdist
 from randgs_paper import plots
 from randgs_paper.claims import survey
 from randgs_paper.experiments.run import Run
-from randgs_paper.pipeline.stages import plot as plot_stage
+from randgs_paper.pipeline.stages import pictures
 from randgs_paper.pipeline.tables import write_table
 from randgs_paper.plots.looks import line_styles
 from randgs_paper.problems import cloak
@@ -60,21 +62,47 @@ def values_of(table, process, metric):
     return table[paper_like.rows_of(table, process) & (table["metric"] == metric)]["value"]
 
 
-def test_each_curve_is_in_its_panel():
-    basis, error, sketch, distortion, bound, delta, *_ = plots.qr_figure(QR).axes
+def test_the_figures_have_the_papers_panels_in_its_order():
+    basis, error, sketch, distortion = plots.qr_figure(QR).axes
     assert plotted(basis, values_of(QR, "cgs", "cond_q"))
     assert plotted(basis, np.sqrt(values_of(QR, "input", "cond_w")))
     assert plotted(error, values_of(QR, "cgs2", "error"))
     assert plotted(sketch, values_of(QR, "mixed5000", "cond_s"))
     assert not plotted(sketch, values_of(QR, "cgs", "cond_q"))
     assert plotted(distortion, values_of(QR, "mixed1500", "omega"))
-    assert plotted(bound, values_of(QR, "mixed1500", "omega_bound"))
-    assert plotted(delta, values_of(QR, "mixed1500", "delta"))
+    assert plotted(distortion, values_of(QR, "mixed1500", "omega_bound"))
 
-    residual, basis, distortion, *_ = plots.gmres_figure(GMRES).axes
+    residual, basis = plots.gmres_figure(GMRES).axes
     assert plotted(residual, values_of(GMRES, "cgs", "residual"))
     assert plotted(basis, values_of(GMRES, "single5000", "cond_w"))
-    assert plotted(distortion, values_of(GMRES, "single5000", "omega"))
+    assert plotted(basis, values_of(GMRES, "single5000", "omega"))
+
+
+@pytest.mark.parametrize(("plot", "table"), PLOTS[:2])
+def test_the_diagnostics_have_our_further_panels(plot, table):
+    panels = plot(table, diagnostics=True).axes
+    for axes, metric in zip(panels, ("omega", "omega_bound", "delta"), strict=False):
+        assert plotted(axes, values_of(table, "single1500", metric))
+
+
+def test_solvers_are_told_apart_and_a_remark_is_shown():
+    def with_exact(table, **usual):
+        return pd.concat([table.assign(solver="hessenberg", **usual), table.assign(solver="exact")])
+
+    runs = TABLES.runs["figure3"]
+    runs = with_exact(runs, remark=np.where(runs["method"] == "cgs", "mind $this", None))
+    figure = plots.gmres_figure(with_exact(GMRES), runs=runs)
+    looks = legend_looks(figure)
+    assert looks["CGS"] != looks["CGS, exact least squares"] and len(set(looks.values())) == 10
+    assert notes(figure) == "CGS: mind $this"
+    assert "exact least squares" in plots.gmres_figure(GMRES.assign(solver="exact")).get_suptitle()
+
+
+def test_repeated_timings_show_as_a_range():
+    figure = plots.cost_figure(RUNS[:1].assign(seconds=20.0, seconds_min=19.0, seconds_max=25.0))
+    (bar,) = figure.axes[0].containers
+    assert list(bar.lines[2][0].get_segments()[0][:, 0]) == [19, 25]
+    assert "median and range" in figure.get_suptitle()
 
 
 def test_cost_figure_places_each_run_at_its_time_and_condition():
@@ -114,7 +142,7 @@ def test_each_run_has_a_named_bar_as_long_as_its_certificate_holds():
     chosen = paper_like.rows_of(table, "mixed5000") & (table["metric"] == "delta")
     table.loc[chosen & table["iteration"].between(140, 200), "value"] = 2.0
     names = [f"RGS {precision}, k = {k}" for precision in ("single", "mixed") for k in (1500, 5000)]
-    bars = plots.qr_figure(table).axes[-2:]
+    bars = plots.qr_figure(table, diagnostics=True).axes[-2:]
     for axes, reaches in zip(bars, ([69, 291, 69, 291], [300, 300, 300, 139]), strict=True):
         assert [bar.get_width() for bar in axes.patches] == reaches
         assert [text.get_text() for text in axes.texts[::2]] == names
@@ -190,8 +218,8 @@ def test_the_stage_names_a_run_that_left_no_curve(tmp_path, monkeypatch):
         write_table(rows, path)
     about.write_text('{"name": "synthetic", "rows": 1000000}')
     saved = []
-    monkeypatch.setattr(plots, "save", lambda figure, path: saved.append(figure))
-    plot_stage.run(table, about, None, None, "figure1", 300, runs=runs)
+    monkeypatch.setattr(plots, "save", lambda figure, *paths: saved.append(figure))
+    pictures.figure(table, runs, about, None, None, "figure1", 300, [])
     assert "MGS" in legend_looks(saved[0]) and notes(saved[0]) == f"✕ MGS: {BREAKDOWN}"
 
 
@@ -295,7 +323,7 @@ def test_a_long_sweep_keeps_its_panels_legible():
     sizes = [label.partition("k = ")[2] for label in legend_looks(figure) if "k = " in label]
     assert sizes == ["400", "700", "900"]
     assert "3 of 6 sketch sizes" in figure.get_suptitle()
-    assert figure.axes[4].get_yscale() == "log"
+    assert figure.axes[3].get_yscale() == "log"
 
 
 def test_each_working_precision_gets_its_own_panels():
@@ -303,7 +331,7 @@ def test_each_working_precision_gets_its_own_panels():
     axes = plots.qr_figure(pd.concat([QR.assign(dtype="float32"), double])).axes
     single = values_of(QR, "cgs", "error")
     assert plotted(axes[1], single) and not plotted(axes[1], 3 * single)
-    assert plotted(axes[9], 3 * single) and not plotted(axes[9], single)
+    assert plotted(axes[5], 3 * single) and not plotted(axes[5], single)
 
 
 def test_the_summary_draws_final_values_against_each_swept_key():
@@ -327,7 +355,9 @@ def test_times_from_different_thread_counts_are_flagged():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("plot", "table"), PLOTS)
+@pytest.mark.parametrize(
+    ("plot", "table"), [*PLOTS, (partial(plots.qr_figure, diagnostics=True), QR)]
+)
 @pytest.mark.parametrize(
     "variant",
     [

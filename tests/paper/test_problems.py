@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse, special
 from scipy.sparse.linalg import spsolve
 
-from randgs_paper.pipeline.stages import cloak as cloak_stage
+from randgs_paper.pipeline.stages import generated
 from randgs_paper.problems import cloak, stand_in, synthetic
 
 SMALL_MESH = cloak.Mesh(water_elements=5, angular_elements=6)
@@ -98,14 +98,14 @@ def test_only_the_light_fluid_of_the_ten_chosen_layers_varies(choice, first):
 
 def test_the_stage_stores_and_labels_the_choice_of_layers(tmp_path):
     matrix, about = tmp_path / "W.npy", tmp_path / "about.json"
-    cloak_stage.run(matrix, about, asdict(SMALL_MESH), 1, 1, varied_layers="outer")
+    generated.cloak_snapshots(matrix, about, asdict(SMALL_MESH), 1, 1, "float32", "outer")
     draw = np.random.default_rng(1).uniform(-1, 1, 21)
     materials = cloak.layered_cloak(1 + 0.025 * draw[:10], 1 + 0.025 * draw[10:20], "outer")
     expected = cloak.Solver(SMALL_MESH).solve(materials, 8000 + 200 * draw[20])
     np.testing.assert_allclose(np.load(matrix)[:, 0], expected.ravel(), rtol=1e-5)
     assert json.loads(about.read_bytes())["name"] == "cloak look-alike (outer layers)"
     with pytest.raises(ValueError, match="'inner' or 'outer', not 'last'"):
-        cloak_stage.run(matrix, about, asdict(SMALL_MESH), 1, 1, varied_layers="last")
+        generated.cloak_snapshots(matrix, about, asdict(SMALL_MESH), 1, 1, "float32", "last")
 
 
 def test_cloak_snapshots_follow_their_seed_and_the_solvers_ordering():

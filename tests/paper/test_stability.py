@@ -8,7 +8,9 @@ import pytest
 from randgs_paper.experiments import stability
 from randgs_paper.experiments.run import Run
 from randgs_paper.measures import beyond_double
-from randgs_paper.pipeline.stages import join, stability_inputs, stability_runs
+from randgs_paper.own import OwnCode, OwnCodeError
+from randgs_paper.pipeline.stages import join
+from randgs_paper.pipeline.stages import stability as stage
 from randgs_paper.pipeline.tables import read_table
 from randgs_paper.plots.stability import stability_figure
 from randgs_paper.problems import families
@@ -53,13 +55,13 @@ def test_the_textbook_methods_follow_their_guide_lines(method, power):
 
 
 def test_the_picture_shows_every_run_and_marks_a_breakdown(tmp_path):
-    stored, names = tmp_path / "matrices.npz", ["graded", "glued"]
-    stability_inputs.run(stored, names, 100, 12, ["float64"], 5)
+    stored, names = tmp_path / "matrices.npz", dict.fromkeys(["graded", "glued"])
+    stage.inputs(stored, names, 100, 12, ["float64"], 5)
     sketch = {"precision": "mixed", "sketch": "srht", "sketch_size": 60, "seed": 0}
     for process in ({"method": "cholqr2"}, {"method": "rhqr"} | sketch):
-        jobs = [{"process": process | {"dtype": "float64"}}]
-        stability_runs.run(stored, tmp_path / f"{process['method']}.csv", names, jobs)
-    join.run([tmp_path / "cholqr2.csv", tmp_path / "rhqr.csv"], tmp_path / "runs.csv")
+        jobs = [[process | {"dtype": "float64"}, {}]]
+        stage.method(stored, tmp_path / f"{process['method']}.csv", jobs)
+    join.run([tmp_path / "cholqr2.csv", tmp_path / "rhqr.csv"], tmp_path / "runs.csv", "", [])
     table = read_table(tmp_path / "runs.csv")
     is_ok = table["status"] == "ok"
     assert (
@@ -67,7 +69,9 @@ def test_the_picture_shows_every_run_and_marks_a_breakdown(tmp_path):
     )
     assert (table["delta"].dropna() < 1e-13).sum() == 10
 
-    first = stability_figure(table).axes[0]
+    first, _, second, *_ = stability_figure(table).axes
+    deltas = table[table["data"] == "graded n=100 m=12"].dropna(subset="delta")["delta"]
+    assert any(np.array_equal(line.get_ydata(), deltas) for line in second.lines)
     drawn = [line.get_xydata() for line in first.lines]
     graded = table[table["data"] == "graded n=100 m=12"]
     for _, rows in graded.groupby("method"):
@@ -83,9 +87,40 @@ def test_a_slip_in_own_code_is_named_and_not_passed_off_as_a_breakdown(tmp_path,
     (tmp_path / "mine.py").write_text("def f(W):\n    return W, R\n")
     own = {"name": "Mine", "use": "mine.py:f", "path": str(tmp_path / "mine.py")}
     stored, runs = tmp_path / "matrices.npz", tmp_path / "runs.csv"
-    stability_inputs.run(stored, ["graded"], 20, 4, ["float32"], 2)
-    stability_runs.run(stored, runs, ["graded"], [{"process": {"method": "Mine"}, "own": own}])
+    stage.inputs(stored, {"graded": None}, 20, 4, ["float32"], 2)
+    stage.method(stored, runs, [[{"method": "Mine"}, {"own": own}]])
     cause = "error: NameError: name 'R' is not defined"
     assert f"Mine, in 2 runs: {cause} (mine.py, line 2, in f)" in caplog.messages
     title = stability_figure(read_table(runs)).legends[0].get_title().get_text()
     assert title.endswith(f"✕ Mine: {cause}")
+
+
+def test_an_own_family_is_measured_and_named_in_plain_text(tmp_path):
+    source = "import numpy as np\ndef f(n, m, cond): return np.eye(n, m) * np.geomspace(1, cond, m)"
+    (tmp_path / "mine.py").write_text(source)
+    name, stored, runs = "$a^ /b", tmp_path / "matrices.npz", tmp_path / "runs.csv"
+    own = {"name": name, "use": "mine.py:f", "path": str(tmp_path / "mine.py")}
+    stage.inputs(stored, {name: own}, 20, 4, ["float32"], 3)
+    stage.method(stored, runs, [[{"method": "cgs"}, {}]])
+    table = read_table(runs)
+    assert list(table["cond_w"]) == pytest.approx(np.geomspace(1, 100 * 2**24, 3), rel=1e-5)
+    figure = stability_figure(table)
+    figure.draw_without_rendering()
+    assert figure.axes[0].get_title("left") == name and len(figure.axes) == 3  # no sketch, no Δ
+
+
+@pytest.mark.parametrize(
+    ("result", "message"),
+    [
+        ("np.ones((m, n))", r"shape \(4, 20\); it must be \(20, 4\)"),
+        ("1j * np.eye(n, m)", "a complex matrix"),
+        ("np.eye(n, m) * cond**9", "for cond = 1.67772e\\+09 what is zero, NaN or inf in float32"),
+        ("np.eye(n, m) * np.nan", "zero, NaN or inf"),
+        ("np.zeros((n, m))", "zero, NaN or inf"),
+    ],
+)
+def test_a_faulty_family_is_named(tmp_path, result, message):
+    (tmp_path / "mine.py").write_text(f"import numpy as np\ndef f(n, m, cond): return {result}")
+    own = OwnCode("mine.py:f", str(tmp_path / "mine.py"))
+    with pytest.raises(OwnCodeError, match=f"^mine.py, line 2: f returned .*{message}"):
+        list(stability.matrices(own.name, 20, 4, "float32", 2, own))

@@ -111,7 +111,10 @@ def test_a_name_stays_text(load, name):
         ("figure3: {method: householder}", "figure3.method must be one of"),
         ("figure1: {method: mine.py}", "figure1.method .* or your own as file.py:function"),
         ("figure1: {method: 'mine.py:2x'}", "figure1.method .* or your own as file.py:function"),
-        ("figure3: {method: cholqr2}", "figure3.method must be one of .* rhqr, rgs-l2c, or"),
+        (
+            "figure3: {method: cholqr2}",
+            "figure3.method must be one of .* rgs-l2c, truncated-arnoldi, or",
+        ),
         ("figure1: {method: {label: Mine}}", "figure1.method needs the key use"),
         ("figure1: {method: {use: rgs, passes: 2}}", "figure1.method: rgs is not your own code"),
         ("figure1: {method: {use: a.py:f, passes: []}}", "figure1.method.passes has no value"),

@@ -18,10 +18,18 @@ from randgs.cli.scaffold import write_workflow
 from randgs_paper.pipeline import retry
 from randgs_paper.pipeline.errors import PipelineError
 from randgs_paper.pipeline.inputs import right_hand_side
-from randgs_paper.pipeline.stages import collection, columns, file, gmres, join, survey_runs
+from randgs_paper.pipeline.stages import given, gmres, join
 
+KEY = "figure3.matrix"
 ONE_RUN = {"method": "cgs2", "m": 20}
 LAPLACIAN = sparse.diags_array([-1.0, 2.5, -1.0], offsets=[-1, 0, 1], shape=(300, 300)).tocsr()
+
+
+def stored_system(folder, path):
+    """The files that a run of GMRES on this matrix reads and writes."""
+    files = [folder / name for name in ("a.npz", "a.json", "curves.csv", "runs.csv")]
+    given.square_file(*files[:2], str(path), path.name, "", KEY)
+    return files
 
 
 def labels(folder, figure):
@@ -89,8 +97,8 @@ def test_the_host_that_failed_is_named(tmp_path, monkeypatch, caplog):
     with mirror.as_the_collection(monkeypatch, tmp_path) as site, mirror.serving() as second:
         site.redirect(["/files/ssstats.csv", "/MM/PARSEC/SiO2.tar.gz"], second.url)
         with pytest.raises(PipelineError) as caught:
-            collection.run(*files, "PARSEC/SiO2", None, 0)
-        collection.run(*files, "PARSEC/SiO2", {"radius_squared": 9}, 0)
+            given.collection(*files, "PARSEC/SiO2", None, 0, KEY)
+        given.collection(*files, "PARSEC/SiO2", {"radius_squared": 9}, 0, KEY)
         assert retry.fetch_attempt(files[1], "PARSEC/SiO2") == 0
     fallback, _, kept = caplog.messages
     for message in (str(caught.value), fallback, kept):
@@ -110,7 +118,7 @@ def test_a_name_that_the_collection_lacks_gets_no_stand_in(tmp_path, monkeypatch
     with mirror.as_the_collection(monkeypatch, tmp_path) as server:
         server.publish({"PARSEC/Si2": LAPLACIAN})
         with pytest.raises(PipelineError, match=r"figure3\.matrix: .* no matrix 'PARSEC/Si3'"):
-            collection.run(tmp_path / "a.npz", tmp_path / "a.json", "PARSEC/Si3", None, 0)
+            given.collection(tmp_path / "a.npz", tmp_path / "a.json", "PARSEC/Si3", None, 0, KEY)
 
 
 def test_a_faulty_config_gets_one_line_before_any_work(fresh):
@@ -153,7 +161,7 @@ def test_own_matrix_with_an_awkward_name_reaches_the_report_as_text(finished):
         path: base64.b64decode(result["data_uri"].partition("base64,")[2])
         for path, result in results.items()
     }
-    assert len(embedded) == 8
+    assert len(embedded) == 11
     assert all(content == (finished / path).read_bytes() for path, content in embedded.items())
     first_page = json.loads(re.search(r'var workflow_desc = (".*");', report)[1])
     for picture in ("figure1", "figure2", "figure3", "figure4"):
@@ -171,12 +179,16 @@ def test_own_matrix_with_an_awkward_name_reaches_the_report_as_text(finished):
 def test_entries_that_single_precision_cannot_hold_are_refused(tmp_path, entry):
     np.save(tmp_path / "w.npy", np.full((9, 2), entry))
     with pytest.raises(PipelineError, match=r"figure1\.matrix"):
-        columns.run(tmp_path / "a.npy", tmp_path / "a.json", tmp_path / "w.npy", "w.npy", "", 2)
+        given.leading_columns(
+            tmp_path / "a.npy", tmp_path / "a.json", tmp_path / "w.npy", "w.npy", "", 2, "float32"
+        )
 
 
 def test_a_sparse_complex_file_gives_its_leading_columns(tmp_path):
     (tmp_path / "w.mtx").write_bytes(mirror.matrix_market(1j * LAPLACIAN))
-    columns.run(tmp_path / "a.npy", tmp_path / "a.json", tmp_path / "w.mtx", "w.mtx", "", 7)
+    given.leading_columns(
+        tmp_path / "a.npy", tmp_path / "a.json", tmp_path / "w.mtx", "w.mtx", "", 7, "float32"
+    )
     W = np.load(tmp_path / "a.npy")
     assert W.dtype == np.complex64
     assert np.array_equal(W, 1j * LAPLACIAN.toarray()[:, :7])
@@ -184,16 +196,15 @@ def test_a_sparse_complex_file_gives_its_leading_columns(tmp_path):
 
 def test_a_zero_pivot_names_the_way_out(tmp_path):
     np.save(tmp_path / "swap.npy", np.array([[0, 1], [1, 0]]))
-    file.run(tmp_path / "a.npz", tmp_path / "a.json", tmp_path / "swap.npy", "swap.npy", "")
+    files = stored_system(tmp_path, tmp_path / "swap.npy")
     with pytest.raises(PipelineError, match=r"figure3\.preconditioner: none"):
-        gmres.run(tmp_path / "a.npz", *[tmp_path / "unused"] * 3, {"method": "cgs"}, 1, "ilu0")
+        gmres.one_run(*files, {"method": "cgs"}, 1, "ilu0", {}, {}, 0.05)
 
 
 def residuals(folder, A, rhs="ones"):
     np.save(folder / "A.npy", A)
-    file.run(folder / "a.npz", folder / "a.json", folder / "A.npy", "A.npy", "")
-    files = [folder / name for name in ("a.npz", "a.json", "curves.csv", "runs.csv")]
-    gmres.run(*files, {"method": "cgs2"}, 3, "none", right_hand_side(rhs, [folder]))
+    files = stored_system(folder, folder / "A.npy")
+    gmres.one_run(*files, {"method": "cgs2"}, 3, "none", right_hand_side(rhs, [folder]), {}, 0.05)
     curves = pd.read_csv(folder / "curves.csv")
     assert set(curves["rhs"]) == {rhs}
     return list(curves["value"][curves["metric"] == "residual"])
@@ -220,7 +231,7 @@ def test_a_right_hand_side_from_a_file(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_survey_and_the_summation_study_in_a_folder_with_braces(fresh):
+def test_the_survey_and_the_further_studies_in_a_folder_with_braces(fresh):
     fresh = fresh.rename(fresh.with_name("trial {2}"))
     np.save(fresh / "small.npy", LAPLACIAN.toarray()[:40, :40])
     config = write_config(
@@ -229,8 +240,15 @@ def test_the_survey_and_the_summation_study_in_a_folder_with_braces(fresh):
         figure2={"n": 600, "m": 3},
         figure3={"m": 30, "preconditioner": "none", "n": 500},
         survey={"matrix": ["small.npy", "stand-in"], "seed": [0, 1]},
+        precision={"n": [500, 600], "dtype": "float16", "seed": 0},
     )
-    output = snakemake(fresh, "survey", "summation", "--configfile", config)
+    output = snakemake(fresh, "survey", "summation", "precision", "--configfile", config)
+    simulated = pd.read_csv(fresh / "results/precision/runs.csv")
+    assert simulated.groupby(["dtype", "n"]).size().to_dict() == {
+        ("float16", 500): 7,
+        ("float16", 600): 7,
+    }
+    assert simulated["cond_q"].between(1, 10).all() and (fresh / "figures/precision.png").exists()
     runs = pd.read_csv(fresh / "results/survey/runs.csv")
     assert list(runs["sketch_size"][runs["data"] == "small.npy n=40 m=30"].dropna()) == [40, 40]
     counts = pd.read_csv(fresh / "results/survey/claims.csv", index_col="id")
@@ -257,13 +275,12 @@ def test_the_survey_and_the_summation_study_in_a_folder_with_braces(fresh):
 )
 def test_a_matrix_that_cannot_be_run_does_not_end_the_survey(tmp_path, caplog, A, cause):
     np.save(tmp_path / "A.npy", A)
-    files = [tmp_path / name for name in ("a.npz", "a.json", "curves.csv", "runs.csv")]
-    file.run(*files[:2], tmp_path / "A.npy", "A.npy", "")
-    survey_runs.run(*files, [{"method": "cgs"}, {"method": "mgs"}], 1, "ilu0", {}, {}, 0.05)
+    files = stored_system(tmp_path, tmp_path / "A.npy")
+    gmres.all_runs(*files, [[{"method": name}, {}] for name in ("cgs", "mgs")], 1, "ilu0", {}, 0.05)
     assert list(pd.read_csv(files[3])["status"].str.match(f"breakdown: .*({cause})")) == [True] * 2
     (warning,) = (each.message for each in caplog.records if each.levelname == "WARNING")
     assert warning.startswith(f"cgs, mgs on A.npy n={len(A)} m=1: breakdown")
-    join.run([files[2]], tmp_path / "joined.csv")
+    join.run([files[2]], tmp_path / "joined.csv", "", [])
     joined = pd.read_csv(tmp_path / "joined.csv")
     assert joined.empty and {"data", "metric", "value"} <= set(joined)
 
@@ -272,10 +289,9 @@ def test_figure_3_on_a_real_matrix(tmp_path):
     matrix = MATRICES / "Si10H16.mat"
     if not matrix.exists():
         pytest.skip("PARSEC/Si10H16 is not in RANDGS_MATRICES")
-    files = [tmp_path / name for name in ("a.npz", "a.json", "curves.csv", "runs.csv")]
-    file.run(*files[:2], matrix, matrix.name, "")
+    files = stored_system(tmp_path, matrix)
     process = {"method": "rgs", "sketch": "srht", "sketch_size": 1500, "seed": 0}
-    gmres.run(*files, process, 200, "ilu0")
+    gmres.one_run(*files, process, 200, "ilu0", {}, {}, 0.05)
     (run,) = pd.read_csv(files[3]).itertuples()
     assert run.data == "Si10H16.mat n=17077 m=200"
     assert run.residual < 1e-3

@@ -15,7 +15,7 @@ from randgs_paper.pipeline import own_code, user_files
 from randgs_paper.pipeline.errors import PipelineError
 from randgs_paper.pipeline.own_code import locate
 from randgs_paper.pipeline.plan import Plan, run_name
-from randgs_paper.pipeline.stages import function
+from randgs_paper.pipeline.stages import given
 
 
 @pytest.mark.slow
@@ -24,7 +24,7 @@ def test_the_shipped_example_runs_and_an_edit_reruns_only_its_runs(fresh):
         "figure1": {"n": 2000, "dtype": "float32", "sketch": "mine.py:count"},
         "figure3": {"n": 700, "m": 30, "method": "mine.py:thrice"},
         "stability": {
-            "matrix": "glued",
+            "matrix": "mine.py:kahan",
             "points": 2,
             "method": "mine.py:thrice",
             "include_own": "no",
@@ -34,6 +34,7 @@ def test_the_shipped_example_runs_and_an_edit_reruns_only_its_runs(fresh):
     targets = ("figure1", "results/figure3/runs.csv", "stability")
     (fresh / "figures").mkdir()
     outdated = ["figure1-sweep.png", "figure1-sweep.pdf", "figure1-n9-m3.png"]
+    outdated += ["figure1-n9-m3-diagnostics.pdf"]
     for name in (*outdated, "figure1-for-the-talk.png", "figure2-sweep.png"):
         (fresh / "figures" / name).touch()
     output = snakemake(fresh, *targets, *config)
@@ -52,11 +53,18 @@ def test_the_shipped_example_runs_and_an_edit_reruns_only_its_runs(fresh):
         "Block CGS": False,
     }
     (solved,) = pd.read_csv(fresh / "results/figure3/runs.csv").itertuples()
-    assert (solved.rhs, solved.status) == ("random", "ok") and solved.residual < 1e-5
+    assert (solved.rhs, solved.status, solved.solver) == ("random", "ok", "hessenberg")
+    assert solved.residual < 1e-5
     stable = pd.read_csv(fresh / "results/stability/runs.csv")
     assert list(stable["cond_w"] > 1e7) == [False, True] * 2 and (stable["cond_q"] < 1.01).all()
     pictures = {path.stem for path in (fresh / "figures").iterdir()}
-    assert pictures == {"figure1", "stability", "figure1-for-the-talk", "figure2-sweep"}
+    assert pictures == {
+        "figure1",
+        "figure1-diagnostics",
+        "stability",
+        "figure1-for-the-talk",
+        "figure2-sweep",
+    }
 
     snakemake(fresh, "--report", *config)
     report = (fresh / "report.html").read_text()
@@ -122,7 +130,7 @@ def test_the_stability_plot_has_every_built_in_method_and_the_users_own(tmp_path
     path = REPOSITORY / "configs/own-method.yaml"
     methods = {run.method for run in Plan(config_of(path), [path.parent]).stability_runs}
     own = {"mine.py:lapack", "mine.py:thrice", "Mine (passes=1)", "Mine (passes=2)", "Block CGS"}
-    assert methods == {*PROCESSES, *LATER_METHODS, "householder", *own}
+    assert methods == {*PROCESSES, *LATER_METHODS, "householder", *own} - {"truncated-arnoldi"}
 
 
 def test_parameters_keep_their_types_also_in_the_reports_copy_of_the_config(tmp_path):
@@ -166,8 +174,8 @@ def test_declared_data_counts_and_reaches_the_code(write, tmp_path):
         matrix = {"use": "mine.py:f", "inputs": "data.txt"}
         plan = plan_of(figure1={"matrix": matrix, "n": 5000, "m": 2})
         settings = plan.cases["figure1"][0].input.settings
-        function.run(tmp_path / "a.npy", tmp_path / "a.json", **settings)
-        digests.add(settings["code"])
+        given.from_function(tmp_path / "a.npy", tmp_path / "a.json", **settings)
+        digests.add(settings["function"]["code"])
     assert len(digests) == 2 and (np.load(tmp_path / "a.npy") == 22).all()
 
 
@@ -190,7 +198,9 @@ def test_a_matrix_of_the_wrong_shape(write, tmp_path):
     with pytest.raises(
         OwnCodeError, match=r"^mine.py, line 2: .* shape \(2, 9\); it must be \(9, 2\)"
     ):
-        function.run(tmp_path / "a.npy", tmp_path / "a.json", "mine.py:f", "mine.py", "", 9, 2)
+        given.from_function(
+            tmp_path / "a.npy", tmp_path / "a.json", {"name": "mine.py:f"}, 9, 2, "float32"
+        )
 
 
 @pytest.mark.parametrize(
@@ -243,3 +253,19 @@ def test_an_edit_changes_the_digest_of_whatever_it_can_reach(write, tmp_path, so
 def test_a_name_cannot_pass_for_a_formula(write):
     write("def f(W): ...", "=a.py")
     assert plan_of(figure1={"method": "=a.py:f"}).runs["figure1"] == [Run("./=a.py:f")]
+
+
+def test_a_family_is_swept_over_its_lists_and_checked_before_any_work(write):
+    write("def f(n, m, cond, rank): ...\ndef g(n, m): ...")
+    matrix = ["Glued", {"use": "mine.py:f", "label": "Mine", "rank": [1, 2]}]
+    assert list(plan_of(stability={"matrix": matrix}).families) == [
+        "glued",
+        "Mine (rank=1)",
+        "Mine (rank=2)",
+    ]
+    for entry, message in (
+        ("mine.py:g", r"g must take \(n, m, cond\)"),
+        ({"use": "mine.py:f", "label": "Graded", "rank": 1}, "is a built-in family's"),
+    ):
+        with pytest.raises(PipelineError, match=f"^stability.matrix: .*{message}"):
+            plan_of(stability={"matrix": entry}).require("stability")

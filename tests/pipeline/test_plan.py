@@ -2,7 +2,6 @@ import os
 import re
 import tracemalloc
 from collections import Counter
-from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +12,9 @@ from randgs_paper.experiments.factoring import factor
 from randgs_paper.experiments.run import Run
 from randgs_paper.methods.table import LATER_METHODS
 from randgs_paper.pipeline import memory
-from randgs_paper.pipeline.command_line import refuse_dry_run_in_braces, refuse_repeats
 from randgs_paper.pipeline.errors import PipelineError
 from randgs_paper.pipeline.inputs import nearest_mesh
+from randgs_paper.pipeline.paths import Files
 from randgs_paper.pipeline.plan import Plan, run_name
 from randgs_paper.pipeline.user_files import display_name
 from randgs_paper.problems import cloak, stand_in
@@ -76,28 +75,24 @@ def test_what_counts_as_a_sweep(section, expected):
     assert plan_of(figure2=section).is_sweep("figure2") == expected
 
 
+def test_each_solver_of_gmres_is_a_run_of_its_own():
+    solvers = ["hessenberg", "sketched", "exact"]
+    runs = plan_of(figure3={"method": "cgs", "solver": solvers}).runs["figure3"]
+    assert [run.solver for run in runs] == solvers and len(set(map(run_name, runs))) == 3
+
+
 @pytest.mark.parametrize(
-    ("command", "repeated"),
+    ("section", "message"),
     [
-        ("--configfile a --configfile b", "--configfile"),
-        ("--configfiles a b --configfile=c", "--configfile"),
-        ("--config a=1 -n --config=b=2", "--config"),
-        ("-C a=1 -Cb=2", "--config"),
-        ("--configfile a b --config a=1 b=2 --conda-prefix c -- --config", None),
+        ({"n": [300, 5000]}, "precision.sketch_size is 400, which is more than the input's 300"),
+        ({"m": 500}, "precision.sketch_size is 400, but must be at least 500"),
+        ({"n": "1e9"}, "precision.n and precision.m need about 480"),
     ],
 )
-def test_a_repeated_option_is_refused(command, repeated):
-    refusal = pytest.raises(PipelineError, match=f"^{repeated} is given 2 times.*after one option")
-    with refusal if repeated else nullcontext():
-        refuse_repeats(command.split())
-
-
-@pytest.mark.parametrize("option", ["-n", "-np", "--dry-run", "--dryrun"])
-def test_a_dry_run_in_a_folder_with_braces_is_refused(option):
-    refuse_dry_run_in_braces(["figure1", option], Path("/trial 2"))
-    refuse_dry_run_in_braces(["figure1", "--nolock"], Path("/trial {2}"))
-    with pytest.raises(PipelineError, match="reads braces in the path as wildcards"):
-        refuse_dry_run_in_braces(["figure1", option], Path("/trial {2}/below"))
+def test_an_impossible_precision_experiment_names_its_key(section, message):
+    plan = plan_of(precision=section)
+    with pytest.raises(SystemExit, match=f"^Error: {message}"):
+        Files(plan, 6000).require("precision")
 
 
 @pytest.mark.parametrize(
@@ -140,7 +135,9 @@ def test_the_outer_layers_make_another_cloak():
 
 def test_no_job_asks_slurm_for_more_cores_than_a_node_has(tmp_path):
     options = ("--workflow-profile=slurm", "--executor=dryrun", "--directory", tmp_path)
-    output = snakemake(REPOSITORY, "reproduce-all", "survey", "stability", "summation", *options)
+    output = snakemake(
+        REPOSITORY, "reproduce-all", "survey", "stability", "summation", "precision", *options
+    )
     assert set(re.findall(r"^ +threads: (\d+)", output, flags=re.MULTILINE)) == {"8"}
 
 
@@ -182,6 +179,8 @@ def test_only_sio2_has_a_stand_in(section, has_stand_in):
         ({"figure1": {"method": "cgs", "m": 2000}}, "figure1.sketch_size is 1500.*extra_method"),
         ({"figure1": {"matrix": "mine.py"}}, "figure1.matrix: name the function too"),
         ({"figure3": {"rhs": "radnom"}}, "figure3.rhs .*: there is no file 'radnom'"),
+        ({"figure3": {"solver": ["auto", "exact"]}}, "figure3.solver: auto .* list it alone"),
+        ({"figure1": {"method": {"use": "bcgs-pip+", "block_size": 0}}}, "block_size must be"),
         ({"figure1": {"n": 4000}}, "figure1.sketch_size is 5000, .* 4000 rows"),
         ({"figure1": {"n": 299}}, "figure1.m is 300, .* 299 rows"),
         ({"figure1": {"matrix": "absent.npy"}}, "figure1.matrix: there is no file 'absent.npy'"),

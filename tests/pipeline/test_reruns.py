@@ -16,10 +16,10 @@ from pipeline.harness import (
     write_config,
 )
 
-from randgs_paper.pipeline.errors import PipelineError
 from randgs_paper.pipeline.fingerprint import dependencies
-from randgs_paper.pipeline.job import STAGES
 from randgs_paper.pipeline.lock import take_over
+
+STAGES = "randgs_paper.pipeline.stages"
 
 
 def test_a_second_run_does_nothing_even_from_elsewhere(finished):
@@ -33,22 +33,17 @@ def test_a_new_value_runs_only_the_new_jobs(finished):
         "qr": 2,
         "gmres": 4,
         "table": 4,
-        "plot": 3,
+        "plot": 6,
         "plot_sweep": 1,
         "claims": 1,
         "provenance": 1,
-        "reproduce-all": 1,
+        "all": 1,
     }
 
 
 def test_times_from_another_number_of_threads_are_taken_again(finished):
     started = jobs(snakemake(finished, "--dry-run", "--cores", os.cpu_count() + 1, *SMALL))
     assert (started["timed_qr"], started["qr"], started["gmres"]) == (6, 0, 0)
-
-
-def test_a_repeated_option_stops_before_any_work(fresh):
-    output = snakemake(fresh, *SMALL, "--configfile", write_config(fresh, epsilon=0.1), fails=True)
-    assert output.splitlines()[-1].startswith("Error: --configfile is given 2 times")
 
 
 def test_a_change_to_a_kernel_reruns_the_runs_but_not_the_inputs(finished, tmp_path):
@@ -61,13 +56,13 @@ def test_a_change_to_a_kernel_reruns_the_runs_but_not_the_inputs(finished, tmp_p
 
 
 def test_runs_and_plots_do_not_depend_on_each_others_code():
-    qr, plot = (dependencies(f"{STAGES}.{stage}") for stage in ("qr", "plot"))
+    qr, plot = (dependencies(f"{STAGES}.{stage}") for stage in ("qr", "pictures"))
     assert {"randgs.kernels.hadamard", "randgs.orthogonalize.mgs", "numba"} <= qr - plot
     assert {"randgs_paper.plots", "matplotlib"} <= plot - qr
     assert not {"randgs.precondition.ilu0", "randgs.io.reader"} & qr
 
 
-@pytest.mark.parametrize("stage", ["qr", "gmres", "plot"])
+@pytest.mark.parametrize("stage", ["qr", "gmres", "pictures"])
 def test_a_stages_digest_covers_every_module_that_it_loads(stage):
     """Python's own import system is the witness, with the lazy names that the stages use."""
     lazy = {"qr": "gram_schmidt", "gmres": "arnoldi, ilu0"}
@@ -95,18 +90,17 @@ def test_after_a_kill_the_same_command_finishes_with_the_same_curves(fresh, smal
         while not (logs := list(fresh.glob("logs/qr/*/*.log"))):
             assert process.poll() is None
             time.sleep(0.01)
-        with pytest.raises(PipelineError, match="Another run"):
+        with pytest.raises(SystemExit, match="Another run"):
             take_over(fresh)
         os.killpg(process.pid, signal.SIGKILL)
 
-    # The worst that a kill could leave: a cut output beside a hidden partial one.
+    # The worst that a kill could leave: outputs that are cut short.
     killed = fresh / "results" / logs[0].relative_to(fresh / "logs").with_suffix("")
-    for name in ("curves.csv", "runs.csv", ".partial-0.csv"):
+    for name in ("curves.csv", "runs.csv"):
         (killed / name).write_text("data,meth")
 
     started = jobs(snakemake(fresh, *arguments))
     assert (started["timed_qr"], started["synthetic_input"]) == (2, 0)
-    assert not list(fresh.rglob(".partial-*"))
     whole = (small_run / target).read_text().splitlines()
     expected = [line for line in whole if line.split(",")[1] not in ("cgs", "mgs", "cgs2")]
     assert (fresh / target).read_text().splitlines() == expected

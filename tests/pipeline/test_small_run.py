@@ -12,7 +12,17 @@ COLUMNS = "data,method,precision,sketch,sketch_size,seed,iteration,metric,value,
 QR_METRICS = {"cond_q", "cond_s", "cond_w", "error", "omega", "omega_bound", "delta"}
 
 
-@pytest.mark.parametrize("name", ["figure1", "figure2", "figure3", "figure4", "cloak"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "figure1",
+        "figure2",
+        "figure3",
+        "figure4",
+        "cloak",
+        *(f"figure{i}-diagnostics" for i in "123"),
+    ],
+)
 def test_figures(small_run, name):
     assert (small_run / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
     assert (small_run / "figures" / f"{name}.pdf").read_bytes().rstrip().endswith(b"%%EOF")
@@ -30,7 +40,7 @@ def test_curves(small_run, figure, data, metrics):
     path = small_run / "results" / figure / "curves.csv"
     curves = pd.read_csv(path)
     assert path.read_text().partition("\n")[0] == COLUMNS + (
-        ",rhs,preconditioner" * (figure == "figure3")
+        ",rhs,preconditioner,solver" * (figure == "figure3")
     )
     assert curves["data"].str.startswith(data).all()
     assert set(curves["metric"]) >= {*metrics, "loss_of_orthogonality"}
@@ -71,12 +81,20 @@ def test_nothing_runs_beside_a_timed_job(small_run):
 def test_figure_4_reuses_the_times_of_figure_1(small_run):
     first, fourth = (pd.read_csv(small_run / f"results/figure{i}/runs.csv") for i in (1, 4))
     assert list(fourth["seconds"][:-1]) == list(first["seconds"])
+    assert fourth["seconds"].between(fourth["seconds_min"], fourth["seconds_max"]).all()
     assert list(fourth["method"]) == [*first["method"], "block-rgs"]
+
+
+def test_a_basis_that_is_not_orthonormal_is_not_judged_without_a_word(small_run):
+    runs = pd.read_csv(small_run / "results/figure3/runs.csv", index_col="method")
+    assert set(runs["solver"]) == {"hessenberg"}
+    assert list(runs["remark"].dropna().index) == ["cgs", "mgs"]
+    assert runs["remark"]["cgs"] in (small_run / "output.txt").read_text()
 
 
 def test_claims_on_the_figures_are_not_tested_at_a_small_size(small_run):
     claims = pd.read_csv(small_run / "results/claims.csv", dtype=str)
-    header = "id,figure,claim,criterion,measured,verdict,data,marginal,origin,behaviour"
+    header = "id,figure,claim,criterion,measured,verdict,data,marginal,origin,behaviour,seeds,note"
     assert ",".join(claims) == header
     assert (claims["verdict"] == "not tested").sum() >= 20
     assert (claims["verdict"] == "holds").any()
@@ -94,7 +112,7 @@ def test_provenance_has_the_checksums_of_the_inputs(small_run):
 def test_reference_copies_the_products_and_no_path_of_this_machine(finished, small_run):
     assert jobs(snakemake(finished, "reference", *SMALL)) == {"reference": 1}
     copies = [path for path in finished.glob("*/reference/**/*") if path.is_file()]
-    assert len(copies) == 10 + 7 + 6 + 2
+    assert len(copies) == 16 + 7 + 7 + 2
     for copy in copies:
         top, _, *rest = copy.relative_to(finished).parts
         assert copy.read_bytes() == finished.joinpath(top, *rest).read_bytes()

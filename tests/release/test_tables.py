@@ -22,6 +22,8 @@ CORRECTED = [
     # Judged by passes, not by time.
     *("fig4-half-of-cgs", "fig4-quarter-of-cgs2", "fig4-mixed-is-free"),
 ]
+# It asked for more than the paper says: a loss in each precision.
+CORRECTED_LATER = ["step4-update-less-stable"]
 
 
 def lines(figure):
@@ -58,7 +60,9 @@ def test_each_curve_is_drawn(stored, name, draw, metrics):
         ]
         if row["metric"] in metrics:
             curves[tuple(row.values())].append(point)
-    drawn = lines(draw(read_table(path)))
+    drawn = [
+        line for view in (False, True) for line in lines(draw(read_table(path), diagnostics=view))
+    ]
     assert curves
     assert [run for run, points in curves.items() if points not in drawn] == []
 
@@ -72,16 +76,16 @@ def test_each_timed_run_is_drawn(stored):
 
 def test_the_claims_measure_the_same_values(stored, promised):
     measured = cases.claims_as_if_full_size(stored / "results")
-    corrected = CORRECTED if stored.name == "0.1.0" else []
+    corrected = [*CORRECTED * (stored.name == "0.1.0"), *CORRECTED_LATER]
     kept = {id: values for id, values in promised["claims"].items() if id not in corrected}
     assert surface.breaks(kept, measured) == []
-    assert set(CORRECTED) <= {claim.id for claim in claims.CLAIMS}
+    assert {*CORRECTED, *CORRECTED_LATER} <= {claim.id for claim in claims.CLAIMS}
 
 
 def test_the_reports_pages_show_the_claims_and_the_provenance(stored):
     table, record = stored / "results/claims.csv", stored / "results/provenance.json"
     first, second = Path("claims.html"), Path("provenance.html")
-    pages.run(claims=table, record=record, claims_page=first, provenance_page=second)
+    pages.run(table, record, [], Path("overview.html"), first, second)
     shown = first.read_text(encoding="utf-8") + second.read_text(encoding="utf-8")
     provenance = json.loads(record.read_bytes())
     expected = [cell for row in cases.rows(table) for cell in row.values()]

@@ -1,7 +1,5 @@
-"""A release's config, targets and `randgs init` folder keep their meaning."""
+"""A release's config, targets and tables keep their meaning."""
 
-import importlib
-import inspect
 import json
 import re
 import shlex
@@ -21,18 +19,6 @@ from randgs_paper.pipeline.plan import Plan
 RUN_KEYS = ("method", "precision", "sketch", "sketch_size", "seed")
 # The others are rounding errors, which differ between processors.
 STEADY_METRICS = ("cond_w", "cond_q", "cond_s", "omega", "omega_bound", "residual")
-# The arguments of the stages that the stored config and targets do not reach.
-UNPLANNED = {
-    "file": "matrix about path name sha256",
-    "columns": "matrix about path name sha256 m",
-    "standin": "matrix about radius_squared",
-    "function": "matrix about name path code n m dtype",
-    "summation": "matrix about table",
-    "cgs_error": "matrix about table",
-    "sweep": "table png pdf figure own",
-    "survey_runs": "matrix about curves runs processes m preconditioner rhs own epsilon",
-    "survey": "curves runs verdicts claims png pdf own",
-}
 # In one process, because starting each job's own would take most of the time.
 RUN_JOBS = """
 import json, runpy, sys
@@ -60,13 +46,6 @@ def old_folder(stored, tmp_path_factory):
             (folder / member.name).write_bytes(archive.extractfile(member).read())
     shutil.copytree(stored / "cache", folder / "cache")
     return folder
-
-
-@pytest.fixture(scope="module")
-def old_jobs(old_folder, stored):
-    """The stage, the files and the log of each job that it plans with today's package."""
-    commands = re.findall(r"-m randgs_paper\.pipeline (.*)", dry_run(old_folder, stored))
-    return [shlex.split(command) for command in commands]
 
 
 def test_config_keys_and_defaults(promised):
@@ -108,35 +87,16 @@ def test_todays_workflow_has_the_targets_and_plans_a_stored_config(stored, promi
     assert jobs(output)["timed_qr"] == len(cases.rows(stored / "results/figure4/runs.csv"))
 
 
-@pytest.mark.slow
-def test_an_old_folders_rules_find_their_stages(old_folder, old_jobs):
-    """A dry run passes even if a stage is gone."""
-
-    def signature(name):
-        return inspect.signature(
-            importlib.import_module(f"randgs_paper.pipeline.stages.{name}").run
-        )
-
-    calls = []
-    for stage, files in (map(json.loads, job[:2]) for job in old_jobs):
-        calls.append((stage["name"], [*files["input"], *files["output"], *stage["settings"]]))
-    rules = "".join(path.read_text() for path in old_folder.glob("workflow/rules/*.smk"))
-    stages = set(re.findall(r'stage\("(\w+)"', rules))
-    calls += [(name, UNPLANNED[name].split()) for name in stages & UNPLANNED.keys()]
-    assert {name for name, _ in calls} == stages
-    for name, arguments in calls:
-        signature(name).bind(**dict.fromkeys(arguments))
-
-
-def test_an_old_folders_jobs_write_the_same_tables(old_folder, old_jobs, stored):
-    slow = ("study", "plot", "wave", "report", "reference")
-    quick = [job for job in old_jobs if json.loads(job[0])["name"] not in slow]
-    shutil.copytree(stored / "results/studies", old_folder / "results/studies")
-    for _, files, log in old_jobs:
-        for path in (log, *json.loads(files)["output"].values()):
-            (old_folder / path).parent.mkdir(parents=True, exist_ok=True)
-            if path.endswith(".png"):  # a page embeds it
-                (old_folder / path).touch()
+def test_an_upgraded_folder_writes_the_same_tables(old_folder, stored):
+    """The upgrade that docs/pipeline.md describes. The config, the profiles and the cache stay."""
+    shutil.rmtree(old_folder / "workflow")
+    (old_folder / "Snakefile").unlink()
+    assert cases.run_module("randgs", "init", old_folder)[0] == 0
+    commands = re.findall(r"-Pm randgs_paper\.pipeline (.*) # code", dry_run(old_folder, stored))
+    slow = re.compile(r"stages\.(studies|pictures|claims|pages|report)")
+    quick = [shlex.split(command) for command in commands if not slow.search(command)]
+    for word in (word for job in quick for word in job if word.startswith(("results/", "logs/"))):
+        (old_folder / word).parent.mkdir(parents=True, exist_ok=True)
     subprocess.run(
         [sys.executable, "-c", RUN_JOBS],
         input=json.dumps(quick),

@@ -2,33 +2,31 @@
 
 
 rule plot:
-    """A figure, for one n and m."""
+    """A figure or its diagnostics, for one n and m."""
     input:
-        unpack(plot_files),
+        unpack(FILES.plot),
     output:
         png=report(
-            "figures/{picture}.png",
+            "figures/{figure}{size}{view}.png",
             caption="../report/figure.rst",
             category="Figures",
-            labels=picture_labels,
+            labels=PARAMS.labels,
         ),
-        pdf="figures/{picture}.pdf",
+        pdf="figures/{figure}{size}{view}.pdf",
     log:
-        "logs/plots/{picture}.log",
+        "logs/plots/{figure}{size}{view}.log",
     benchmark:
-        "logs/plots/{picture}.benchmark.tsv"
+        "logs/plots/{figure}{size}{view}.benchmark.tsv"
     wildcard_constraints:
-        picture=r"figure[1-4](-n\d+-m\d+)?",
-    conda:
-        CONDA_ENV
-    threads: 1
-    resources:
-        mem_mb=memory.BASE_MB,
+        figure="figure[1-4]",
+        size=r"(-n\d+-m\d+)?",
+        view="(-diagnostics)?",
     params:
-        stage=stage("plot", plot_settings),
-        files=named_files,
+        name="{figure}{view}",
+        m=lambda w: PLAN.picture[w.figure + w.size].m,
+        own=PARAMS.own_methods,
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.pictures:figure")
 
 
 rule plot_sweep:
@@ -49,16 +47,11 @@ rule plot_sweep:
         "logs/plots/{figure}-sweep.benchmark.tsv"
     wildcard_constraints:
         figure="figure[1-3]",
-    conda:
-        CONDA_ENV
-    threads: 1
-    resources:
-        mem_mb=memory.BASE_MB,
     params:
-        stage=stage("sweep", lambda w: {"figure": w.figure, "own": own_methods(w.figure)}),
-        files=named_files,
+        own=PARAMS.own_methods,
+        name="{figure}",
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.pictures:of_runs")
 
 
 rule plot_wave:
@@ -75,13 +68,9 @@ rule plot_wave:
         "logs/plots/cloak.log",
     benchmark:
         "logs/plots/cloak.benchmark.tsv"
-    conda:
-        CONDA_ENV
-    threads: 1
     resources:
         mem_mb=1000,
     params:
-        stage=stage("wave", wave_settings),
-        files=named_files,
+        mesh=lambda w: encode(FILES.first_case("figure2").input.settings["mesh"]),
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.pictures:wave")

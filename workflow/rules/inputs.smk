@@ -2,7 +2,7 @@
 
 
 rule synthetic_input:
-    """A dense matrix to factor. The next three rules make it from other sources."""
+    """Figure 1's functions."""
     output:
         matrix="results/inputs/{source}/matrix.npy",
         about="results/inputs/{source}/about.json",
@@ -12,44 +12,109 @@ rule synthetic_input:
         "logs/inputs/{source}.benchmark.tsv"
     wildcard_constraints:
         source="synthetic-[^/]+",
-    conda:
-        CONDA_ENV
-    threads: 1
     resources:
-        mem_mb=input_mb,
+        mem_mb=lambda w: memory.input_mb(PLAN.source[w.source]),
     params:
-        stage=stage("synthetic", input_settings),
-        files=named_files,
+        n=PARAMS.of_input("n"),
+        m=PARAMS.of_input("m"),
+        dtype=PARAMS.of_input("dtype"),
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.generated:synthetic_functions")
 
 
-use rule synthetic_input as cloak_input with:
-    wildcard_constraints:
-        source="cloak-[^/]+",
-    params:
-        stage=stage("cloak", input_settings),
-        files=named_files,
-
-
-use rule synthetic_input as own_qr_input with:
+rule own_qr_input:
+    """The leading columns of a user's file."""
+    output:
+        matrix="results/inputs/{source}/matrix.npy",
+        about="results/inputs/{source}/about.json",
+    log:
+        "logs/inputs/{source}.log",
+    benchmark:
+        "logs/inputs/{source}.benchmark.tsv"
     wildcard_constraints:
         source="columns-[^/]+",
+    resources:
+        mem_mb=lambda w: memory.input_mb(PLAN.source[w.source]),
     params:
-        stage=stage("columns", input_settings),
-        files=named_files,
+        path=PARAMS.of_input("path"),
+        name=PARAMS.of_input("name"),
+        sha256=PARAMS.of_input("sha256"),
+        m=PARAMS.of_input("m"),
+        dtype=PARAMS.of_input("dtype"),
+    shell:
+        call("randgs_paper.pipeline.stages.given:leading_columns")
 
 
-use rule synthetic_input as function_input with:
+rule function_input:
+    """What a user's function f(n, m) returns."""
+    output:
+        matrix="results/inputs/{source}/matrix.npy",
+        about="results/inputs/{source}/about.json",
+    log:
+        "logs/inputs/{source}.log",
+    benchmark:
+        "logs/inputs/{source}.benchmark.tsv"
     wildcard_constraints:
         source="function-[^/]+",
+    resources:
+        mem_mb=lambda w: memory.input_mb(PLAN.source[w.source]),
     params:
-        stage=stage("function", input_settings),
-        files=named_files,
+        function=PARAMS.of_input("function"),
+        n=PARAMS.of_input("n"),
+        m=PARAMS.of_input("m"),
+        dtype=PARAMS.of_input("dtype"),
+    shell:
+        call("randgs_paper.pipeline.stages.given:from_function")
+
+
+rule cloak_input:
+    """Figure 2's snapshots of the cloak look-alike."""
+    output:
+        matrix="results/inputs/{source}/matrix.npy",
+        about="results/inputs/{source}/about.json",
+    log:
+        "logs/inputs/{source}.log",
+    benchmark:
+        "logs/inputs/{source}.benchmark.tsv"
+    wildcard_constraints:
+        source="cloak-[^/]+",
+    resources:
+        mem_mb=lambda w: memory.input_mb(PLAN.source[w.source]),
+    params:
+        mesh=PARAMS.of_input("mesh"),
+        m=PARAMS.of_input("m"),
+        seed=PARAMS.of_input("seed"),
+        dtype=PARAMS.of_input("dtype"),
+        varied_layers=PARAMS.of_input("varied_layers"),
+    shell:
+        call("randgs_paper.pipeline.stages.generated:cloak_snapshots")
+
+
+rule collection_input:
+    """A SuiteSparse matrix. A cluster's nodes often cannot reach the internet."""
+    output:
+        matrix="results/inputs/{source}/matrix.npz",
+        about="results/inputs/{source}/about.json",
+    log:
+        "logs/inputs/{source}.log",
+    benchmark:
+        "logs/inputs/{source}.benchmark.tsv"
+    wildcard_constraints:
+        source="collection-[^/]+",
+    localrule: True
+    resources:
+        mem_mb=lambda w: memory.input_mb(PLAN.source[w.source]),
+    params:
+        name=PARAMS.of_input("name"),
+        fallback=PARAMS.of_input("fallback"),
+        key=PARAMS.of_input("key"),
+        attempt=PARAMS.attempt,
+    shell:
+        call("randgs_paper.pipeline.stages.given:collection")
 
 
 rule stand_in_input:
-    """A sparse matrix to solve with. The next two rules take it from other sources."""
+    """The stand-in for SiO2."""
     output:
         matrix="results/inputs/{source}/matrix.npz",
         about="results/inputs/{source}/about.json",
@@ -59,56 +124,47 @@ rule stand_in_input:
         "logs/inputs/{source}.benchmark.tsv"
     wildcard_constraints:
         source="standin-[^/]+",
-    conda:
-        CONDA_ENV
-    threads: 1
     resources:
-        mem_mb=input_mb,
+        mem_mb=lambda w: memory.input_mb(PLAN.source[w.source]),
     params:
-        stage=stage("standin", input_settings),
-        files=named_files,
+        radius_squared=PARAMS.of_input("radius_squared"),
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.generated:stand_in_matrix")
 
 
-use rule stand_in_input as own_gmres_input with:
+rule own_gmres_input:
+    """A user's square matrix."""
+    output:
+        matrix="results/inputs/{source}/matrix.npz",
+        about="results/inputs/{source}/about.json",
+    log:
+        "logs/inputs/{source}.log",
+    benchmark:
+        "logs/inputs/{source}.benchmark.tsv"
     wildcard_constraints:
         source="file-[^/]+",
+    resources:
+        mem_mb=lambda w: memory.input_mb(PLAN.source[w.source]),
     params:
-        stage=stage("file", input_settings),
-        files=named_files,
-
-
-use rule stand_in_input as collection_input with:
-    wildcard_constraints:
-        source="collection-[^/]+",
-    params:
-        stage=stage("collection", collection_settings),
-        files=named_files,
-
-
-# A cluster's nodes often cannot reach the internet.
-localrules:
-    collection_input,
+        path=PARAMS.of_input("path"),
+        name=PARAMS.of_input("name"),
+        sha256=PARAMS.of_input("sha256"),
+        key=PARAMS.of_input("key"),
+    shell:
+        call("randgs_paper.pipeline.stages.given:square_file")
 
 
 rule conditioning:
     """cond(W_i) of a dense input."""
     input:
-        unpack(case_files),
+        unpack(FILES.case),
     output:
         curves="results/inputs/{case}/conditioning.csv",
     log:
         "logs/conditioning/{case}.log",
     benchmark:
         "logs/conditioning/{case}.benchmark.tsv"
-    conda:
-        CONDA_ENV
-    threads: 1
     resources:
-        mem_mb=lambda wildcards: memory.run_mb(PLAN.case[wildcards.case]),
-    params:
-        stage=stage("conditioning"),
-        files=named_files,
+        mem_mb=lambda w: memory.run_mb(PLAN.case[w.case]),
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.qr:conditioning")

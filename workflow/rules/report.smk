@@ -6,7 +6,7 @@ rule report_pages:
     input:
         claims="results/claims.csv",
         record="results/provenance.json",
-        pictures=[path for path in RESULTS if path.endswith(".png")],
+        pictures=[path for path in FILES.results if path.endswith(".png")],
     output:
         overview="results/pages/overview.html",
         claims_page=report(
@@ -25,22 +25,14 @@ rule report_pages:
         "logs/report-pages.log",
     benchmark:
         "logs/report-pages.benchmark.tsv"
-    conda:
-        CONDA_ENV
-    threads: 1
-    resources:
-        mem_mb=memory.BASE_MB,
-    params:
-        stage=stage("pages"),
-        files=named_files,
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.pages:run")
 
 
 rule report:
     """Everything in one HTML file that needs no network."""
     input:
-        contents=[*ALL_PRODUCTS, *rules.report_pages.output],
+        contents=[*FILES.everything, *rules.report_pages.output],
     output:
         html="results/report.html",
     log:
@@ -48,13 +40,9 @@ rule report:
     benchmark:
         "logs/report.benchmark.tsv"
     localrule: True
-    conda:
-        CONDA_ENV
-    threads: 1
-    resources:
-        mem_mb=memory.BASE_MB,
     params:
-        stage=stage("report", report_settings),
-        files=named_files,
+        snakefile=lambda w: workflow.main_snakefile,
+        config=lambda w: encode(config),
+        folders=lambda w: encode([str(folder.absolute()) for folder in PLAN.folders]),
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.report:run")

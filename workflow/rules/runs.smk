@@ -4,7 +4,7 @@
 rule qr:
     """Figure 2's runs take one core each, and run side by side."""
     input:
-        unpack(case_files),
+        unpack(FILES.case),
     output:
         curves="results/qr/{case}/{run}/curves.csv",
         runs="results/qr/{case}/{run}/runs.csv",
@@ -14,16 +14,15 @@ rule qr:
         "logs/qr/{case}/{run}.benchmark.tsv"
     wildcard_constraints:
         case="cloak-[^/]+",
-    conda:
-        CONDA_ENV
-    threads: 1
     resources:
-        mem_mb=run_mb,
+        mem_mb=lambda w: memory.run_mb(PLAN.case[w.case], PLAN.run[w.run]),
     params:
-        stage=stage("qr", run_settings),
-        files=named_files,
+        process=PARAMS.process,
+        own_code=PARAMS.own_code,
+        epsilon=PARAMS.epsilon,
+        repeats=1,
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.qr:factorization")
 
 
 # Figure 4 shows the times of figure 1's runs. Each claims all cores, so nothing runs beside it.
@@ -32,15 +31,16 @@ use rule qr as timed_qr with:
         case="(synthetic|columns|function)-[^/]+",
     threads: workflow.cores
     params:
-        stage=stage("qr", run_settings),
-        files=named_files,
-        timed_on=timed_threads,
+        repeats=config["figure4"]["repeats"],
+        # As parameters, these two rerun times that were taken on another number of threads.
+        timed_on=str(workflow.resource_settings.overwrite_threads.get("timed_qr", workflow.cores)),
+        at_most=workflow.resource_settings.max_threads,
 
 
 rule gmres:
     """Figure 3's runs."""
     input:
-        unpack(case_files),
+        unpack(FILES.case),
     output:
         curves="results/gmres/{case}/{run}/curves.csv",
         runs="results/gmres/{case}/{run}/runs.csv",
@@ -48,35 +48,32 @@ rule gmres:
         "logs/gmres/{case}/{run}.log",
     benchmark:
         "logs/gmres/{case}/{run}.benchmark.tsv"
-    conda:
-        CONDA_ENV
-    threads: 1
     resources:
-        mem_mb=run_mb,
+        mem_mb=lambda w: memory.run_mb(PLAN.case[w.case], PLAN.run[w.run]),
     params:
-        stage=stage("gmres", run_settings),
-        files=named_files,
+        process=PARAMS.process,
+        own_code=PARAMS.own_code,
+        epsilon=PARAMS.epsilon,
+        m=PARAMS.of_case("m"),
+        preconditioner=PARAMS.of_case("preconditioner"),
+        rhs=PARAMS.of_case("rhs"),
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.gmres:one_run")
 
 
 rule study:
     """An experiment of fixed size that only the claims use."""
     output:
-        table="results/studies/{study}.csv",
+        table="results/studies/{name}.csv",
     log:
-        "logs/studies/{study}.log",
+        "logs/studies/{name}.log",
     benchmark:
-        "logs/studies/{study}.benchmark.tsv"
+        "logs/studies/{name}.benchmark.tsv"
     wildcard_constraints:
-        study="|".join(STUDIES),
-    conda:
-        CONDA_ENV
-    threads: 1
+        name="|".join(paths.STUDIES),
     resources:
         mem_mb=1000,
     params:
-        stage=stage("study", lambda wildcards: {"name": wildcards.study}),
-        files=named_files,
+        name="{name}",
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.studies:study")

@@ -1,9 +1,9 @@
-# Each method against cond(W), on four families of matrices. Not part of `reproduce-all`.
+# Each method against cond(W), on families of matrices. Not part of `reproduce-all`.
 
 
 rule stability:
     input:
-        STABILITY_PRODUCTS,
+        paths.EXTRAS["stability"],
 
 
 rule stability_inputs:
@@ -14,16 +14,16 @@ rule stability_inputs:
         "logs/stability/inputs.log",
     benchmark:
         "logs/stability/inputs.benchmark.tsv"
-    conda:
-        CONDA_ENV
-    threads: 1
     resources:
-        mem_mb=stability_mb,
+        mem_mb=memory.stability_mb(PLAN),
     params:
-        stage=stage("stability_inputs", stability_input_settings),
-        files=named_files,
+        families=lambda w: encode(PLAN.families),
+        n=config["stability"]["n"],
+        m=config["stability"]["m"],
+        dtypes=lambda w: encode(config["stability"]["dtype"]),
+        points=config["stability"]["points"],
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.stability:inputs")
 
 
 rule stability_runs:
@@ -36,28 +36,16 @@ rule stability_runs:
         "logs/stability/methods/{method}.log",
     benchmark:
         "logs/stability/methods/{method}.benchmark.tsv"
-    conda:
-        CONDA_ENV
-    threads: 1
     resources:
-        mem_mb=stability_mb,
+        mem_mb=memory.stability_mb(PLAN),
     params:
-        stage=stage("stability_runs", stability_settings),
-        files=named_files,
+        jobs=PARAMS.stability_jobs,
     shell:
-        RUN_STAGE
-
-
-use rule table as stability_table with:
-    input:
-        parts=stability_parts,
-    wildcard_constraints:
-        figure="stability",
-        table="runs",
+        call("randgs_paper.pipeline.stages.stability:method")
 
 
 rule stability_plot:
-    """The loss of orthogonality, cond(Q) and the error against cond(W)."""
+    """The loss of orthogonality, Δ, cond(Q) and the error against cond(W)."""
     input:
         table="results/stability/runs.csv",
     output:
@@ -65,20 +53,15 @@ rule stability_plot:
             "figures/stability.png",
             caption="../report/stability.rst",
             category="Figures",
-            labels={"figure": "stability", "data": "four families of matrices"},
+            labels={"figure": "stability", "data": "families of matrices"},
         ),
         pdf="figures/stability.pdf",
     log:
         "logs/stability/plot.log",
     benchmark:
         "logs/stability/plot.benchmark.tsv"
-    conda:
-        CONDA_ENV
-    threads: 1
-    resources:
-        mem_mb=1000,
     params:
-        stage=stage("stability", lambda wildcards: {"own": OWN_METHODS}),
-        files=named_files,
+        own=PARAMS.own_methods,
+        name="stability",
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.pictures:of_runs")

@@ -3,29 +3,23 @@
 
 rule summation:
     input:
-        SUMMATION_PRODUCTS,
+        paths.EXTRAS["summation"],
 
 
 rule summation_orders:
     """Each process with each order in its inner products, on one input."""
     input:
-        unpack(case_files),
+        unpack(FILES.case),
     output:
         table="results/summation/{case}.csv",
     log:
         "logs/summation/{case}.log",
     benchmark:
         "logs/summation/{case}.benchmark.tsv"
-    conda:
-        CONDA_ENV
-    threads: 1
     resources:
-        mem_mb=lambda wildcards: 2 * memory.run_mb(PLAN.case[wildcards.case]),
-    params:
-        stage=stage("summation"),
-        files=named_files,
+        mem_mb=lambda w: 2 * memory.run_mb(PLAN.case[w.case]),
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.studies:summation_orders")
 
 
 use rule table as summation_table with:
@@ -36,18 +30,18 @@ use rule table as summation_table with:
         table="summation",
 
 
-use rule summation_orders as cgs_error with:
+rule cgs_error:
+    """The error of CGS by how w − Q r is summed, on figure 1's threads."""
     input:
-        unpack(lambda wildcards: files_of(PLAN.cgs_error_case)),
+        **paths.of_case(PLAN.cgs_error_case),
     output:
         table="results/studies/cgs-error.csv",
     log:
         "logs/studies/cgs-error.log",
     benchmark:
         "logs/studies/cgs-error.benchmark.tsv"
-    threads: workflow.cores  # as in figure 1, so that BLAS sums alike
+    threads: workflow.cores
     resources:
-        mem_mb=lambda wildcards: 2 * memory.run_mb(PLAN.cgs_error_case),
-    params:
-        stage=stage("cgs_error"),
-        files=named_files,
+        mem_mb=2 * memory.run_mb(PLAN.cgs_error_case),
+    shell:
+        call("randgs_paper.pipeline.stages.studies:cgs_errors")

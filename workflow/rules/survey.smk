@@ -3,13 +3,13 @@
 
 rule survey:
     input:
-        SURVEY_PRODUCTS,
+        paths.EXTRAS["survey"],
 
 
 rule survey_runs:
     """All runs on one matrix."""
     input:
-        unpack(case_files),
+        unpack(FILES.case),
     output:
         curves="results/surveyed/{case}/curves.csv",
         runs="results/surveyed/{case}/runs.csv",
@@ -17,24 +17,16 @@ rule survey_runs:
         "logs/surveyed/{case}.log",
     benchmark:
         "logs/surveyed/{case}.benchmark.tsv"
-    conda:
-        CONDA_ENV
-    threads: 1
     resources:
-        mem_mb=survey_mb,
+        mem_mb=lambda w: max(memory.run_mb(PLAN.case[w.case], run) for run in PLAN.survey_runs),
     params:
-        stage=stage("survey_runs", survey_settings),
-        files=named_files,
+        jobs=PARAMS.survey_jobs,
+        epsilon=config["epsilon"],
+        m=PARAMS.of_case("m"),
+        preconditioner=PARAMS.of_case("preconditioner"),
+        rhs=PARAMS.of_case("rhs"),
     shell:
-        RUN_STAGE
-
-
-use rule table as survey_table with:
-    input:
-        parts=survey_parts,
-    wildcard_constraints:
-        figure="survey",
-        table="curves|runs",
+        call("randgs_paper.pipeline.stages.gmres:all_runs")
 
 
 rule survey_summary:
@@ -56,13 +48,7 @@ rule survey_summary:
         "logs/survey.log",
     benchmark:
         "logs/survey.benchmark.tsv"
-    conda:
-        CONDA_ENV
-    threads: 1
-    resources:
-        mem_mb=1000,
     params:
-        stage=stage("survey", lambda wildcards: {"own": OWN_METHODS}),
-        files=named_files,
+        own=PARAMS.own_methods,
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.pictures:of_survey")

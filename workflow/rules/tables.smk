@@ -4,7 +4,7 @@
 rule table:
     """A figure's curves, or its runs with one row each."""
     input:
-        parts=table_parts,
+        parts=FILES.parts,
     output:
         table="results/{figure}/{table}.csv",
     log:
@@ -12,26 +12,21 @@ rule table:
     benchmark:
         "logs/tables/{figure}-{table}.benchmark.tsv"
     wildcard_constraints:
-        figure="figure[1-4]",
+        figure="figure[1-4]|precision|stability|survey",
         table="curves|runs",
-    conda:
-        CONDA_ENV
-    threads: 1
-    resources:
-        mem_mb=memory.BASE_MB,
     params:
-        stage=stage("join", table_settings),
-        files=named_files,
+        pictures=lambda w: encode(FILES.pictures(w.figure)),
+        figure="{figure}",
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.join:run")
 
 
 rule claims:
     """A verdict for each of the paper's claims."""
     input:
-        curves=expand("results/{figure}/curves.csv", figure=CURVE_FIGURES),
-        runs=expand("results/{figure}/runs.csv", figure=CURVE_FIGURES),
-        studies=expand("results/studies/{study}.csv", study=STUDIES),
+        curves=expand("results/{figure}/curves.csv", figure=paths.CURVE_FIGURES),
+        runs=expand("results/{figure}/runs.csv", figure=paths.CURVE_FIGURES),
+        studies=expand("results/studies/{name}.csv", name=paths.STUDIES),
     output:
         table=report(
             "results/claims.csv",
@@ -43,60 +38,39 @@ rule claims:
         "logs/claims.log",
     benchmark:
         "logs/claims.benchmark.tsv"
-    conda:
-        CONDA_ENV
-    threads: 1
-    resources:
-        mem_mb=memory.BASE_MB,
-    params:
-        stage=stage("claims"),
-        files=named_files,
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.claims:run")
 
 
 rule provenance:
-    """The config, versions, CPU, BLAS and the inputs' checksums."""
+    """The config, versions, CPU, BLAS and the inputs' checksums, once the results are there."""
     input:
-        inputs=[about_file(source) for source in PLAN.input.values()],
-        results=RESULTS,
+        inputs=[paths.about(source) for source in PLAN.input.values()],
+        results=FILES.results,
     output:
         record="results/provenance.json",
     log:
         "logs/provenance.log",
     benchmark:
         "logs/provenance.benchmark.tsv"
-    conda:
-        CONDA_ENV
-    threads: 1
-    resources:
-        mem_mb=memory.BASE_MB,
     params:
-        stage=stage("provenance", provenance_settings),
-        files=named_files,
+        config=lambda w: encode(config),
+        own_code=lambda w: encode(PLAN.own_digests()),
     shell:
-        RUN_STAGE
+        call("randgs_paper.pipeline.stages.provenance:run")
 
 
 rule reference:
     """Copy this run into figures/reference and results/reference, with the extras that it has."""
     input:
-        products=[*ALL_PRODUCTS, *filter(os.path.exists, EXTRA_PRODUCTS)],
-    output:
-        # Not the copies, which Snakemake would delete before the job.
-        done="logs/reference.done",
+        sorted({*FILES.everything, *FILES.so_far()}),
     log:
         "logs/reference.log",
-    benchmark:
-        "logs/reference.benchmark.tsv"
-    conda:
-        CONDA_ENV
-    threads: 1
-    resources:
-        mem_mb=memory.BASE_MB,
-    params:
-        stage=stage("reference"),
-        always_rerun=time.time(),
-        files=named_files,
     shell:
-        RUN_STAGE
+        """
+        for file in {input:q}; do
+            copy=${{file%%/*}}/reference/${{file#*/}}
+            mkdir -p "${{copy%/*}}"
+            cp -v "$file" "$copy"
+        done >{log:q}
+        """

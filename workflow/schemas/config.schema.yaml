@@ -63,6 +63,11 @@ properties:
       m: { type: array, minItems: 1, items: *count, default: [200] }
       preconditioner: { type: string, enum: [ilu0, none], default: ilu0 }
       rhs: { type: string, default: ones }
+      solver:
+        type: array
+        minItems: 1
+        items: { type: string, enum: [auto, hessenberg, sketched, exact] }
+        default: [auto]
       method:
         type: array
         minItems: 1
@@ -74,6 +79,19 @@ properties:
     additionalProperties: false
     properties:
       extra_method: { type: array, items: *method, default: [block-rgs] }
+      repeats: { <<: *count, default: 3 }
+  precision:
+    type: object
+    additionalProperties: false
+    properties:
+      n: { type: array, minItems: 1, items: *count, default: [1000, 3000, 10000, 30000, 100000, 300000, 1000000] }
+      m: { <<: *count, default: 20 }
+      dtype:
+        <<: *dtypes
+        items: { type: string, enum: [bfloat16, float16, float32] }
+        default: [bfloat16, float16, float32]
+      sketch_size: { <<: *count, default: 400 }
+      seed: { type: array, minItems: 1, items: *seed, default: [0, 1, 2] }
   survey:
     type: object
     additionalProperties: false
@@ -82,17 +100,8 @@ properties:
         type: array
         minItems: 1
         items: { type: string }
-        default:
-          - PARSEC/Si2
-          - PARSEC/SiH4
-          - PARSEC/Si10H16
-          - PARSEC/Si5H12
-          - HB/sherman5
-          - HB/orsreg_1
-          - HB/1138_bus
-          - HB/young1c
-          - Hamm/memplus
-          - Averous/epb3
+        default: [PARSEC/Si2, PARSEC/SiH4, PARSEC/Si10H16, PARSEC/Si5H12, HB/sherman5, HB/orsreg_1,
+          HB/1138_bus, HB/young1c, Hamm/memplus, Averous/epb3]
       seed: { type: array, minItems: 1, items: *seed, default: [0, 1, 2, 3, 4] }
   stability:
     type: object
@@ -102,7 +111,7 @@ properties:
       matrix:
         type: array
         minItems: 1
-        items: { type: string, enum: [graded, laeuchli, monomial, glued] }
+        items: { type: [string, object], anyOf: [{ enum: [graded, laeuchli, monomial, glued] }, *own] }
         default: [graded, laeuchli, monomial, glued]
       n: { <<: *count, default: 1000 }
       m: { type: integer, minimum: 2, default: 32 }
@@ -111,19 +120,8 @@ properties:
       method:
         type: array
         items: *method
-        default:
-          - cgs
-          - mgs
-          - cgs2
-          - cgs-gram
-          - householder
-          - rgs
-          - block-rgs
-          - cholqr2
-          - shifted-cholqr3
-          - rand-cholqr
-          - rhqr
-          - rgs-l2c
+        default: [cgs, mgs, cgs2, cgs-gram, householder, rgs, block-rgs, cholqr2, shifted-cholqr3,
+          rand-cholqr, rand-cholqr2, bcgs-pip+, rhqr, rgs-l2c]
       include_own: { type: boolean, default: true }
       sketch_size: { type: array, minItems: 1, items: *count, default: [400] }
       precision: { type: array, minItems: 1, items: *precision, default: [mixed] }

@@ -31,3 +31,5 @@ class Claim(NamedTuple):
     accepted: Range
     measure: Callable[[Tables], Measurement]
     origin: str = PAPER
+    #: How the check follows from the paper's words, where that is not plain.
+    note: str = ""

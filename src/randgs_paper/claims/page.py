@@ -25,6 +25,7 @@ HEADINGS = {
     "omega-bound": "The bound ω̄",
     "arnoldi": "Arnoldi and GMRES",
     "sketch-kinds": "Kind of sketch",
+    "step2": "Step 2",
     "step4": "Step 4",
 }
 QUESTIONS = "Our own questions"
@@ -51,7 +52,7 @@ def updated(page: str, table: Path) -> str:
         before, start, rest = page.partition(markers[0])
         _, end, after = rest.partition(markers[1])
         if start and end:
-            text = written(pd.read_csv(path, dtype=str, keep_default_na=False))
+            text = written(_with_seeds(path) if path == table else _read(path))
             page = "\n\n".join([before + start, text, end + after])
             found = True
     if not found:
@@ -59,8 +60,23 @@ def updated(page: str, table: Path) -> str:
     return page
 
 
+def _read(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, dtype=str, keep_default_na=False)
+
+
+def _with_seeds(table: Path) -> pd.DataFrame:
+    """The claims, with what a run of several seeds beside them says of each."""
+    claims, path = summary.with_outcomes(_read(table)), table.parent / "seeds/claims.csv"
+    if not path.exists():
+        return claims
+    seeds = claims["id"].map(_read(path).set_index("id")["seeds"]).fillna("")
+    changes = summary.changes_with_the_seed(seeds)
+    return claims.assign(seeds=seeds, marginal=claims["marginal"] | changes)
+
+
 def _sentences(claims: pd.DataFrame) -> str:
-    return textwrap.fill(" ".join(summary.sentences(claims)), 100, break_on_hyphens=False)
+    text = " ".join(summary.sentences(claims, quote="`"))
+    return textwrap.fill(text, 100, break_on_hyphens=False)
 
 
 def _claims(claims: pd.DataFrame) -> str:
@@ -140,8 +156,7 @@ def _counts(parts: dict[str, pd.DataFrame]) -> str:
 def _section(heading: str, rows: pd.DataFrame) -> str:
     inputs = "; ".join(dict.fromkeys("; ".join(filter(None, rows["data"])).split("; ")))
     cells = [
-        [_named(row), _escaped(row.criterion), _measured(row), _verdict(row)]
-        for row in rows.itertuples()
+        [_named(row), _criterion(row), _measured(row), _verdict(row)] for row in rows.itertuples()
     ]
     table = _markdown(["Claim", "Criterion", "Measured", "Verdict"], cells)
     return f"### {heading}\n\nData: {_escaped(inputs) or 'none'}.\n\n{table}"
@@ -151,13 +166,18 @@ def _named(row: Any) -> str:
     return f"{_escaped(row.claim)}<br>`{row.id}`"
 
 
+def _criterion(row: Any) -> str:
+    return _escaped(row.criterion) + (f"<br>*{_escaped(row.note)}*" if row.note else "")
+
+
 def _measured(row: Any) -> str:
     return _escaped(row.measured).replace("; ", "<br>")
 
 
 def _verdict(row: Any) -> str:
     outcome = f"**{row.outcome}**" if row.outcome == summary.OTHER_BEHAVIOUR else row.outcome
-    return outcome + (", marginal" if row.marginal else "")
+    seeds = f"<br>holds with {row.seeds} seeds" if row.seeds and row.marginal else ""
+    return outcome + (", marginal" if row.marginal else "") + seeds
 
 
 def _markdown(header: list[str], rows: list[list[str]]) -> str:

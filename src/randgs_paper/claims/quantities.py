@@ -2,6 +2,7 @@
 is written, so that the text and the check cannot drift apart."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,6 +90,17 @@ def with_onset(quantity: Quantity, metric: str, level: float) -> Quantity:
         beyond = curve.index[~(curve <= level)]
         where = f"passes {number(level)} at i = {beyond[0]}" if len(beyond) else ""
         return where or f"never passes {number(level)}"
+
+    return quantity._replace(remark=remark)
+
+
+def with_backward_error(quantity: Quantity) -> Quantity:
+    """Beside the number, the normwise backward error of the last iterate, if the table has it."""
+
+    def remark(evidence: Evidence, run: Run | None) -> str:
+        with suppress(NotTested):
+            return f"backward error {number(evidence.scalar(run, 'backward_error').median())}"
+        return ""
 
     return quantity._replace(remark=remark)
 

@@ -4,39 +4,56 @@ from randgs_paper.claims import wording as w
 from randgs_paper.claims.claim import Claim, Measurement
 from randgs_paper.claims.evidence import NotTested, Tables
 
+#: For each study, the column that it varies, and its values with the paper's choice first.
+_VARIED = {
+    "sketch-kinds": ("sketch", ["SRHT", "Gaussian", "Rademacher"]),
+    "step2": ("least_squares", ["Householder", "Richardson", "MGS"]),
+}
 
-def _same_for_all_kinds(id: str, subject: str, column: str) -> Claim:
+
+def _no_difference(id: str, study: str, statement: str, column: str) -> Claim:
+    key, (usual, *others) = _VARIED[study]
+
     def measure(tables: Tables) -> Measurement:
-        table = tables.study("sketch-kinds")
-        medians = table.groupby("sketch")[column].median()
-        if not {"srht", "gaussian", "rademacher"} <= set(medians.index):
-            raise NotTested("needs the SRHT, Gaussian and Rademacher sketches")
-        ratios = {
-            kind.title(): medians[kind] / medians["srht"] for kind in ("gaussian", "rademacher")
-        }
+        table = tables.study(study)
+        medians = table.groupby(key)[column].median()
+        if any(name.lower() not in medians for name in (usual, *others)):
+            raise NotTested(f"needs {usual}, {' and '.join(others)}")
+        ratios = {name: medians[name.lower()] / medians[usual.lower()] for name in others}
         return Measurement(ratios, "; ".join(table["data"].unique()))
 
-    statement = f"The kind of sketch makes no significant difference to {subject}"
-    quantity = "its median over the seeds, relative to that of the SRHT,"
-    return Claim(f"sketch-kind-{id}", "sketch-kinds", statement, quantity, w.nearly(1), measure)
+    quantity = f"its median over the seeds, relative to that with {usual},"
+    return Claim(id, study, statement, quantity, w.nearly(1), measure)
 
 
 def _updated_over_resketched(tables: Tables) -> Measurement:
     table = tables.study("step4")
-    medians = table.pivot_table("cond_q", "precision", "step4", aggfunc="median")
-    ratios = (medians["update"] / medians["sketch"]).rename({"uniform": "single"})
-    return Measurement(ratios.to_dict(), "; ".join(table["data"].unique()))
+    table = table.assign(task=table.get("task", "QR")).replace("uniform", "single")
+    medians = table.pivot_table("cond_q", ["task", "precision"], "step4", aggfunc="median")
+    ratios = medians["update"] / medians["sketch"]
+    each = ", ".join(f"{' '.join(key)} {w.number(ratio)}" for key, ratio in ratios.items())
+    inputs = "; ".join(table["data"].unique())
+    return Measurement({"largest": ratios.max()}, inputs, {"largest": each})
 
 
+_KIND = "The kind of sketch makes no significant difference to"
 CLAIMS = [
-    _same_for_all_kinds("stability", "cond(Q)", "cond_q"),
-    _same_for_all_kinds("accuracy", "the error", "frobenius_error"),
+    _no_difference("sketch-kind-stability", "sketch-kinds", f"{_KIND} cond(Q)", "cond_q"),
+    _no_difference("sketch-kind-accuracy", "sketch-kinds", f"{_KIND} the error", "frobenius_error"),
+    _no_difference(
+        "step2-other-solvers",
+        "step2",
+        "While S is nearly orthonormal, Richardson or MGS in step 2 gives the same cond(Q)",
+        "cond_q",
+    ),
     Claim(
         "step4-update-less-stable",
         "step4",
-        "Taking p − S r for the sketch of q is less stable than Θq, in either precision",
-        "the median cond(Q) over the seeds, relative to that with Θq,",
+        "Taking p − S r for the sketch of q is less stable than Θq",
+        "of the median cond(Q) relative to that with Θq, in each task and precision, the largest",
         w.LARGER,
         _updated_over_resketched,
+        note="The paper says that its experiments found this, and names no task or precision. "
+        "So one setting that shows it is enough.",
     ),
 ]

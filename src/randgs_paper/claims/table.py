@@ -14,7 +14,7 @@ from randgs_paper.claims.wording import MARGIN, SOMEWHAT, number
 CLAIMS = [*figures.CLAIMS, *costs.CLAIMS, *theory.CLAIMS, *remarks.CLAIMS]
 COLUMNS = [
     *("id", "figure", "claim", "criterion", "measured", "verdict", "data", "marginal"),
-    *("origin", "behaviour"),
+    *("origin", "behaviour", "seeds", "note"),
 ]
 VERDICTS = ("holds", "differs", "not tested")
 
@@ -40,6 +40,7 @@ def judge(claim: Claim, tables: Tables) -> dict[str, Any]:
         "claim": claim.statement,
         "criterion": f"{claim.quantity} {claim.accepted}",
         "origin": claim.origin,
+        "note": claim.note,
     }
     try:
         found = claim.measure(tables)
@@ -50,17 +51,20 @@ def judge(claim: Claim, tables: Tables) -> dict[str, Any]:
             "data": "",
             "marginal": False,
             "behaviour": "",
+            "seeds": "",
         }
-    remark = {subject: f" ({text})" for subject, text in found.remarks.items()}
+    remark = {subject: f" ({text})" for subject, text in found.remarks.items() if text}
     parts = (
         f"{name}: {number(value)}{remark.get(name, '')}" for name, value in found.values.items()
     )
+    by_seed = _verdicts_by_seed(claim, tables)
     return row | {
         "measured": "; ".join(parts),
         "verdict": "holds" if _holds(claim, found.values) else "differs",
         "data": found.data,
-        "marginal": _is_marginal(claim, found, tables),
+        "marginal": _is_marginal(claim, found, by_seed),
         "behaviour": "same" if _behaves_alike(claim, found) else "different",
+        "seeds": f"{sum(by_seed)} of {len(by_seed)}" if by_seed else "",
     }
 
 
@@ -78,11 +82,17 @@ def _behaves_alike(claim: Claim, found: Measurement) -> bool:
     return _holds(claim, found.values, slack) or any(_with_moved_iteration(claim, found, SOMEWHAT))
 
 
-def _is_marginal(claim: Claim, found: Measurement, tables: Tables) -> bool:
+def _is_marginal(claim: Claim, found: Measurement, by_seed: list[bool]) -> bool:
     """Whether the verdict changes with the seed, or when a limit or an iteration moves a little."""
     verdicts = {_holds(claim, found.values, slack) for slack in (-MARGIN, 0, MARGIN)}
-    verdicts |= _with_moved_iteration(claim, found, MARGIN)
+    return len(verdicts | _with_moved_iteration(claim, found, MARGIN) | set(by_seed)) > 1
+
+
+def _verdicts_by_seed(claim: Claim, tables: Tables) -> list[bool]:
+    """With each seed alone. There are none if one seed ran, or if the seed changes no value."""
+    measured = []
     for one_seed in tables.for_each_seed:
         with suppress(NotTested):
-            verdicts.add(_holds(claim, claim.measure(one_seed).values))
-    return len(verdicts) > 1
+            measured.append(claim.measure(one_seed).values)
+    depends = any(values != measured[0] for values in measured)
+    return [_holds(claim, values) for values in measured] if depends else []

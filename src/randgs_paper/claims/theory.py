@@ -85,46 +85,26 @@ def _inequality(
     return Claim(f"theorem-{id}", study, statement, quantity, w.NO_LARGER, measure)
 
 
+# fmt: off
 _QR = [
-    _inequality(
-        "sigma-min",
-        "(1 − Δ − 0.1u) / √(1 + ε) ≤ σ_min(Q), with the ε that ω(W) promises",
-        _promises_sigma,
-        lambda t: _over_sigma_min(t, _promised_epsilon(t)),
-    ),
-    _inequality(
-        "sigma-max",
-        "σ_max(Q) ≤ (1 + Δ + 0.1u) / √(1 − ε), with the ε that ω(W) promises",
-        _promises_sigma,
-        lambda t: _sigma_max_over(t, _promised_epsilon(t)),
-    ),
-    _inequality(
-        "error",
-        "‖W − QR‖_F ≤ 3.7 u m^1.5 ‖W‖_F",
-        _a_posteriori,
-        lambda t: t.frobenius_error / (3.7 * U_COARSE * t.m**1.5),
-    ),
-    _inequality(
-        "delta",
-        "Δ ≤ 20 u m² cond(W)",
-        _a_priori,
-        lambda t: t.delta / (20 * U_COARSE * t.m**2 * t.cond_w),
-    ),
-    _inequality(
-        "delta-tilde",
-        "Δ̃ ≤ 6 u m^1.5",
-        _a_priori,
-        lambda t: t.delta_tilde / (6 * U_COARSE * t.m**1.5),
-    ),
-    _inequality(
-        "embedding",
-        "ω(Q) ≤ 2 ω(W) + 180 u m² cond(W)",
-        _embeds_w,
-        lambda t: t.omega_q / _promised_epsilon(t),
-    ),
+    _inequality("sigma-min", "(1 − Δ − 0.1u) / √(1 + ε) ≤ σ_min(Q), with the ε that ω(W) promises",
+                _promises_sigma, lambda t: _over_sigma_min(t, _promised_epsilon(t))),
+    _inequality("sigma-max", "σ_max(Q) ≤ (1 + Δ + 0.1u) / √(1 − ε), with the ε that ω(W) promises",
+                _promises_sigma, lambda t: _sigma_max_over(t, _promised_epsilon(t))),
+    _inequality("error", "‖W − QR‖_F ≤ 3.7 u m^1.5 ‖W‖_F",
+                _a_posteriori, lambda t: t.frobenius_error / (3.7 * U_COARSE * t.m**1.5)),
+    _inequality("delta", "Δ ≤ 20 u m² cond(W)",
+                _a_priori, lambda t: t.delta / (20 * U_COARSE * t.m**2 * t.cond_w)),
+    _inequality("delta-tilde", "Δ̃ ≤ 6 u m^1.5",
+                _a_priori, lambda t: t.delta_tilde / (6 * U_COARSE * t.m**1.5)),
+    _inequality("embedding", "ω(Q) ≤ 2 ω(W) + 180 u m² cond(W)",
+                _embeds_w, lambda t: t.omega_q / _promised_epsilon(t)),
 ]
 
 _BOUND = [
+    _inequality("bound-for-w", "ω ≤ ω̄ also on the span of W",
+                lambda t: (t.matrix == "W") & (t.omega_bound < MOST_OMEGA_BOUND),
+                lambda t: t.omega / t.omega_bound, "omega-bound"),
     _inequality(
         "bound-above",
         "ω̄ ≤ (1 + ε*)(1 + ω) / (1 − ε′) − 1, where ε′ is the distortion of Φ",
@@ -153,34 +133,18 @@ _ARNOLDI = [
         lambda t: np.maximum(_over_sigma_min(t, t.omega_bound), _sigma_max_over(t, t.omega_bound)),
         "arnoldi",
     ),
-    _inequality(
-        "arnoldi-backward",
-        "(A + ΔA) Q_(m−1) = Q H with ‖ΔA‖_F ≤ 15 u m²",
-        _a_posteriori,
-        lambda t: t.backward_error / (15 * U_COARSE * t.m**2),
-        "arnoldi",
-    ),
-    _inequality(
-        "arnoldi-delta",
-        "In Arnoldi, Δ ≤ 160 u m² cond(A) / τ",
-        _arnoldi_a_priori,
-        lambda t: t.delta * t.tau / (160 * U_COARSE * t.m**2 * t.cond_a),
-        "arnoldi",
-    ),
-    _inequality(
-        "arnoldi-delta-tilde",
-        "In Arnoldi, Δ̃ ≤ 6 u m^1.5",
-        _arnoldi_a_priori,
-        lambda t: t.delta_tilde / (6 * U_COARSE * t.m**1.5),
-        "arnoldi",
-    ),
-    _inequality(
-        "gmres-optimal",
-        "The residual of GMRES ≤ cond(Q) times the least over the Krylov space",
-        _a_posteriori,
-        lambda t: t.residual / (t.sigma_max / t.sigma_min * t.least_residual),
-        "arnoldi",
-    ),
+    _inequality("arnoldi-backward", "(A + ΔA) Q_(m−1) = Q H with ‖ΔA‖_F ≤ 15 u m²",
+                _a_posteriori, lambda t: t.backward_error / (15 * U_COARSE * t.m**2), "arnoldi"),
+    _inequality("arnoldi-delta", "In Arnoldi, Δ ≤ 160 u m² cond(A) / τ",
+                _arnoldi_a_priori,
+                lambda t: t.delta * t.tau / (160 * U_COARSE * t.m**2 * t.cond_a), "arnoldi"),
+    _inequality("arnoldi-delta-tilde", "In Arnoldi, Δ̃ ≤ 6 u m^1.5",
+                _arnoldi_a_priori, lambda t: t.delta_tilde / (6 * U_COARSE * t.m**1.5), "arnoldi"),
+    _inequality("gmres-optimal",
+                "The residual of GMRES ≤ cond(Q) times the least over the Krylov space",
+                _a_posteriori,
+                lambda t: t.residual / (t.sigma_max / t.sigma_min * t.least_residual), "arnoldi"),
 ]
+# fmt: on
 
 CLAIMS = [*_QR, *_BOUND, *_ARNOLDI]

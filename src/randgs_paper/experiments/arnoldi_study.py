@@ -11,7 +11,7 @@ from scipy import sparse
 import randgs
 from randgs.factorize.certification import omega, omega_bound, orthogonality_defect
 from randgs_paper.experiments import common
-from randgs_paper.experiments.gmres import RecordedProducts, true_residuals
+from randgs_paper.experiments.gmres import RecordedProducts, iterate_coefficients, true_residuals
 from randgs_paper.experiments.run import PAPER_EPSILON, Run, data_label
 from randgs_paper.experiments.sketching import draw_sketch
 from randgs_paper.measures import tall
@@ -68,6 +68,6 @@ def _measure(A: Any, m: int, run: Run) -> dict[str, float]:
             np.linalg.norm(np.linalg.solve(factor(Q[:, :-1]).T, (Q @ H - W[:, 1:]).T))
         ),
         "tau": float(np.linalg.norm(b - W[:, 1:] @ np.linalg.lstsq(W[:, 1:], b)[0])),
-        "residual": true_residuals(W, 1 / np.vdot(b, Q[:, 0]), H)[-1],
+        "residual": true_residuals(W, iterate_coefficients(H, R[0, 0]))[-1],
         "least_residual": float(np.linalg.norm(b - A @ best)),
     }

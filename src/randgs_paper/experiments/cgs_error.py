@@ -63,7 +63,7 @@ class _ClassicalWithProduct(Classical):
         self._subtract = subtract
 
     def remove_span(self, q: np.ndarray) -> np.ndarray:
-        r = get_blas_funcs("gemv", (q,))(1, self.basis, q, trans=2)
+        r = self.inner_products(self.basis, q)
         self._subtract(self.basis, r, q)
         return r
 

@@ -1,6 +1,7 @@
 """Figure 3: GMRES without restarts, preconditioned from the right, with any type of basis."""
 
 import math
+from dataclasses import replace
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -12,12 +13,12 @@ import randgs
 from randgs.kernels.runtime.memory import enlarged
 from randgs.krylov.hessenberg import HessenbergLeastSquares
 from randgs.sketches import Sketch
-from randgs_paper.experiments import common
+from randgs_paper.experiments import common, gmres_solvers
 from randgs_paper.experiments.failures import Failure
 from randgs_paper.experiments.own_methods import OwnMethod
-from randgs_paper.experiments.run import PAPER_EPSILON, Outcome, Run
+from randgs_paper.experiments.run import HESSENBERG, PAPER_EPSILON, Outcome, Run
 from randgs_paper.experiments.sketching import draw_sketch
-from randgs_paper.measures import tall
+from randgs_paper.measures import beyond_double, tall
 from randgs_paper.own import OwnCode, OwnCodeError
 
 _NOISE = 16  # times the working precision's epsilon
@@ -150,14 +151,21 @@ def _adds_nothing(h: np.ndarray) -> bool:
 
 def _measured(built: _Krylov, run: Run, epsilon: float) -> Outcome:
     q_factor = tall.triangular_factor(built.Q)
-    curves = {"residual": true_residuals(built.W, built.beta, built.H)}
-    curves |= common.basis_curves(q_factor) | {"cond_w": common.condition_curve(built.W)}
+    curves = common.basis_curves(q_factor) | {"cond_w": common.condition_curve(built.W)}
     if built.theta:
         curves |= common.embedding_curves(built.Q, q_factor, built.theta, run, epsilon)
+    (solver, remark), beta, H = gmres_solvers.choose(run, built.H, curves), built.beta, built.H
+    if solver != HESSENBERG:
+        beta, H = gmres_solvers.refactored(built.W, solver, built.theta)
+    Y = iterate_coefficients(H, beta)
+    curves = {"residual": true_residuals(built.W, Y)} | curves
     scalars = {"seconds": built.seconds} | common.final_values(curves, "residual", "cond_q")
     if built.theta:
         scalars |= {"epsilon": epsilon, "delta": curves["delta"][-1]}
-    return common.outcome(curves, built.failure, **scalars)
+    # Normwise, with ‖H‖ for ‖A M‖ and ‖y‖ for ‖Q y‖.
+    size = beyond_double.norm(H) * np.linalg.norm(Y[:, -1]) if Y.size else 0
+    scalars["backward_error"] = scalars["residual"] / (size + 1)
+    return replace(common.outcome(curves, built.failure, **scalars), solver=solver, remark=remark)
 
 
 def _row_sums(A: Any, dtype: str) -> np.ndarray:
@@ -172,9 +180,8 @@ def _row_sums(A: Any, dtype: str) -> np.ndarray:
     return sums
 
 
-def true_residuals(W: np.ndarray, beta: complex, H: np.ndarray) -> np.ndarray:
+def true_residuals(W: np.ndarray, Y: np.ndarray) -> np.ndarray:
     """‖b − A x_j‖ from j = 0. As x_j = M Q y_j, the recorded products give A x_j by linearity."""
-    Y = iterate_coefficients(H, beta)
     combinations = np.block([[np.ones((1, len(Y) + 1))], [np.zeros((len(Y), 1)), -Y]])
     residuals = tall.product_norms(W, combinations)
     return np.where(np.isnan(residuals), np.inf, residuals)

@@ -1,5 +1,7 @@
 """Figures 1, 2 and 4: the QR factorization of a tall matrix in the run's working precision."""
 
+from statistics import median
+
 import numpy as np
 
 from randgs_paper.experiments import common
@@ -18,27 +20,32 @@ def qr_curves(
     epsilon: float = PAPER_EPSILON,
     own: OwnCode | None = None,
     own_sketch: OwnCode | None = None,
+    repeats: int = 1,
 ) -> Outcome:
     """Factor W and measure every i. `seconds` times the factorization alone, on warm kernels.
+
+    It is the median of so many `repeats`, which range from `seconds_min` to `seconds_max`.
 
     A method such as "mine.py:f" is looked up in the working directory, unless it comes as `own`.
     So is a sketch.
     """
     W = _in_precision(W, run.dtype)
+    times = [factor(W, run, own, own_sketch, warm_up=True).seconds for _ in range(repeats - 1)]
     f = factor(W, run, own, own_sketch, warm_up=True)
     if not len(f.R):
         return common.outcome({}, f.failure, **_NOT_MEASURED)
     try:
-        return _measured(W[:, : len(f.R)], f, run, epsilon)
+        return _measured(W[:, : len(f.R)], f, run, epsilon, [*times, f.seconds])
     except OwnCodeError as error:  # the measures apply an own sketch too
         return common.outcome({}, Failure.raised(error), **_NOT_MEASURED)
 
 
-def _measured(W: np.ndarray, f: Factors, run: Run, epsilon: float) -> Outcome:
+def _measured(W: np.ndarray, f: Factors, run: Run, epsilon: float, times: list[float]) -> Outcome:
     q_factor = tall.triangular_factor(f.Q)
     curves = common.basis_curves(q_factor)
     curves["error"] = tall.factorization_errors(W, f.Q, f.R, q_factor)
-    scalars = {"seconds": f.seconds} | ({"passes": f.passes} if f.passes else {})
+    scalars = {"seconds": median(times), "seconds_min": min(times), "seconds_max": max(times)}
+    scalars |= {"passes": f.passes} if f.passes else {}
     if f.theta is None:
         scalars |= common.final_values(curves, "cond_q", "error")
         return common.outcome(curves, f.failure, **scalars)

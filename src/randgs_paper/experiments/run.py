@@ -16,6 +16,8 @@ PAPER_EPSILON = 0.05
 MOST_DELTA, MOST_OMEGA_BOUND = 0.1, 1.0
 #: LAPACK's QR, a baseline that is none of the library's processes.
 HOUSEHOLDER = "householder"
+#: The paper's `solver` in GMRES.
+HESSENBERG = "hessenberg"
 #: The `status` of a run that reached its last column.
 OK = "ok"
 #: How a `status` starts if a fault in own code ended the run, and not the mathematics.
@@ -27,7 +29,8 @@ RUN_COLUMNS = ["data", "method", "precision", "sketch", "sketch_size", "seed"]
 @dataclass(frozen=True)
 class Run:
     """One method with its settings. Those that it does not use are None, as is a solver that
-    is not the library's. An own method or sketch goes by its label.
+    is not the library's. An own method or sketch goes by its label. `solver` is that of GMRES,
+    where None leaves the choice to `gmres_solvers`.
     """
 
     method: str
@@ -37,6 +40,7 @@ class Run:
     seed: int | None = None
     dtype: str = "float32"
     least_squares: str | None = None
+    solver: str | None = None
 
     def __post_init__(self) -> None:
         if self.method in RANDOMIZED_METHODS and self.least_squares is None:
@@ -80,13 +84,16 @@ class Run:
 class Outcome:
     """A run's curves (columns iteration, metric, value) and its single numbers by name.
 
-    If `status` says that it ended early, `error` is the exception, if there was one.
+    If `status` says that it ended early, `error` is the exception, if there was one. In GMRES,
+    `solver` is the one that was used, and `remark` says what a reader must know of that choice.
     """
 
     curves: pd.DataFrame
     scalars: dict[str, float]
     status: str = OK
     error: Exception | None = None
+    solver: str | None = None
+    remark: str = ""
 
 
 def data_label(name: str, n: int, m: int) -> str:
@@ -110,6 +117,8 @@ def runs_of(table: pd.DataFrame) -> dict[Run, pd.DataFrame]:
         given = {key: cell for key, cell in zip(keys, cells, strict=True) if pd.notna(cell)}
         if "sketch_size" in given:
             given["sketch_size"] = int(given["sketch_size"])
+        if given.get("solver") == HESSENBERG:  # as in a table from before that column
+            del given["solver"]
         if given.get("method"):
             parts[Run(**given)] = rows
     return parts

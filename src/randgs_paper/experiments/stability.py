@@ -9,11 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from randgs_paper import signatures
 from randgs_paper.experiments.factoring import Factors, factor
 from randgs_paper.experiments.failures import Failure
 from randgs_paper.experiments.run import OK, Run
 from randgs_paper.measures import beyond_double, embedding, tall
-from randgs_paper.own import OwnCode, OwnCodeError, place_of
+from randgs_paper.own import OwnCode, OwnCodeError, OwnFunction, place_of
 from randgs_paper.problems.families import FAMILIES
 
 MEASURES = ("loss_of_orthogonality", "cond_q", "error", "omega", "delta")
@@ -21,13 +22,27 @@ MEASURES = ("loss_of_orthogonality", "cond_q", "error", "omega", "delta")
 _LARGEST_COND = 100
 
 
-def matrices(family: str, n: int, m: int, dtype: str, points: int) -> Iterator[np.ndarray]:
+def matrices(
+    family: str, n: int, m: int, dtype: str, points: int, own: OwnCode | None = None
+) -> Iterator[np.ndarray]:
     """So many, evenly in the logarithm of cond(W), or fewer if the family has no more."""
     previous = np.zeros(0)
     for cond in np.geomspace(1, _LARGEST_COND / unit_roundoff(dtype), points):
-        W = np.asfortranarray(FAMILIES[family].matrix(n, m, cond), dtype)
+        W = _own_matrix(own, n, m, cond, dtype) if own else FAMILIES[family].matrix(n, m, cond)
+        W = np.asfortranarray(W, dtype)
         if not np.array_equal(W, previous):
-            yield (previous := W)
+            yield W
+        previous = W
+
+
+def _own_matrix(own: OwnCode, n: int, m: int, cond: float, dtype: str) -> np.ndarray:
+    function = OwnFunction(own)
+    W = function.array(signatures.ready(function, "family")[0](n, m, cond), "a matrix", (n, m))
+    if W.dtype.kind == "c":
+        raise function.fault("returned a complex matrix, but the stability plot takes real ones")
+    if not float(np.finfo(dtype).tiny) <= float(abs(W).max()) <= float(np.finfo(dtype).max):
+        raise function.fault(f"returned for cond = {cond:g} what is zero, NaN or inf in {dtype}")
+    return W
 
 
 def unit_roundoff(dtype: str) -> float:

@@ -1,6 +1,7 @@
 """Small experiments of fixed size, for statements that the three figures cannot test."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 import randgs
 from randgs.factorize.certification import omega
+from randgs.orthogonalize.least_squares import LEAST_SQUARES
 from randgs.sketches import SKETCHES
 from randgs_paper.experiments import arnoldi_study, bound_study, common, cost_study, step4_study
 from randgs_paper.experiments.run import Run, data_label
@@ -27,16 +29,23 @@ THEOREM_SIZES = (
 )
 #: (n, m, k) with the paper's k = 5m, and a W that is numerically singular like the paper's.
 SKETCH_KIND_SIZE = (5000, 160, 800)
+#: With an ill-conditioned W of full numerical rank, since the paper asks for an orthonormal S.
+STEP2_SIZE = (5000, 100, 500)
 
 
 def theorems() -> pd.DataFrame:
     """Every quantity in the hypotheses and conclusions of the stability theorems."""
-    return pd.concat([_factorizations(*size, kinds=["srht"]) for size in THEOREM_SIZES])
+    return pd.concat([_factorizations(*size, "sketch", ["srht"]) for size in THEOREM_SIZES])
 
 
 def sketch_kinds() -> pd.DataFrame:
     """The same factorization with each kind of sketch."""
-    return _factorizations(*SKETCH_KIND_SIZE, kinds=list(SKETCHES))
+    return _factorizations(*SKETCH_KIND_SIZE, "sketch", list(SKETCHES))
+
+
+def step2() -> pd.DataFrame:
+    """The same factorization with each solver of the sketched least-squares problem."""
+    return _factorizations(*STEP2_SIZE, "least_squares", list(LEAST_SQUARES))
 
 
 STUDIES: dict[str, Callable[[], pd.DataFrame]] = {
@@ -44,13 +53,14 @@ STUDIES: dict[str, Callable[[], pd.DataFrame]] = {
     "sketch-kinds": sketch_kinds,
     "arnoldi": arnoldi_study.arnoldi,
     "omega-bound": bound_study.omega_bounds,
+    "step2": step2,
     "step4": step4_study.step4,
     "costs": cost_study.costs,
 }
 
 
-def _factorizations(n: int, m: int, k: int, kinds: list[str]) -> pd.DataFrame:
-    """Mixed-precision RGS on the synthetic functions: a row for each kind and seed."""
+def _factorizations(n: int, m: int, k: int, key: str, values: list[Any]) -> pd.DataFrame:
+    """Mixed-precision RGS on the synthetic functions: a row for each value of a key and seed."""
     W = synthetic.snapshots(n, m)
     w_factor = tall.triangular_factor(W)
     shared = {
@@ -62,9 +72,9 @@ def _factorizations(n: int, m: int, k: int, kinds: list[str]) -> pd.DataFrame:
     }
     return pd.DataFrame(
         shared
-        | {"sketch": kind, "seed": seed}
-        | _measure(W, w_factor, Run("rgs", "mixed", kind, k, seed))
-        for kind, seed in product(kinds, SEEDS)
+        | {key: value, "seed": seed}
+        | _measure(W, w_factor, replace(Run("rgs", "mixed", "srht", k, seed), **{key: value}))
+        for value, seed in product(values, SEEDS)
     )
 
 

@@ -33,13 +33,7 @@ def counting() -> Iterator[Traffic]:
         return call
 
     def counted_blas(find: Callable, part_of_q: Callable) -> Callable:
-        def find_counted(names: Any, **options: Any) -> Any:
-            found = find(names, **options)
-            if isinstance(names, str):
-                return counted(found, part_of_q)
-            return [counted(routine, part_of_q) for routine in found]
-
-        return find_counted
+        return lambda name, **options: counted(find(name, **options), part_of_q)
 
     readers: list[tuple[Any, str, Callable, Callable]] = [
         (sweeps, "subtract", counted, lambda vectors, w, r, *_: vectors[: len(r)]),

@@ -30,7 +30,7 @@ def triangular_factor(X: np.ndarray) -> np.ndarray:
         preconditioned = _gram(X, leading.right_divide(identity, rough))
         if (correction := _accurate_cholesky(preconditioned)) is not None:
             return correction @ rough
-    return _householder_factor(X)
+    return householder_factor(X)
 
 
 def factorization_errors(
@@ -70,7 +70,8 @@ def _accurate_cholesky(gram: np.ndarray) -> np.ndarray | None:
     return factor if np.linalg.cond(factor) < _CHOLESKY_LIMIT else None
 
 
-def _householder_factor(X: np.ndarray) -> np.ndarray:
+def householder_factor(X: np.ndarray) -> np.ndarray:
+    """The R of X = QR, backward stable whatever cond(X) is."""
     m = X.shape[1]
     factor = np.zeros((m, m), dtype=_double_type(X), order="F")
     tpqrt = linalg.get_lapack_funcs("tpqrt", (factor,))

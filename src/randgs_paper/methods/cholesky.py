@@ -1,4 +1,4 @@
-"""Whole factorizations that find R first, and then Q = W R⁻¹.
+"""Whole factorizations that find R, or a block of it, first, and then divide by it.
 
 They call SciPy, because `numpy.linalg` works in double precision whatever it is given.
 
@@ -32,9 +32,34 @@ def shifted_cholesky_qr3(W: np.ndarray) -> Factors:
 
 
 def randomized_cholesky_qr(W: np.ndarray, theta: Any) -> Factors:
-    """Balabanov (2022): R is that of ΘW, so ΘQ is orthonormal and Q is well conditioned."""
+    """Balabanov (2022), one stage: R is that of ΘW, so only ΘQ is orthonormal."""
     R = linalg.qr(theta @ W, mode="economic")[1]
     return _divided(W, R.astype(W.dtype))
+
+
+def randomized_cholesky_qr2(W: np.ndarray, theta: Any) -> Factors:
+    """The rand_cholQR of Higgins et al. (2023): Cholesky QR then makes Q itself orthonormal."""
+    Q, first = randomized_cholesky_qr(W, theta)
+    Q, second = _divided(Q, linalg.cholesky(Q.conj().T @ Q))
+    return Q, second @ first
+
+
+def bcgs_pip_plus(W: np.ndarray, block_size: int = 4) -> Factors:
+    """Carson, Lund, Ma and Oktay (2024): BCGS-PIP twice, so two synchronizations per block."""
+    first = _bcgs_pip(W, block_size)
+    return W, _bcgs_pip(W, block_size) @ first
+
+
+def _bcgs_pip(W: np.ndarray, width: int) -> np.ndarray:
+    """Overwrites W with Q. By Pythagoras, the remainder X − QS has the Gram matrix XᴴX − SᴴS."""
+    R = np.zeros((W.shape[1],) * 2, W.dtype)
+    W[:, :width], R[:width, :width] = linalg.qr(W[:, :width], mode="economic")
+    for i in range(width, len(R), width):
+        Q, X, new = W[:, :i], W[:, i : i + width], slice(i, i + width)
+        S, gram = np.split((X.conj().T @ W[:, : i + width]).conj().T, [i])  # one reduction
+        R[:i, new] = S
+        X[:], R[new, new] = _divided(X - Q @ S, linalg.cholesky(gram - S.conj().T @ S))
+    return R
 
 
 def _divided(W: np.ndarray, R: np.ndarray) -> Factors:

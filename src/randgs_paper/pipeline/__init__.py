@@ -1,1 +1,1 @@
-"""What the Snakemake workflow runs: the config, the plan of jobs, and one module per stage."""
+"""What the Snakemake workflow runs: the config, the plan of jobs, and their stages."""

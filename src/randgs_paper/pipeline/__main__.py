@@ -1,4 +1,4 @@
-"""What each rule's shell command starts. Not for use by hand."""
+"""What each rule's shell command starts: a function's name, and then its options."""
 
 import gc
 import sys
@@ -8,6 +8,6 @@ from randgs_paper.pipeline.job import run_job
 # A third of a short job's time would go to collecting among the objects that its imports make,
 # once while they load and again at exit.
 gc.set_threshold(100_000)
-status = run_job(*sys.argv[1:])
+status = run_job(sys.argv[1], sys.argv[2:])
 gc.freeze()
 sys.exit(status)

@@ -3,7 +3,10 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+#: Marks the arguments of a stage that are its rule's outputs.
+Output = Annotated[Path, "output"]
 
 
 def checksum(path: Path) -> str:

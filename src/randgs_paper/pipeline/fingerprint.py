@@ -6,6 +6,7 @@ import importlib.metadata
 import importlib.util
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from randgs.orthogonalize.table import PROCESSES
 
@@ -41,6 +42,12 @@ def dependencies(module: str) -> set[str]:
 
 
 @cache
+def syntax_tree(module: str) -> Any:
+    source = _source(module)
+    return source and ast.parse(source.read_bytes())
+
+
+@cache
 def _source(module: str) -> Path | None:
     package, *parts = module.split(".")
     spec = importlib.util.find_spec(package) if package in _OWN_PACKAGES else None
@@ -72,8 +79,7 @@ def _imported(module: str) -> list[tuple[str, str]]:
     if source is None:
         return []
     package = module if source.stem == "__init__" else module.rpartition(".")[0]
-    nodes = ast.walk(ast.parse(source.read_bytes()))
-    return [pair for node in nodes for pair in _imported_by(node, package)]
+    return [pair for node in ast.walk(syntax_tree(module)) for pair in _imported_by(node, package)]
 
 
 def _imported_by(node: ast.AST, package: str) -> list[tuple[str, str]]:

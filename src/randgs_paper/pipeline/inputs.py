@@ -54,9 +54,8 @@ class Input:
         return self.settings.get("dtype", "float32")
 
     def in_precision(self, dtype: str) -> "Input":
-        if dtype == self.dtype:
-            return self
-        return replace(self, name=f"{self.name}-{dtype}", settings=self.settings | {"dtype": dtype})
+        name = self.name if dtype == "float32" else f"{self.name}-{dtype}"
+        return replace(self, name=name, settings=self.settings | {"dtype": dtype})
 
 
 def figure1_inputs(section: Config, folders: Sequence[Path]) -> Iterator[tuple[Input, int]]:
@@ -69,7 +68,7 @@ def _figure1_sources(section: Config, folders: Sequence[Path]) -> Iterator[Input
     matrix, key = section["matrix"], "figure1.matrix"
     is_function = isinstance(matrix, dict) or is_own(matrix)
     if is_function or matrix.lower() == "synthetic":
-        function = _function(matrix, key, folders) if is_function else {}
+        function = {"function": _function(matrix, key, folders)} if is_function else {}
         kind = f"function-{digest(matrix)}" if function else "synthetic"
         for n, m in product(section["n"], section["m"]):
             yield Input(f"{kind}-n{n}-m{m}", function | {"n": n, "m": m}, n, n * m)
@@ -90,11 +89,10 @@ def _function(matrix: Any, key: str, folders: Sequence[Path]) -> dict[str, Any]:
 
 
 def figure2_inputs(section: Config, folders: Sequence[Path]) -> Iterator[tuple[Input, int]]:
-    seed, is_outer = section["parameter_seed"], section.get("varied_layers") == "outer"
+    seed, layers = section["parameter_seed"], section["varied_layers"]
     for mesh, m in product(map(nearest_mesh, section["n"]), section["m"]):
-        settings = {"mesh": asdict(mesh), "m": m, "seed": seed}
-        settings |= {"varied_layers": "outer"} if is_outer else {}
-        name = f"cloak-n{mesh.size}-m{m}-seed{seed}{'-outer' * is_outer}"
+        settings = {"mesh": asdict(mesh), "m": m, "seed": seed, "varied_layers": layers}
+        name = f"cloak-n{mesh.size}-m{m}-seed{seed}{'-outer' * (layers == 'outer')}"
         source = Input(name, settings, mesh.size, mesh.size * m, is_complex=True)
         yield from ((source.in_precision(dtype), m) for dtype in section["dtype"])
 
@@ -108,8 +106,6 @@ def survey_inputs(section: Config, folders: Sequence[Path]) -> Iterator[tuple[In
     key, names = "survey.matrix", set()
     for matrix in section["matrix"]:
         source = _systems(section | {"matrix": matrix}, key, folders)[0]
-        if source.kind != "standin":
-            source = replace(source, settings=source.settings | {"key": key})
         if source.kind == "file" and source.settings["name"] in names:
             raise PipelineError(f"{key} lists two files named {source.settings['name']}")
         names.add(source.settings.get("name"))
@@ -121,7 +117,7 @@ def _systems(section: Config, key: str, folders: Sequence[Path]) -> list[Input]:
     if matrix.lower() == "stand-in":
         return [_stand_in(n) for n in section["n"]]
     if is_collection_name(matrix) and not find_file(matrix, folders):
-        return [_collection(section)]
+        return [_collection(section, key)]
     return [_square_file(matrix, key, folders)]
 
 
@@ -152,12 +148,12 @@ def _stand_in(n: int) -> Input:
     return Input(f"standin-{radius_squared}", settings, n, n * _STAND_IN_ENTRIES_PER_ROW)
 
 
-def _collection(section: Config) -> Input:
+def _collection(section: Config, key: str) -> Input:
     is_sio2 = section["matrix"].lower() in _SIO2_NAMES
     name = stand_in.REPLACES if is_sio2 else section["matrix"]
     allowed = is_sio2 and section["allow_stand_in"]
     like = _stand_in(section["n"][0])
-    settings = {"name": name, "fallback": like.settings if allowed else None}
+    settings = {"name": name, "fallback": like.settings if allowed else None, "key": key}
     return Input(f"collection-{name.replace('/', '.')}", settings, like.rows, like.entries)
 
 
@@ -165,7 +161,8 @@ def _square_file(name: str, key: str, folders: Sequence[Path]) -> Input:
     settings, facts = _user_file(name, key, folders)
     if facts.rows != facts.columns:
         raise PipelineError(f"{key} must be square, but {name} is {facts.rows} × {facts.columns}")
-    return Input(f"file-{digest(settings)}", settings, facts.rows, facts.entries, facts.is_complex)
+    folder = f"file-{digest(settings)}"
+    return Input(folder, settings | {"key": key}, facts.rows, facts.entries, facts.is_complex)
 
 
 def _user_file(name: str, key: str, folders: Sequence[Path]) -> tuple[dict[str, Any], Facts]:

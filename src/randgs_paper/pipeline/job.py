@@ -1,47 +1,70 @@
-"""Run one stage: write its log, and let its outputs appear whole or not at all."""
+"""The command that a rule runs, and how it reaches the function that the rule names."""
 
-import importlib
+import argparse
+import ast
+import inspect
 import json
 import logging
+import pkgutil
 import sys
 import time
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from randgs.io.atomic import atomic_output
 from randgs_paper.own import OwnCodeError
 from randgs_paper.pipeline.errors import PipelineError
+from randgs_paper.pipeline.files import Output
+from randgs_paper.pipeline.fingerprint import fingerprint, syntax_tree
 
-STAGES = "randgs_paper.pipeline.stages"
+#: By an argument's annotation: where a rule has it, if not in `params`; and how it is read, if
+#: not as JSON.
+_DIRECTIVES = {"Path": "input", "list[Path]": "input", "Output": "output"}
+_READ_AS: dict[Any, dict[str, Any]] = {
+    str: {"type": str},
+    Path: {"type": Path},
+    Output: {"type": Path},
+    list[Path]: {"type": Path, "nargs": "*"},
+}
 
 logger = logging.getLogger(__name__)
 
 
-def encode(content: Mapping[str, Any]) -> str:
+def call(function: str) -> str:
+    """The shell command that passes a rule's inputs, outputs and params to `module:function`.
+
+    It stands for `script:`, which fails if the interpreter's path has a space. It ends in a digest
+    of all the code that the module reaches, so that an edit reruns the job.
+    """
+    module, name = function.split(":")
+    (run,) = (node for node in syntax_tree(module).body if getattr(node, "name", "") == name)
+    words = ['"$RANDGS_PYTHON" -Pm randgs_paper.pipeline', function, "--log {log:q}"]
+    for argument in run.args.args:  # read, because importing every stage would take seconds
+        directive = _DIRECTIVES.get(ast.unparse(argument.annotation), "params")
+        words.append(f"--{argument.arg} {{{directive}.{argument.arg}:q}}")
+    return " ".join([*words, f"# code {fingerprint(module)}"])
+
+
+def encode(content: Any) -> str:
     """JSON for the command line. Snakemake's report pastes it into a script, so it has no `<`."""
     return json.dumps(content).replace("<", r"\u003c")
 
 
-def run_job(stage_json: str, files_json: str, log: str) -> int:
-    """Call a stage's `run` with its settings and named files, and return the exit status."""
-    stage, files = json.loads(stage_json), json.loads(files_json)
-    _start_logging(Path(log))
-    logger.info("%s with %s", stage["name"], stage["settings"])
+def run_job(function: str, options: Sequence[str]) -> int:
+    """Do what `call` asks for, and return the exit status."""
+    run = pkgutil.resolve_name(function)
+    parser = argparse.ArgumentParser(prog=function, allow_abbrev=False)
+    parser.add_argument("--log", type=Path, required=True)
+    for name, each in inspect.signature(run).parameters.items():
+        if each.kind is not each.VAR_KEYWORD:
+            reading = _READ_AS.get(each.annotation, {"type": json.loads})
+            parser.add_argument(f"--{name}", required=True, **reading)
+    arguments = vars(parser.parse_args(options))
+    _start_logging(arguments.pop("log"))
+    logger.info("%s %s", function, " ".join(options))
     start = time.perf_counter()
-    inputs = {
-        name: [*map(Path, paths)] if isinstance(paths, list) else Path(paths)
-        for name, paths in files["input"].items()
-    }
     try:
-        module = importlib.import_module(f"{STAGES}.{stage['name']}")
-        with ExitStack() as stack:
-            outputs = {
-                name: stack.enter_context(atomic_output(path))
-                for name, path in files["output"].items()
-            }
-            module.run(**inputs, **outputs, **stage["settings"])
+        run(**arguments)
     except Exception as error:
         is_expected = isinstance(error, PipelineError | OwnCodeError)
         logger.error("Error: %s", error, exc_info=not is_expected)

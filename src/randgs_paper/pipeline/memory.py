@@ -44,6 +44,18 @@ def run_mb(case: Case, run: Run | None = None) -> int:
     return _job_mb((copies * item + 1) * tall + small)
 
 
+def stability_mb(plan: Plan) -> int:
+    """All matrices in both precisions, and the temporaries of one."""
+    section = plan.config["stability"]
+    copies = 12 * len(plan.families) * section["points"] + 200
+    return _job_mb(copies * section["n"] * section["m"])
+
+
+def precision_mb(plan: Plan) -> int:
+    """W and Q in double precision, and a temporary."""
+    return _job_mb(24 * max(plan.config["precision"]["n"]) * plan.config["precision"]["m"])
+
+
 def machine_mb(root: Path = Path("/")) -> int:
     """The machine's memory, or less if a container or a batch system sets a limit."""
     return int(min(psutil.virtual_memory().total, memory_limit(root))) // 10**6
@@ -51,6 +63,9 @@ def machine_mb(root: Path = Path("/")) -> int:
 
 def check_memory(plan: Plan, available_mb: int, needed: Collection[str] = FIGURES) -> None:
     """Refuse a plan in which a needed figure has a job that cannot fit."""
+    for part, estimate in {"precision": precision_mb, "stability": stability_mb}.items():
+        if part in needed:
+            _check_fits(f"{part}.n and {part}.m", estimate(plan), available_mb)
     for figure in (figure for figure in FIGURES if figure in needed):
         section = "figure1" if figure == "figure4" else figure
         for case, run in plan.jobs(figure):

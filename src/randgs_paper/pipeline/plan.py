@@ -1,6 +1,6 @@
 """Expand a config into the cases and runs that become jobs."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from math import inf
@@ -9,7 +9,7 @@ from typing import Any
 
 from randgs_paper.experiments.run import Run
 from randgs_paper.methods.table import LATER_METHODS
-from randgs_paper.own import is_own
+from randgs_paper.own import OwnCode, is_own
 from randgs_paper.pipeline import inputs, own_code
 from randgs_paper.pipeline.config.loading import Config
 from randgs_paper.pipeline.errors import PipelineError
@@ -26,8 +26,6 @@ _INPUTS = {
 }
 #: The section of the config from which a part takes its runs, if not its own.
 _SECTIONS = {"figure4": "figure1", "survey": "figure3"}
-# For the config of a workflow that `randgs init` wrote before these keys existed.
-_LATER_KEYS = {"dtype": ["float32"], "least_squares": ["householder"], "rhs": "ones"}
 _PAPER_SKETCH_SIZES = {1500, 5000}
 _SUMMATION_ROWS = 50_000  # with one running sum, the paper's sizes would take hours
 
@@ -59,18 +57,14 @@ class Plan:
         self, config: Config, folders: Sequence[Path], needed: Collection[str] = FIGURES
     ) -> None:
         """`folders` are searched for files. Faults of parts not `needed` wait for `require`."""
-        self._folders, self._faults = folders, dict[str, PipelineError]()
-        self._finder, self._right_hand_sides = Finder(folders), dict[str, dict[str, str]]()
+        self.config, self.folders, self._faults = config, folders, dict[str, PipelineError]()
+        self._finder = Finder(folders)
         self._rosters = {name: Roster(self._finder) for name in (*FIGURES[:3], "stability")}
-        self._first_cases: list[Case] = []
-        parts = {part: self._part(part, config) for part in _INPUTS}
-        self.stability_runs = self._stability_runs(config) if "stability" in config else []
-        #: For each of the figures' methods that is not the library's, what a job needs to call it.
-        self.own = {
-            name: own_code.settings(code)
-            for figure in FIGURES[:3]
-            for name, code in self._rosters[figure].methods.items()
-        }
+        parts = {part: self._planned(part, ([], []), self._part, part, config) for part in _INPUTS}
+        self.stability_runs = self._planned("stability", [], self._stability_runs, config)
+        #: Each family of the stability plot, with its code if it is the user's.
+        self.families = self._planned("stability", {}, self._families, config["stability"])
+        self._planned("precision", None, _check_precision, config["precision"])
         for part in needed:
             self.require(part)
         self.survey_cases, self.survey_runs = parts.pop("survey")
@@ -93,7 +87,7 @@ class Plan:
         }
 
     def require(self, part: str) -> None:
-        """Raise what is wrong with the settings of this figure, the survey or `stability`."""
+        """Raise what is wrong with the settings of this figure or other target."""
         if part in self._faults:
             raise self._faults[part]
 
@@ -125,49 +119,47 @@ class Plan:
         sizes = {run.sketch_size for run in self.runs[figure] if run.sketch_size}
         return len(self.pictures(figure)) > 1 or (len(sizes) > 1 and sizes != _PAPER_SKETCH_SIZES)
 
-    def _part(self, part: str, config: Config) -> tuple[list[Case], list[Run]]:
-        if part == "survey" and part not in config:
-            return [], []
-        name = _SECTIONS.get(part, part)
-        section = _LATER_KEYS | config[name] | (config[part] if part == "survey" else {})
+    def _planned(self, part: str, empty: Any, make: Callable, *arguments: Any) -> Any:
         try:
-            cases = self._cases(part, section)
-            runs = self._rosters[name].runs(section, name, arnoldi=name == "figure3")
-            for case, run in product(cases, runs):
-                _check_sizes(name, case, run, cuts_k=part == "survey")
-            extra = self._extra_runs(section, config[part], cases) if part == "figure4" else []
+            return make(*arguments)
         except PipelineError as error:
-            self._faults[part] = error
-            return [], []
+            self._faults.setdefault(part, error)
+            return empty
+
+    def _part(self, part: str, config: Config) -> tuple[list[Case], list[Run]]:
+        name = _SECTIONS.get(part, part)
+        section = config[name] | (config[part] if part == "survey" else {})
+        cases = self._cases(part, section)
+        runs = self._rosters[name].runs(section, name, arnoldi=name == "figure3")
+        for case, run in product(cases, runs):
+            _check_sizes(name, case, run, cuts_k=part == "survey")
+        extra = self._extra_runs(section, config[part], cases) if part == "figure4" else []
         return cases, list(dict.fromkeys([*runs, *extra]))
 
     def _cases(self, part: str, section: Config) -> list[Case]:
-        if part == "figure4" and self._first_cases:
-            return self._first_cases
-        if (name := section["rhs"]) not in self._right_hand_sides:
-            self._right_hand_sides[name] = inputs.right_hand_side(name, self._folders)
-        sources, rhs = _INPUTS[part](section, self._folders), self._right_hand_sides[name]
+        rhs = inputs.right_hand_side(section.get("rhs", "ones"), self.folders)
+        sources = _INPUTS[part](section, self.folders)
         cases = [Case(source, m, section.get("preconditioner"), rhs) for source, m in sources]
-        cases = list({case.name: case for case in cases}.values())
-        if part == "figure1":
-            self._first_cases = cases
-        return cases
+        return list({case.name: case for case in cases}.values())
 
     def _stability_runs(self, config: Config) -> list[Run]:
         section, roster = config["stability"], self._rosters["stability"]
         n, m = section["n"], section["m"]
-        try:
-            if m >= n:
-                raise PipelineError(f"stability.m is {m}, but must be below stability.n = {n}")
-            runs = roster.runs(section, "stability")
-            for key, entry in _own_entries(config, section) if section["include_own"] else ():
-                runs += roster.runs(section | {"method": [entry]}, "stability", key)
-            for run in runs:
-                _check_sizes("stability", Case(inputs.Input("stability", {}, n, n * m), m), run)
-        except PipelineError as error:
-            self._faults["stability"] = error
-            return []
+        if m >= n:
+            raise PipelineError(f"stability.m is {m}, but must be below stability.n = {n}")
+        runs = roster.runs(section, "stability")
+        for key, entry in _own_entries(config, section) if section["include_own"] else ():
+            runs += roster.runs(section | {"method": [entry]}, "stability", key)
+        if not runs:
+            raise PipelineError("stability.method is empty, and the figures have no own method")
+        for run in runs:
+            _check_sizes("stability", Case(inputs.Input("stability", {}, n, n * m), m), run)
         return list(dict.fromkeys(runs))
+
+    def _families(self, section: Config) -> dict[str, dict | None]:
+        own: dict[str, OwnCode] = {}
+        names = self._finder.names(section["matrix"], own, "family", "stability.matrix")
+        return {name: own_code.settings(own[name]) if name in own else None for name in names}
 
     def _extra_runs(self, figure1: Config, figure4: Config, cases: list[Case]) -> list[Run]:
         changes = {
@@ -202,7 +194,7 @@ def run_name(run: Run) -> str:
     parts += [f"k{run.sketch_size}"] * bool(run.sketch_size)
     parts += [f"seed{run.seed}"] * (run.seed is not None)
     usual = ("float32", "householder", None)
-    parts += [each for each in (run.dtype, run.least_squares) if each not in usual]
+    parts += [each for each in (run.dtype, run.least_squares, run.solver) if each not in usual]
     return "-".join(parts)
 
 
@@ -237,6 +229,11 @@ def _own_entries(config: Config, stability: Config) -> list[tuple[str, Any]]:
 
 def _labels(entries: list) -> set[str]:
     return {entry["label"] for entry in entries if isinstance(entry, dict) and "label" in entry}
+
+
+def _check_precision(section: Config) -> None:
+    n, run = min(section["n"]), Run("rgs", sketch_size=section["sketch_size"])
+    _check_sizes("precision", Case(inputs.Input("precision", {}, n, 0), section["m"]), run)
 
 
 def _check_sizes(section: str, case: Case, run: Run, cuts_k: bool = False) -> None:

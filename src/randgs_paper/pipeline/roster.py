@@ -14,6 +14,7 @@ from randgs_paper.pipeline import own_code
 from randgs_paper.pipeline.config.loading import Config
 from randgs_paper.pipeline.errors import PipelineError
 from randgs_paper.pipeline.user_files import plain_name
+from randgs_paper.problems.families import FAMILIES
 from randgs_paper.signatures import BLOCK_SIZE, Form
 
 #: A name, or `use` with a label, data files and parameters.
@@ -34,6 +35,7 @@ SKETCHES = ("srht", "gaussian", "rademacher", "sparse-sign")
 _TAKEN = {
     "method": {each.lower() for name in _BUILT_IN for each in (name, Run(name).title)},
     "sketch": set(SKETCHES),
+    "family": set(FAMILIES),
 }
 
 
@@ -60,6 +62,16 @@ class Finder:
             name = keys.get("label", use) + (f" ({details})" if details else "")
             yield replace(found, name=plain_name(name), use=use, parameters=parameters)
 
+    def names(self, entries: list, own: dict[str, OwnCode], role: str, key: str) -> Iterator[str]:
+        """Those of sketches or families. The code behind a user's goes into `own`."""
+        for entry in entries:
+            if isinstance(entry, str) and not is_own(entry):
+                yield entry
+                continue
+            for code in self.variants(entry, key):
+                own_code.form(code, role, key)
+                yield _enrolled(code, own, role, key)
+
 
 class Roster:
     """The own methods and sketches of runs that share their inputs, by their names in tables."""
@@ -77,11 +89,15 @@ class Roster:
         ]
         uses_sketch = any("sketch" in swept for _, swept in methods)
         entries = section["sketch"] if uses_sketch else []
-        kinds = [kind for entry in entries for kind in self._kinds(entry, f"{name}.sketch")]
+        kinds = list(self._finder.names(entries, self.sketches, "sketch", f"{name}.sketch"))
+        section = section | {"sketch": kinds}
+        solvers = [None if each == "auto" else each for each in section.get("solver", ["auto"])]
+        if None in solvers and len(solvers) > 1:
+            raise PipelineError(f"{name}.solver: auto is one of the others, so list it alone")
         return [
             run
-            for dtype, (method, swept) in product(section["dtype"], methods)
-            for run in _swept(Run(method, dtype=dtype), swept, section | {"sketch": kinds})
+            for dtype, (method, swept), solver in product(section["dtype"], methods, solvers)
+            for run in _swept(Run(method, dtype=dtype, solver=solver), swept, section)
         ]
 
     def settings(self, run: Run) -> dict[str, Any]:
@@ -102,14 +118,6 @@ class Roster:
             _check_blocks(code, form, key, arnoldi)
             swept = [name for asked in form.asks_for for name in _SWEPT_FOR.get(asked, ())]
             yield _enrolled(code, self.methods, "method", key), swept
-
-    def _kinds(self, entry: Entry, key: str) -> Iterator[str]:
-        if isinstance(entry, str) and not is_own(entry):
-            yield entry
-            return
-        for code in self._finder.variants(entry, key):
-            own_code.form(code, "sketch", key)
-            yield _enrolled(code, self.sketches, "sketch", key)
 
 
 def _swept(run: Run, swept: list[str], section: Config) -> Iterator[Run]:
@@ -133,7 +141,8 @@ def _enrolled(code: OwnCode, known: dict[str, OwnCode], role: str, key: str) -> 
 
 def _check_blocks(code: OwnCode, form: Form, key: str, arnoldi: bool) -> None:
     size = code.parameters.get(BLOCK_SIZE, 1)
-    if form.arguments == 2 and not (isinstance(size, int) and size > 0):
+    is_used = form.arguments == 2 or code.use in LATER_METHODS
+    if is_used and not (isinstance(size, int) and size > 0):
         raise PipelineError(f"{key}.{BLOCK_SIZE} must be a whole number from 1, not {size!r}")
     if arnoldi and (form.arguments == 1 or size > 1):
         kind = "a whole factorization" if form.arguments == 1 else "a block step"

@@ -22,6 +22,8 @@ def write_table(table: pd.DataFrame, path: Path, digits: int = 6) -> None:
 def keyed(table: pd.DataFrame, data: str, run: dict) -> pd.DataFrame:
     """`table` with the columns that say which input and which run it is from."""
     key = dict.fromkeys(RUN_COLUMNS) | run | {"data": data}
+    if key.get("solver") is None:  # only GMRES has one
+        key.pop("solver", None)
     later = [column for column in key if column not in RUN_COLUMNS]
     keyed = table.assign(**key)[[*RUN_COLUMNS, *table.columns, *later]]
     return keyed.astype(_TYPES)

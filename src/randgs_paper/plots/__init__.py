@@ -2,6 +2,8 @@
 
 from randgs_paper.plots.cost import cost_figure
 from randgs_paper.plots.curves import gmres_figure, qr_figure
+from randgs_paper.plots.precision import precision_figure
+from randgs_paper.plots.stability import stability_figure
 from randgs_paper.plots.style import save
 from randgs_paper.plots.survey import survey_figure
 from randgs_paper.plots.sweep import sweep_figure
@@ -11,8 +13,10 @@ __all__ = [
     "cloak_figure",
     "cost_figure",
     "gmres_figure",
+    "precision_figure",
     "qr_figure",
     "save",
+    "stability_figure",
     "survey_figure",
     "sweep_figure",
 ]

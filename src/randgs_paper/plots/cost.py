@@ -16,6 +16,7 @@ _PROMISES = {
     Run("cgs"): (1 / 2, "half the time of CGS", (0, (4, 2))),
     Run("cgs2"): (1 / 4, "a quarter of the time of CGS2", ":"),
 }
+_COLUMNS = ["seconds", "seconds_min", "seconds_max", "cond_q", "passes"]
 _TIME_LABEL = "time of the factorization (s)"
 
 
@@ -24,7 +25,7 @@ def cost_figure(runs: pd.DataFrame, own: Sequence[str] = ()) -> Figure:
     """Time against the final cond(Q), from a table with the columns `seconds` and `cond_q`."""
     # A run that ended early keeps its line in the list, but has no time or cond(Q) to compare.
     processes = {
-        run: endings.completed(rows).reindex(columns=["seconds", "cond_q", "passes"])
+        run: endings.completed(rows).reindex(columns=_COLUMNS)
         for run, rows in looks.ordered_runs(runs).items()
     }
     styles = looks.line_styles(processes, own)
@@ -51,7 +52,8 @@ def cost_figure(runs: pd.DataFrame, own: Sequence[str] = ()) -> Figure:
         ]
     if (notes := endings.notes(runs)) or lines:
         style.add_footer(figure, lines, len(lines), notes)
-    style.add_title(figure, runs)
+    is_repeated = "seconds_min" in runs and (runs["seconds_min"] < runs["seconds_max"]).any()
+    style.add_title(figure, runs, more="median and range of repeated timings" * bool(is_repeated))
     return figure
 
 
@@ -60,7 +62,7 @@ def _draw_points(
 ) -> None:
     for run, rows in processes.items():
         if len(rows) and np.isfinite(rows["cond_q"]).all():
-            seconds, seconds_range = style.median_and_range(rows["seconds"])
+            seconds, seconds_range = _time(rows)
             cond, cond_range = style.median_and_range(rows["cond_q"])
             axes.errorbar(seconds, cond, cond_range, seconds_range, **_point(styles[run]))
     axes.set(title="(a) Time against stability", xlabel=_TIME_LABEL, ylabel=r"cond$(Q)$")
@@ -84,7 +86,7 @@ def _draw_bars(
         if rows.empty:
             conditions.append("ended early")
             continue
-        seconds, seconds_range = style.median_and_range(rows["seconds"])
+        seconds, seconds_range = _time(rows)
         axes.barh(position, seconds, height=0.16, color=styles[run]["color"], alpha=0.5)
         axes.errorbar(seconds, position, None, seconds_range, **_point(styles[run]))
         conditions.append(f"{seconds:.3g} s{_passes(rows)}, cond {_short(rows['cond_q'].median())}")
@@ -97,6 +99,12 @@ def _draw_bars(
     axes.set_xlim(left=0)
     axes.set(title="(b) By method", xlabel=_TIME_LABEL, ylim=(len(names) - 0.5, -0.5))
     axes.grid(False, axis="y")
+
+
+def _time(rows: pd.DataFrame) -> tuple[float, list[list[float]]]:
+    """The median, and the range of all timings of all seeds."""
+    median, times = rows["seconds"].median(), rows.filter(like="seconds")
+    return median, [[median - times.min(axis=None)], [times.max(axis=None) - median]]
 
 
 def _name(run: Run, processes: dict[Run, pd.DataFrame]) -> str:
@@ -115,4 +123,4 @@ def _short(cond: float) -> str:
 
 
 def _point(look: dict[str, Any]) -> dict[str, Any]:
-    return look | {"linestyle": "", "markersize": 6, "elinewidth": 0.8}
+    return look | {"linestyle": "", "markersize": 6, "elinewidth": 0.8, "capsize": 4}

@@ -1,4 +1,4 @@
-"""Figures 1 to 3: panels of curves against the iteration."""
+"""Figures 1 to 3 with the paper's panels, and their diagnostics with our further ones."""
 
 from collections.abc import Sequence
 from string import ascii_lowercase
@@ -18,8 +18,8 @@ from randgs_paper.plots import endings, fonts, looks, style
 _MARKERS_PER_CURVE = 5
 _MOST_LINEAR = 4
 _COMPANION_LINE: looks.Look = {"linewidth": 0.7, "markerfacecolor": "white"}
-_COLUMNS, _LETTERS_ABOVE_A_BAR = 3, 29
-_PANEL_WIDTH, _PANEL_HEIGHT, _ROW_MARGIN, _BAR_HEIGHT = 3.2, 1.85, 0.7, 0.32  # inches
+_COLUMNS, _LETTERS_ABOVE_A_BAR = 2, 36
+_PANEL_HEIGHT, _ROW_MARGIN, _BAR_HEIGHT = 2.15, 0.7, 0.32  # inches
 
 
 class Panel(NamedTuple):
@@ -32,15 +32,25 @@ class Panel(NamedTuple):
     symbols: tuple[str, ...] = ()
     #: The power of cond(W_i) to draw for reference, if any.
     input_power: float | None = None
+    #: Whether to draw ω of the largest sketch for reference too.
+    with_omega: bool = False
     #: A condition in symbols, and the level above which the curve fails it and certifies nothing.
     certificate: tuple[str, float] | None = None
 
 
 _COND_Q = r"cond$(Q_i)$"
 _BASIS = Panel("Basis", _COND_Q, "cond_q", input_power=0.5)
+_KRYLOV_BASIS = Panel("Basis", _COND_Q, "cond_q", input_power=1.0, with_omega=True)
 _ERROR = Panel("Factorization error", r"$\|W_i - Q_i R_i\| \,/\, \|W_i\|$", "error")
-_SKETCH = Panel("Sketch", "condition number", "cond_q", "cond_s", ("$Q_i$", "$S_i$"))
+_SKETCH = Panel("Basis and sketch", "condition number", "cond_q", "cond_s", ("$Q_i$", "$S_i$"))
 _DISTORTION = Panel("Distortion", r"$\omega$ of $\Theta$ on span$(Q_i)$", "omega")
+_CERTIFICATION = Panel(
+    "Distortion",
+    r"$\omega$, and its upper bound $\bar\omega$",
+    "omega",
+    "omega_bound",
+    (r"$\omega$", r"$\bar\omega$"),
+)
 _BOUND = Panel(
     "Bound on the distortion",
     r"$\bar\omega$, from sketches",
@@ -55,6 +65,7 @@ _DELTA = Panel(
 )
 _LOSS = Panel("Loss of orthogonality", r"$\|I - Q_i^H Q_i\|$", "loss_of_orthogonality")
 _RESIDUAL = Panel("True residual", r"$\|b - A x_{i-1}\| \,/\, \|b\|$", "residual")
+_DIAGNOSTICS = (_LOSS, _DISTORTION, _BOUND, _DELTA)
 
 _Runs = dict[Run, pd.DataFrame]
 _Styles = dict[Run, looks.Look]
@@ -62,19 +73,25 @@ _Styles = dict[Run, looks.Look]
 
 @style.journal_style()
 def qr_figure(
-    curves: pd.DataFrame, own: Sequence[str] = (), runs: pd.DataFrame | None = None
+    curves: pd.DataFrame,
+    own: Sequence[str] = (),
+    runs: pd.DataFrame | None = None,
+    diagnostics: bool = False,
 ) -> Figure:
     """Figures 1 and 2. The rows of `runs.csv` tell which runs ended early, and why."""
-    panels = [_BASIS, _ERROR, _SKETCH, _DISTORTION, _BOUND, _DELTA, _LOSS]
+    panels = _DIAGNOSTICS if diagnostics else (_BASIS, _ERROR, _SKETCH, _CERTIFICATION)
     return _panel_figure(curves, runs, panels, own, "m = {}")
 
 
 @style.journal_style()
 def gmres_figure(
-    curves: pd.DataFrame, own: Sequence[str] = (), runs: pd.DataFrame | None = None
+    curves: pd.DataFrame,
+    own: Sequence[str] = (),
+    runs: pd.DataFrame | None = None,
+    diagnostics: bool = False,
 ) -> Figure:
     """Figure 3, from the same tables."""
-    panels = [_RESIDUAL, _BASIS._replace(input_power=1.0), _LOSS, _DISTORTION, _BOUND, _DELTA]
+    panels = _DIAGNOSTICS if diagnostics else (_RESIDUAL, _KRYLOV_BASIS)
     return _panel_figure(curves, runs, panels, own, "{} steps of GMRES")
 
 
@@ -127,11 +144,11 @@ def _layout(
 
     The bars end the last row, and so stand under the curves that they are read from.
     """
-    columns = min(_COLUMNS, max(2, panels))
+    columns = min(_COLUMNS, panels)
     rows = -(-(panels + certificates) // columns)
     heights = [_PANEL_HEIGHT if row * columns < panels else 0.0 for row in range(rows)]
     heights[-1] = max(heights[-1], _BAR_HEIGHT * bars * bool(certificates))
-    size = _PANEL_WIDTH * columns, blocks * (sum(heights) + _ROW_MARGIN * rows) + 0.6
+    size = style.PAGE_WIDTH, blocks * (sum(heights) + _ROW_MARGIN * rows) + 0.6
     figure = Figure(figsize=size)
     grid = figure.add_gridspec(blocks * rows, columns, height_ratios=heights * blocks)
     cells = rows * columns
@@ -155,7 +172,10 @@ def _draw_panel(axes: Axes, panel: Panel, runs: _Runs, styles: _Styles, cond_w: 
                 # Staggered markers keep curves that coincide visible.
                 first = int((rank + 0.5) / len(runs) * spacing)
                 style.draw_seeds(axes, seeds, markevery=(first, spacing), **styles[run] | changes)
-    _draw_key(axes, panel, cond_w)
+        if panel is _CERTIFICATION:  # one sketch's ω̄ may well lie on another's ω
+            low, high = (by_seed(rows, name).median(axis=1) for name in ("omega", "omega_bound"))
+            axes.fill_between(low.index, low, high, color=styles[run]["color"], alpha=0.1, lw=0)
+    _draw_key(axes, panel, cond_w, runs)
 
 
 def _has(rows: pd.DataFrame, panel: Panel) -> bool:
@@ -164,7 +184,8 @@ def _has(rows: pd.DataFrame, panel: Panel) -> bool:
 
 def _fits_linear_axis(panel: Panel, runs: _Runs) -> bool:
     """A large distortion would press the values that matter, those below 1, flat."""
-    values = (rows["value"][rows["metric"] == panel.metric] for rows in runs.values())
+    shown = panel.metric, panel.companion
+    values = (rows["value"][rows["metric"].isin(shown)] for rows in runs.values())
     return panel.metric.startswith("omega") and not any((v > _MOST_LINEAR).any() for v in values)
 
 
@@ -175,7 +196,7 @@ def _input_curve(curves: pd.DataFrame, runs: _Runs) -> pd.Series:
     return max(candidates, key=len).median(axis=1)
 
 
-def _draw_key(axes: Axes, panel: Panel, cond_w: pd.Series) -> None:
+def _draw_key(axes: Axes, panel: Panel, cond_w: pd.Series, runs: _Runs) -> None:
     """The reference lines, and above the panel a key to them and to the companion curves."""
     neutral: looks.Look = {"color": style.GREY, "marker": "o"}
     handles = [
@@ -188,6 +209,12 @@ def _draw_key(axes: Axes, panel: Panel, cond_w: pd.Series) -> None:
         label = r"cond$(W_i)$" + ("" if panel.input_power == 1 else r"$^{1/2}$")
         values = style.drawable(axes, cond_w**panel.input_power)
         handles += axes.plot(cond_w.index, values, label=label, **style.REFERENCE_LINE)
+    sketched = _median_curves(runs, _DISTORTION) if panel.with_omega else {}
+    if sketched:
+        run = max(sketched, key=lambda run: run.sketch_size or 0)
+        label = r"$\omega$" + (f", k = {run.sketch_size}" if run.sketch_size else "")
+        look: looks.Look = style.REFERENCE_LINE | {"linestyle": "-."}
+        handles += axes.plot(style.drawable(axes, sketched[run]), label=label, **look)
     if handles:
         style.add_key(axes, handles)
 

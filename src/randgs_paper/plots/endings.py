@@ -25,7 +25,7 @@ def mark(axes: Axes, x: float, y: float, look: looks.Look, **placing: Any) -> No
 
 
 def notes(runs: pd.DataFrame) -> list[str]:
-    """A line for each cause, from rows of `runs.csv`, with the runs that it ended."""
+    """A line for each cause and each remark, from rows of `runs.csv`, with their runs."""
     processes, ended = looks.ordered_runs(runs), ended_early(runs)
     subjects: dict[tuple[str, str], list[str]] = {}
     for run, rows in looks.ordered_runs(ended).items():
@@ -42,6 +42,11 @@ def notes(runs: pd.DataFrame) -> list[str]:
         lines.append(f"{CROSS} {'Every run' if is_all else '; '.join(names)}{place}: {cause}")
     if len(lines) > _MOST_NOTES:
         lines[_MOST_NOTES - 1 :] = [f"{CROSS} and {len(lines) - _MOST_NOTES + 1} more, in runs.csv"]
+    remarks = runs["remark"].fillna("") if "remark" in runs else pd.Series("", runs.index)
+    for remark in filter(None, remarks.unique()):
+        names = [looks.name(run, processes) for run in looks.ordered_runs(runs[remarks == remark])]
+        where = " on some inputs" * (runs["data"].nunique() > 1)
+        lines.append(f"{'; '.join(dict.fromkeys(names))}{where}: {remark}")
     return lines
 
 

@@ -65,7 +65,7 @@ def ordered_runs(table: pd.DataFrame) -> dict[Run, pd.DataFrame]:
 def _variant_rank(run: Run) -> tuple:
     """The paper's sketch and solver come first."""
     sketch, solver = run.sketch or "srht", run.least_squares or "householder"
-    return sketch != "srht", sketch, solver != "householder", solver
+    return sketch != "srht", sketch, solver != "householder", solver, run.solver or ""
 
 
 def sketch_sizes(runs: Iterable[Run]) -> list[int]:
@@ -125,12 +125,14 @@ def sketch_name(kind: str) -> str:
 
 
 def series_name(run: Run, runs: Collection[Run]) -> str:
-    """The family, with the kind of sketch and the solver if the runs have several."""
+    """The family, with the kind of sketch and the solvers if the runs have several."""
     parts = [run.family]
     if run.sketch and len({each.sketch for each in runs} - {None}) > 1:
         parts.append(sketch_name(run.sketch))
     if run.least_squares and len({each.least_squares for each in runs} - {None}) > 1:
         parts.append(f"{run.least_squares} solver")
+    if run.solver and len({each.solver for each in runs}) > 1:
+        parts.append(f"{run.solver} least squares")
     return ", ".join(parts)
 
 

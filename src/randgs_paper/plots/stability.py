@@ -1,4 +1,4 @@
-"""The stability plot: three measures of each method against cond(W), by family and precision."""
+"""The stability plot: four measures of each method against cond(W), by family and precision."""
 
 import textwrap
 from collections import Counter
@@ -35,6 +35,7 @@ class _Measure(NamedTuple):
 
 _MEASURES = (
     _Measure("loss_of_orthogonality", r"$\|I - Q^T Q\|$", lambda u: (u / 10, 1e3)),
+    _Measure("delta", r"$\Delta = \|I - S^T S\|_F$", lambda u: (u / 10, 1e3)),
     _Measure("cond_q", r"cond$(Q)$", lambda u: (0.7, 1e3)),
     _Measure("error", r"$\|W - QR\| \,/\, \|W\|$", lambda u: (u / 100, 1e3)),
 )
@@ -42,29 +43,33 @@ _MEASURES = (
 
 @style.journal_style()
 def stability_figure(runs: pd.DataFrame, own: Sequence[str] = ()) -> Figure:
-    """A column of panels for each family, and three rows for each working precision."""
+    """A column of panels for each family, and a row for each measure and working precision."""
     methods = looks.ordered_runs(runs)
     twins = {run: _twin(run, methods) for run in methods}
     styles = looks.line_styles(dict.fromkeys(twins.values()), own)
     inputs, dtypes = runs["data"].unique(), runs["dtype"].unique()
     errors = _errors(runs)
-    size = style.PAGE_WIDTH, 3.95 * len(dtypes) + 1.1 + 0.05 * len(styles) + 0.13 * len(errors)
+    measures = [each for each in _MEASURES if each.column != "delta" or runs["delta"].notna().any()]
+    height = (0.65 + 0.93 * len(measures)) * len(dtypes) + 1.0 + 0.05 * len(styles)
+    size = style.PAGE_WIDTH, height + 0.13 * len(errors)
     figure = Figure(figsize=size)
     for part, dtype in zip(figure.subfigures(len(dtypes), squeeze=False).flat, dtypes, strict=True):
         u = float(np.finfo(dtype).eps) / 2
         part.suptitle(f"{dtype}, $u$ = {u:.1e}", x=0.01, ha="left", fontweight="bold", fontsize=10)
-        grid = part.subplots(len(_MEASURES), len(inputs), sharex=True, sharey="row", squeeze=False)
+        grid = part.subplots(len(measures), len(inputs), sharex=True, sharey="row", squeeze=False)
         for column, data in zip(grid.T, inputs, strict=True):
             curves = [
                 (_by_cond(rows[rows["data"] == data]), styles[twins[run]])
                 for run, rows in methods.items()
                 if run.dtype == dtype
             ]
-            for axes, measure in zip(column, _MEASURES, strict=True):
+            for axes, measure in zip(column, measures, strict=True):
                 _draw(axes, measure, curves)
-            column[0].set_title(FAMILIES[split_data_label(data)[0]].title)
+            name = split_data_label(data)[0]
+            title = FAMILIES[name].title if name in FAMILIES else textwrap.fill(name, 20)
+            column[0].set_title(title, parse_math=False)
             column[-1].set_xlabel(r"$\kappa$ = cond$(W)$")
-        for row, measure in zip(grid, _MEASURES, strict=True):
+        for row, measure in zip(grid, measures, strict=True):
             _finish(row, measure, runs[runs["dtype"] == dtype], u)
     _add_legend(figure, styles, runs, errors)
     return figure
@@ -116,7 +121,7 @@ def _finish(row: np.ndarray, measure: _Measure, runs: pd.DataFrame, u: float) ->
             axis.set_major_locator(ticker.LogLocator(numticks=5))
             axis.set_minor_locator(ticker.NullLocator())
         axes.tick_params(labelsize=_SMALL)
-    row[0].set_ylabel(measure.label)
+    row[0].set_ylabel(measure.label, fontsize=8)
 
 
 def _errors(runs: pd.DataFrame) -> list[str]:
@@ -137,7 +142,7 @@ def _add_legend(
     notes = (
         f"W is {n:,} × {m}. A cross marks the first matrix on which a method breaks down, and its "
         "curve has a gap wherever it does. The shade starts at 1/u. A method that makes only its "
-        "sketch ΘQ orthonormal is judged by cond(Q)."
+        "sketch S = ΘQ orthonormal is judged by Δ and cond(Q)."
     ) + (f" Curves are medians of {seeds} seeds." if seeds > 1 else "")
     names = [looks.name(run, styles) for run in styles]
     handles = [Line2D([], [], **look) for look in styles.values()]

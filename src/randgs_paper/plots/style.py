@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from randgs_paper.experiments.run import Run, split_data_label
+from randgs_paper.experiments.run import HESSENBERG, Run, split_data_label
 from randgs_paper.plots import fonts, looks
 from randgs_paper.plots.looks import Look, sketch_name
 from randgs_paper.problems import cloak, stand_in, synthetic
@@ -51,15 +51,14 @@ _SHARED = {
     "sketch": (None, "{} sketch"),
     "dtype": ("float32", "{}"),
     "least_squares": ("householder", "{} solver"),
+    "solver": (HESSENBERG, "{} least squares"),
     "rhs": ("ones", "right-hand side {}"),
     "preconditioner": ("ilu0", "no preconditioner"),
 }
 _TITLES = {
     synthetic.NAME: "Synthetic functions",
     cloak.NAME: "Acoustic cloak (a look-alike, not the paper's model)",
-    cloak.NAMES[
-        "outer"
-    ]: "Acoustic cloak, outer layers varied (a look-alike, not the paper's model)",
+    cloak.NAMES["outer"]: "Cloak, outer layers varied (a look-alike, not the paper's model)",
     stand_in.NAME: "SiO2 stand-in (a model matrix, not PARSEC/SiO2)",
 }
 
@@ -213,9 +212,10 @@ def label_short_log_axis(axes: Axes) -> None:
 
 
 @journal_style()
-def save(figure: Figure, path: str | PathLike[str]) -> None:
-    """Write the format that the suffix names, with embedded fonts and no date."""
-    undated = {"CreationDate": None} if Path(path).suffix == ".pdf" else None
-    with fonts.covering(figure):
-        figure.savefig(path, metadata=undated)
-    figure.set_layout_engine("none")  # a second format keeps this layout, and saves its cost
+def save(figure: Figure, *paths: str | PathLike[str]) -> None:
+    """Write the formats that the suffixes name, with embedded fonts and no date."""
+    for path in paths:
+        undated = {"CreationDate": None} if Path(path).suffix == ".pdf" else None
+        with fonts.covering(figure):
+            figure.savefig(path, metadata=undated)
+        figure.set_layout_engine("none")  # the next format keeps this layout, and saves its cost

@@ -1,1 +1,1 @@
-"""One module per kind of job, each with a `run` function that `__main__` calls."""
+"""The functions that the rules call. A job reruns when its module or an import of it changes."""

@@ -12,7 +12,7 @@ import yaml
 from randgs_paper.claims import summary
 from randgs_paper.claims.claim import PAPER
 from randgs_paper.claims.page import HEADINGS, QUESTIONS
-from randgs_paper.pipeline.files import read_json
+from randgs_paper.pipeline.files import Output, read_json
 from randgs_paper.pipeline.tables import read_table
 
 _STYLE = """
@@ -48,14 +48,13 @@ _COLOURS = {
 def run(
     claims: Path,
     record: Path,
-    claims_page: Path,
-    provenance_page: Path,
-    pictures: Sequence[Path] = (),
-    overview: Path | None = None,
+    pictures: list[Path],
+    overview: Output,
+    claims_page: Output,
+    provenance_page: Output,
 ) -> None:
-    rows = read_table(claims).fillna("")
-    if overview:
-        overview.write_text(_overview(pictures, rows), encoding="utf-8")
+    rows = read_table(claims).astype(object).fillna("")
+    overview.write_text(_overview(pictures, rows), encoding="utf-8")
     _write_page(claims_page, "The paper's claims", _claims_sections(rows), _opening(rows))
     _write_page(provenance_page, "Provenance", _provenance_sections(read_json(record)))
 

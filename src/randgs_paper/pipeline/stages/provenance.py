@@ -11,21 +11,14 @@ import psutil
 import scipy.linalg  # loads the BLAS libraries that threadpoolctl reports
 import threadpoolctl
 
-from randgs_paper.pipeline.files import read_json, write_json
+from randgs_paper.pipeline.files import Output, read_json, write_json
 
 _PACKAGES = ("randgs", "numpy", "scipy", "numba", "llvmlite", "pandas", "matplotlib", "snakemake")
 # Not the library's path or thread count, which say nothing of the run.
 _BLAS_FIELDS = ("prefix", "internal_api", "version", "architecture", "threading_layer")
 
 
-def run(
-    inputs: list[Path],
-    results: list[Path],
-    record: Path,
-    config: dict[str, Any],
-    own_code: dict[str, str] | None = None,
-) -> None:
-    """`results` are only waited for, so that the record is as new as they are."""
+def run(inputs: list[Path], record: Output, config: dict, own_code: dict[str, str]) -> None:
     versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
     content = {
         "inputs": [_input(path) for path in inputs],

@@ -5,28 +5,22 @@ import logging
 import os
 import subprocess
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from randgs_paper.pipeline.errors import PipelineError
-from randgs_paper.pipeline.files import write_json
+from randgs_paper.pipeline.files import Output, write_json
 from randgs_paper.pipeline.user_files import FOLDERS_VARIABLE
 
 logger = logging.getLogger(__name__)
 
 # It runs no job, so it needs no profile and no lock, and no config is too large for it.
-_OPTIONS = ("--profile=none", "--workflow-profile=none", "--cores=1", "--nolock")
-_NO_MEMORY_LIMIT = f"--resources=mem_mb={10**12}"
+_OPTIONS: tuple[str, ...] = ("--profile=none", "--workflow-profile=none", "--cores=1", "--nolock")
+_OPTIONS += (f"--resources=mem_mb={10**12}",)
 
 
 def run(
-    contents: list[Path],
-    html: Path,
-    snakefile: str,
-    config: dict[str, Any],
-    folders: Sequence[str] = (),
+    contents: list[Path], html: Output, snakefile: str, config: dict, folders: list[str]
 ) -> None:
     """`folders` are where this run looks for the files that its config names."""
     with TemporaryDirectory() as folder:
@@ -34,15 +28,7 @@ def run(
         write_json(config_file, config)
         arguments = [f"--snakefile={snakefile}", f"--configfile={config_file}", f"--report={html}"]
         finished = subprocess.run(
-            [
-                sys.executable,
-                "-Pm",
-                "snakemake",
-                *contents,
-                *arguments,
-                *_OPTIONS,
-                _NO_MEMORY_LIMIT,
-            ],
+            [sys.executable, "-Pm", "snakemake", *contents, *arguments, *_OPTIONS],
             env=os.environ | {"RANDGS_OFFLINE": "1", FOLDERS_VARIABLE: json.dumps(folders)},
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
