@@ -15,7 +15,7 @@ from solvers import MATRICES
 
 import randgs
 from randgs.kernels import csr
-from randgs.krylov.system import make_system
+from randgs.operators.system import make_system
 from randgs.precondition.polynomial.sliced import sliced
 
 REAL = ("epb3", "memplus", "stommel2", "Si10H16", "Si5H12", "sherman5")

@@ -20,8 +20,8 @@ from harness import Row, mean
 from solvers import MATRICES
 
 import randgs
-from randgs.precondition.direct.fill import estimate_fill
-from randgs.precondition.matching import structural_defect
+from randgs.direct.fill import estimate_fill
+from randgs.graph.matching import structural_defect
 
 _PEERS = [name for name in CONTESTANTS if not name.startswith("randgs")]
 _DIRECT = ["CHOLMOD", "PARDISO", "PARDISO, matching", "MUMPS", "rslab", "SciPy `spsolve`"]

@@ -12,15 +12,15 @@ import scipy.optimize
 from harness import machine, race
 
 import randgs
-from randgs.krylov.operators import Operator
+from randgs.direct.fill import estimate_fill
+from randgs.direct.lu import LU
+from randgs.direct.symbolic import Symbolic
+from randgs.graph.ordering import breadth_first, permuted
 from randgs.krylov.schur import Schur
-from randgs.krylov.system import make_system
 from randgs.linear.costs import COSTS, Costs
+from randgs.operators.base import Operator
+from randgs.operators.system import make_system
 from randgs.orthogonalize.settings import solver_settings
-from randgs.precondition.direct.fill import estimate_fill
-from randgs.precondition.direct.lu import LU
-from randgs.precondition.direct.symbolic import Symbolic
-from randgs.precondition.graph import breadth_first, permuted
 from randgs.precondition.ilu0 import ILU0
 from randgs.precondition.polynomial.polynomial import gmres_polynomial
 from randgs.precondition.polynomial.sliced import sliced

@@ -1,8 +1,8 @@
 import pytest
 
+from randgs.direct import band
 from randgs.factorize import tall_qr
 from randgs.kernels.panel import triangular_pass
-from randgs.precondition.direct import band
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 from randgs.eigen.choose import Facts, choose
 from randgs.eigen.ranking import Ranking
 from randgs.krylov.lanczos import SpectralDensity
-from randgs.krylov.operators import Work
+from randgs.operators.base import Work
 
 N = 100_000
 

@@ -21,10 +21,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import ArpackNoConvergence, aslinearoperator, splu
 
 import randgs
+from randgs.direct import superlu
+from randgs.direct.fill import estimate_fill
 from randgs.eigen import choose, driver
 from randgs.eigen.chebyshev import ChebyshevPolynomial
-from randgs.precondition.direct import superlu
-from randgs.precondition.direct.fill import estimate_fill
 
 CASES = int(os.environ.get("RANDGS_EIGEN_CASES", "0"))
 

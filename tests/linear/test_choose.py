@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from randgs.direct.fill import Fill
+from randgs.direct.superlu import SingularError
 from randgs.krylov.progress import Reason
 from randgs.linear import costs
 from randgs.linear.choose import choose
 from randgs.linear.plan import Attempt, Facts
-from randgs.precondition.direct.fill import Fill
-from randgs.precondition.direct.superlu import SingularError
 from randgs.precondition.structure import RowSums
 
 N = 250_000

@@ -11,7 +11,7 @@ from scipy.sparse import csc_array, csr_array, diags_array, eye_array, kron
 from unit_cases import grid_laplacian, on_edge
 
 import randgs
-from randgs.precondition.direct import symbolic
+from randgs.direct import symbolic
 
 pytestmark = pytest.mark.filterwarnings("error")
 WAYS = {"spsolve": randgs.spsolve, "factorized": lambda A, b: randgs.factorized(A)(b)}

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
 
 import randgs
-from randgs.precondition.direct import superlu, supernodal
+from randgs.direct import superlu, supernodal
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import aslinearoperator, eigsh, spsolve
 
 import randgs
-from randgs.precondition.direct import supernodal
+from randgs.direct import supernodal
 from randgs.precondition.multigrid.hierarchy import Multigrid
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("without_bands")]

@@ -13,8 +13,8 @@ from scipy.sparse.linalg import aslinearoperator
 from unit_cases import grid_laplacian
 
 import randgs
-from randgs.precondition.direct import superlu
-from randgs.precondition.matching import structural_defect
+from randgs.direct import superlu
+from randgs.graph.matching import structural_defect
 
 pytestmark = pytest.mark.filterwarnings("error")
 SPRINGS = np.array([[0.3, -0.3, 0], [-0.3, 1, -0.7], [0, -0.7, 0.7]])

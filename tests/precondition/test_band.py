@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import MatrixRankWarning
 
 import randgs
-from randgs.precondition.direct import band
-from randgs.precondition.direct.symbolic import Symbolic
+from randgs.direct import band
+from randgs.direct.symbolic import Symbolic
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -14,9 +14,9 @@ from scipy.sparse.linalg import aslinearoperator, bicg, cg
 from solver_cases import hubs
 
 import randgs
+from randgs.graph.ordering import block_size, nodes_of
 from randgs.kernels.blocks.matrix import BlockMatrix, indices_of
 from randgs.kernels.blocks.product import product
-from randgs.precondition.graph import block_size, nodes_of
 from randgs.precondition.multigrid.hierarchy import Multigrid
 from randgs.precondition.multigrid.padding import cycle_for
 from randgs.rows.space import Space

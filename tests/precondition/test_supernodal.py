@@ -12,8 +12,8 @@ from eigen_cases import grid
 from mesh_cases import waves
 from solver_cases import diagonal
 
-from randgs.precondition.direct.superlu import TooLargeError
-from randgs.precondition.direct.symbolic import Symbolic
+from randgs.direct.superlu import TooLargeError
+from randgs.direct.symbolic import Symbolic
 
 pytestmark = pytest.mark.usefixtures("without_bands")
 
@@ -73,7 +73,7 @@ if not child:
 assert is_right and os.wait()[1] == 0
 """
 INTERRUPT = """
-from randgs.precondition.direct import supernodal
+from randgs.direct import supernodal
 wait, errors = supernodal.interruptibly, []
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 
@@ -117,8 +117,8 @@ def in_a_process(program, **variables):
 def test_the_limit_counts_the_scratch_of_many_threads():
     program = """
 import pytest, rslab
-from randgs.precondition.direct.superlu import TooLargeError
-from randgs.precondition.direct.symbolic import Symbolic
+from randgs.direct.superlu import TooLargeError
+from randgs.direct.symbolic import Symbolic
 symbolic = Symbolic(A.tocsr(), True)
 rslab.set_threads(32)
 with pytest.raises(TooLargeError):
@@ -131,7 +131,7 @@ assert np.allclose(symbolic.factor(A.dtype, 220e6).solve(A @ x), x)
 
 LIMITED = """
 import psutil, pytest, resource
-from randgs.precondition.direct.symbolic import Symbolic
+from randgs.direct.symbolic import Symbolic
 expected = randgs.eigsh(line, 1, sigma=0)[0]
 limit = psutil.Process().memory_info().{used} + 700_000_000
 resource.setrlimit(resource.RLIMIT_{kind}, (limit, limit))

@@ -11,10 +11,10 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from randgs.cli.system import LoadedSystem, SolveOptions
-from randgs.krylov.symmetry import asymmetry
-from randgs.krylov.system import make_system
+from randgs.graph.matching import structural_defect
+from randgs.operators.symmetry import asymmetry
+from randgs.operators.system import make_system
 from randgs.orthogonalize.table import methods_that
-from randgs.precondition.matching import structural_defect
 
 ANY_PRECONDITIONER = 'M="auto"'
 _SCIPY_RESTART = 20

@@ -14,9 +14,9 @@ from randgs.cli.known import Known, relative_residual
 from randgs.cli.terminal import Report, format_seconds, working
 from randgs.cli.warm_up import warm_up_solves
 from randgs.io.problem import Matrix
-from randgs.krylov.system import make_system
 from randgs.linear.backward_error import WeightedTest
-from randgs.precondition.scaling.equilibration import Equilibration
+from randgs.operators.system import make_system
+from randgs.scaling.equilibration import Equilibration
 
 _SIDE = 120  # of a grid on which a solve takes a polynomial, and which is no narrow band
 _ROWS_FOR_A_POLYNOMIAL = 2000  # below this the wait for its kernels is mostly for nothing

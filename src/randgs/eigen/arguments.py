@@ -11,9 +11,10 @@ import numpy as np
 from randgs import validation
 from randgs.eigen.problem import Eigenproblem, inverse_type
 from randgs.eigen.ranking import Ranking
-from randgs.krylov.magnitudes import random_vector
-from randgs.krylov.operators import Operator, as_inverse, as_operator, check_shape, local_shape
-from randgs.krylov.system import checked_vector
+from randgs.operators.base import Operator
+from randgs.operators.conversion import as_inverse, as_operator, check_shape, local_shape
+from randgs.operators.magnitudes import random_vector
+from randgs.operators.system import checked_vector
 from randgs.orthogonalize.settings import Settings
 from randgs.rows.ranks import failing_together, require_same
 from randgs.rows.space import Space

@@ -15,10 +15,11 @@ from scipy.sparse.csgraph import connected_components, min_weight_full_bipartite
 from randgs.eigen.hermitian import is_hermitian
 from randgs.eigen.problem import Eigenproblem, typical_size
 from randgs.eigen.scaling import Scaling, is_even, symmetric_scales
-from randgs.krylov.operators import Operator, as_operator
-from randgs.krylov.scaled import scaled_entries
+from randgs.graph.matching import structural_defect
 from randgs.linear.solve import solve
-from randgs.precondition.matching import structural_defect
+from randgs.operators.base import Operator
+from randgs.operators.conversion import as_operator
+from randgs.operators.scaled import scaled_entries
 
 _LEAST_GAIN = 32.0  # a smaller one is not worth the eigenvectors' loss of accuracy
 _LEAST_WEIGHT = 1e-6  # of an entry in the least-squares fit

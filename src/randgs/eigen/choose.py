@@ -10,8 +10,8 @@ from randgs.eigen.missed_values import MISS_PROBABILITY
 from randgs.eigen.problem import ROUNDINGS
 from randgs.eigen.ranking import Ranking
 from randgs.krylov.lanczos import SpectralDensity
-from randgs.krylov.operators import Work
 from randgs.linear import costs
+from randgs.operators.base import Work
 
 _GROWTH = 3.5  # the filter rises to cosh of this at the best value. A steeper one wastes products
 _DEGREES = range(3, 150, 2)  # they are odd, so that the filter's sign tells the two ends apart

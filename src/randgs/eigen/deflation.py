@@ -11,7 +11,7 @@ from randgs.eigen.problem import ROUNDINGS, Eigenproblem
 from randgs.eigen.small_pairs import eigenpairs, separate_copies
 from randgs.eigen.transforms import SpectralTransform
 from randgs.kernels import tall
-from randgs.krylov.operators import by_parts
+from randgs.operators.base import by_parts
 from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.settings import Settings
 

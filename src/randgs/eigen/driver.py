@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from randgs import validation
+from randgs.direct.fill import estimate_fill
 from randgs.eigen.chebyshev import ChebyshevFilter
 from randgs.eigen.choose import Facts, Plan, choose, needs_finer_density
 from randgs.eigen.hermitian import make_orthonormal
@@ -16,7 +17,6 @@ from randgs.eigen.residuals import Cause, ResidualCheck
 from randgs.eigen.restarts import Budget
 from randgs.eigen.transforms import MassInverse, ShiftInvert, SpectralTransform
 from randgs.krylov.lanczos import STEPS, spectral_densities
-from randgs.precondition.direct.fill import estimate_fill
 from randgs.precondition.polynomial.sliced import can_slice
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from randgs.precondition.direct.accuracy import accurate_solve
-from randgs.precondition.direct.symbolic import SupernodalLU, Symbolic
+from randgs.direct.accuracy import accurate_solve
+from randgs.direct.symbolic import SupernodalLU, Symbolic
 from randgs.validation import UnsuitableError
 
 _ROUNDINGS = 2  # by which a factorization moves an eigenvalue, in units of Σ|aᵢⱼ| / Σmᵢᵢ

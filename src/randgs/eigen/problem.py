@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from randgs.eigen.ranking import Ranking
-from randgs.krylov.operators import Operator, by_parts
+from randgs.operators.base import Operator, by_parts
 from randgs.orthogonalize.settings import Settings
 from randgs.rows.space import Space
 

@@ -14,7 +14,7 @@ from randgs.eigen.krylov_schur import Iterated
 from randgs.eigen.problem import MOST_ERROR, ROUNDINGS, times
 from randgs.eigen.restarts import RitzPairs
 from randgs.eigen.transforms import ShiftInvert, SpectralTransform
-from randgs.krylov.operators import Operator, by_parts
+from randgs.operators.base import Operator, by_parts
 
 _BACKWARD_ERROR = 200  # roundoffs. More would hide the errors of small rows beside large ones
 

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse
 
 from randgs.eigen.problem import Eigenproblem, is_whole_matrix
-from randgs.krylov.magnitudes import term_sizes
-from randgs.krylov.operators import Operator
-from randgs.krylov.scaled import ScaledProducts, bound_like, scaled_entries
+from randgs.operators.base import Operator
+from randgs.operators.magnitudes import term_sizes
+from randgs.operators.scaled import ScaledProducts, bound_like, scaled_entries
 from randgs.rows.space import Space
 
 _MOST_SPREAD = 256.0  # of the rows' sizes, in a problem that needs no scaling

@@ -8,6 +8,9 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
+from randgs.direct.lu import LU, Hermitian, is_supernodal
+from randgs.direct.superlu import SingularError, TooLargeError
+from randgs.direct.symbolic import Symbolic
 from randgs.eigen.inertia import Inertia, Pencil
 from randgs.eigen.problem import (
     ROUNDINGS,
@@ -18,12 +21,10 @@ from randgs.eigen.problem import (
     typical_size,
 )
 from randgs.krylov.lanczos import STEPS, spectral_densities
-from randgs.krylov.operators import Operator, as_operator
-from randgs.krylov.scaled import bound_like
 from randgs.linear.solve import solve
-from randgs.precondition.direct.lu import LU, Hermitian, is_supernodal
-from randgs.precondition.direct.superlu import SingularError, TooLargeError
-from randgs.precondition.direct.symbolic import Symbolic
+from randgs.operators.base import Operator
+from randgs.operators.conversion import as_operator
+from randgs.operators.scaled import bound_like
 from randgs.precondition.structure import Structure
 
 _NUDGES = (0, 4, 1e3, 1e6)  # of a σ that is an eigenvalue, in roundoffs of a typical entry

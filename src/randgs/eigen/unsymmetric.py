@@ -14,7 +14,7 @@ from randgs.eigen.outcome import FAR_FROM_NORMAL, Eigenpairs
 from randgs.eigen.problem import MOST_ERROR, ROUNDINGS, Eigenproblem
 from randgs.eigen.residuals import Cause
 from randgs.eigen.scaling import Scaling, has_even_rows, similar, symmetric_scales
-from randgs.krylov.magnitudes import term_sizes
+from randgs.operators.magnitudes import term_sizes
 from randgs.rows.space import Space
 from randgs.validation import NonFiniteError
 

@@ -1,1 +1,1 @@
-"""Operators, the Arnoldi process and the iterations. Nothing here decides what to use."""
+"""The Arnoldi process and the iterations. Nothing here decides what to use."""

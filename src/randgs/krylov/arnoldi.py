@@ -16,8 +16,8 @@ from randgs.aliases import (
     Precision,
     SketchLike,
 )
-from randgs.krylov.operators import Apply
-from randgs.krylov.system import make_system
+from randgs.operators.base import Apply
+from randgs.operators.system import make_system
 from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.settings import Settings
 from randgs.orthogonalize.table import PROCESSES, Method

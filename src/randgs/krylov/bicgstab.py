@@ -3,8 +3,8 @@
 import numpy as np
 
 from randgs.kernels import recurrences
-from randgs.krylov.magnitudes import random_vector
 from randgs.krylov.recurrence import ShortRecurrence
+from randgs.operators.magnitudes import random_vector
 
 _LEAST_COSINE = 0.7  # a smaller ω costs ρ its digits (Sleijpen and van der Vorst, 1995)
 

@@ -7,7 +7,7 @@ from randgs.kernels.runtime.memory import enlarged
 from randgs.krylov.arnoldi import Arnoldi, basis_type
 from randgs.krylov.hessenberg import HessenbergLeastSquares
 from randgs.krylov.iteration import Options
-from randgs.krylov.system import System
+from randgs.operators.system import System
 
 _STEPS_WITHOUT_LAG = 3  # an extra pass over so few columns costs less than a wasted product
 _FEWEST_VECTORS = 8  # of the basis, even if the preconditioner has taken all the memory

@@ -6,9 +6,9 @@ import numpy as np
 
 from randgs.krylov.cycle import Cycle
 from randgs.krylov.iteration import Iteration, Options
-from randgs.krylov.magnitudes import is_null_vector, rounding_noise
-from randgs.krylov.operators import Operator
 from randgs.krylov.progress import AS_GOOD, Iterate, Progress, Reason
+from randgs.operators.base import Operator
+from randgs.operators.magnitudes import is_null_vector, rounding_noise
 
 # Where the residual is rounding noise it rises and falls, and a later cycle may well converge.
 _MOST_RISE = 1e12  # over the first residual; beyond it the iterates would go on to overflow

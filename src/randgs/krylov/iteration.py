@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from randgs.krylov.operators import Operator
 from randgs.krylov.progress import Progress, Reason
+from randgs.operators.base import Operator
 from randgs.orthogonalize.settings import Settings
 
 

@@ -14,7 +14,7 @@ import scipy.linalg
 
 from randgs.kernels import sweeps
 from randgs.kernels.runtime.tasks import MAX_PARTS
-from randgs.krylov.operators import Operator
+from randgs.operators.base import Operator
 
 STEPS = (20, 30, 45, 70, 100, 150, 225, 340)  # after which there is a new estimate
 _ROUNDINGS = 50  # a smaller β counts as zero

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from randgs.krylov.magnitudes import ROUNDINGS, rounding_noise, term_sizes
-from randgs.krylov.system import System
+from randgs.operators.magnitudes import ROUNDINGS, rounding_noise, term_sizes
+from randgs.operators.system import System
 from randgs.validation import NonFiniteError
 
 AS_GOOD = 1.05  # a residual within this factor is not worth a much larger x

@@ -8,9 +8,9 @@ import numpy as np
 
 from randgs.kernels import recurrences
 from randgs.krylov.iteration import Iteration, Options
-from randgs.krylov.magnitudes import rounding_noise
-from randgs.krylov.operators import Operator
 from randgs.krylov.progress import Progress, Reason
+from randgs.operators.base import Operator
+from randgs.operators.magnitudes import rounding_noise
 
 _MOST_RISE = 1e8  # of the residual. Its rounding errors would undo what has been gained
 _PATIENCE = 500  # steps without a new least residual, or as many as it took to get there

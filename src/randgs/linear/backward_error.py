@@ -17,8 +17,8 @@ import scipy.sparse
 
 from randgs.kernels import csr, magnitudes, vectors
 from randgs.kernels.residual import exact_residual
-from randgs.krylov.magnitudes import ROUNDINGS, absolute_product, lower_bounds
-from randgs.precondition.scaling.equilibration import Equilibration, looks_even
+from randgs.operators.magnitudes import ROUNDINGS, absolute_product, lower_bounds
+from randgs.scaling.equilibration import Equilibration, looks_even
 
 _SLACK = 10  # for the difference between two norms of one residual
 _PEAK = 100  # a well-scaled system keeps its speed where a few rows hold most of the residual

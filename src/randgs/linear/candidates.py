@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from randgs.krylov.operators import Work
+from randgs.direct.band import WIDEST
+from randgs.direct.symbolic import SMALL_ROWS
+from randgs.graph.ordering import CACHED_ROWS
 from randgs.linear import costs
 from randgs.linear.costs import COSTS
 from randgs.linear.forecast import product_cost
 from randgs.linear.plan import DIRECT, Attempt, Earlier, Facts
-from randgs.precondition.direct.band import WIDEST
-from randgs.precondition.direct.symbolic import SMALL_ROWS
-from randgs.precondition.graph import CACHED_ROWS
+from randgs.operators.base import Work
 
 _MOST_ASYMMETRY = 0.03  # beyond it, a flow dominates multigrid's coarse levels
 _FEWEST_STEPS = 20

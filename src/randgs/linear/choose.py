@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from randgs.krylov.operators import Work
+from randgs.direct.superlu import SingularError
 from randgs.krylov.progress import SOLVED, Reason
 from randgs.krylov.table import ITERATIONS
 from randgs.linear import costs
@@ -25,7 +25,7 @@ from randgs.linear.forecast import (
     steps_for,
 )
 from randgs.linear.plan import DIRECT, EXACT, Attempt, Facts, Plan
-from randgs.precondition.direct.superlu import SingularError
+from randgs.operators.base import Work
 
 History = Sequence[Attempt]
 Alternatives = Iterator[tuple[float, Plan]]  # each with its cost to the end of the solve

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
+from randgs.graph.matching import structural_defect
 from randgs.krylov.progress import SOLVED, Limits, Reason, tolerance_for
-from randgs.krylov.system import System
 from randgs.linear.block import BLOCK, has_blocks, iterate_together
 from randgs.linear.estimate import Correction
 from randgs.linear.factors import Factors
@@ -21,7 +21,7 @@ from randgs.linear.reuse.history import History
 from randgs.linear.setup import Setup
 from randgs.linear.solution import Solution, Stage, factored_stage, solution_of, zero_solution
 from randgs.linear.steps import Steps
-from randgs.precondition.matching import structural_defect
+from randgs.operators.system import System
 from randgs.rows.ranks import failing_together, require_same
 
 _PATIENCE, _LEAST_GAIN = 5, 1e-3  # so many cycles must together gain this share of the residual

@@ -6,8 +6,8 @@ makes the same choices everywhere. `benchmarks/unit_costs.py` measures the table
 
 from dataclasses import dataclass
 
-from randgs.krylov.operators import Work
-from randgs.precondition.direct.fill import Fill
+from randgs.direct.fill import Fill
+from randgs.operators.base import Work
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from randgs.direct.superlu import TooLargeError
+from randgs.direct.symbolic import has_many_rows
 from randgs.krylov.progress import SOLVED
 from randgs.linear.factors import Factors, judge_of, regular_factors
 from randgs.linear.refinement import Refinement, refine
-from randgs.precondition.direct.superlu import TooLargeError
-from randgs.precondition.direct.symbolic import has_many_rows
 
 _USELESS = 1e-2  # a relative residual
 

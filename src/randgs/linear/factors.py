@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from randgs import validation
-from randgs.krylov.magnitudes import random_vector, term_sizes
-from randgs.krylov.operators import by_parts
-from randgs.krylov.system import make_system
+from randgs.direct import superlu
+from randgs.direct.lu import LU
+from randgs.direct.symbolic import has_many_rows
 from randgs.linear.backward_error import WeightedTest
 from randgs.linear.estimate import Correction
 from randgs.linear.refinement import Refinement, refine
-from randgs.precondition.direct import superlu
-from randgs.precondition.direct.lu import LU
-from randgs.precondition.direct.symbolic import has_many_rows
-from randgs.precondition.scaling.equilibration import Equilibration, Scaling
+from randgs.operators.base import by_parts
+from randgs.operators.magnitudes import random_vector, term_sizes
+from randgs.operators.system import make_system
 from randgs.precondition.structure import Structure
+from randgs.scaling.equilibration import Equilibration, Scaling
 
 _TRIAL_RTOL = 1e-6
 

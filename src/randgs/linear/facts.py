@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from randgs import validation
+from randgs.direct import supernodal
+from randgs.direct.symbolic import SMALL_ROWS
+from randgs.graph.ordering import is_stencil
 from randgs.krylov.arnoldi import basis_type
 from randgs.krylov.iteration import Options
-from randgs.krylov.operators import Operator
-from randgs.krylov.symmetry import asymmetry
-from randgs.krylov.system import System
 from randgs.krylov.table import ITERATIONS
 from randgs.linear.plan import Facts
-from randgs.precondition.direct import supernodal
-from randgs.precondition.direct.symbolic import SMALL_ROWS
-from randgs.precondition.graph import is_stencil
+from randgs.operators.base import Operator
+from randgs.operators.symmetry import asymmetry
+from randgs.operators.system import System
 from randgs.precondition.multigrid import coarsening
 from randgs.precondition.structure import RowSums, Structure
 from randgs.precondition.table import PRECONDITIONERS

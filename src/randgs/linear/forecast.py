@@ -2,10 +2,10 @@
 
 import math
 
-from randgs.krylov.operators import Work
 from randgs.linear import costs
 from randgs.linear.costs import COSTS
 from randgs.linear.plan import Attempt, Facts
+from randgs.operators.base import Work
 
 _MOST_GROWTH = 200  # of the steps so far. A plateau says little about its own length.
 _UNKNOWN_STEP = 4  # products' worth of work, in a step with the caller's operators

@@ -14,15 +14,15 @@ from randgs.krylov.arnoldi import basis_type
 from randgs.krylov.gmres import GMRES
 from randgs.krylov.iteration import Options
 from randgs.krylov.progress import Limits, Progress, Reason, tolerance_for
-from randgs.krylov.system import make_system
 from randgs.linear.backward_error import WeightedTest
 from randgs.linear.estimate import Correction
 from randgs.linear.refinement import Refinement, Start, refine
 from randgs.linear.steps import Steps
+from randgs.operators.system import make_system
 from randgs.orthogonalize.settings import solver_settings
 from randgs.orthogonalize.table import Method
-from randgs.precondition.scaling.equilibration import Equilibration
 from randgs.rows.ranks import failing_together, require_same
+from randgs.scaling.equilibration import Equilibration
 
 _PATIENCE = 50  # cycles without any gain, where the caller has set no limit
 

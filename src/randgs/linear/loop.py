@@ -3,11 +3,11 @@
 from randgs import validation
 from randgs.krylov.iteration import Iteration
 from randgs.krylov.progress import Progress, Reason
-from randgs.krylov.system import System
 from randgs.linear.choose import choose
 from randgs.linear.plan import Attempt
 from randgs.linear.setup import Setup
 from randgs.linear.solution import Stage, stage_of
+from randgs.operators.system import System
 
 
 def prepare(setup: Setup, system: System) -> None:

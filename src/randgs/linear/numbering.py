@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from randgs.krylov.operators import Operator
-from randgs.krylov.system import System, checked_operators
+from randgs.graph.matching import structural_defect
+from randgs.graph.ordering import local_order, mean_distance, permuted, places_of
 from randgs.linear.solution import Solution
-from randgs.precondition.graph import local_order, mean_distance, permuted, places_of
-from randgs.precondition.matching import structural_defect
+from randgs.operators.base import Operator
+from randgs.operators.system import System, checked_operators
 
 
 class Numbering:

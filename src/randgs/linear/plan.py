@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from randgs.direct.fill import Fill
 from randgs.krylov.progress import SOLVED, Reason
 from randgs.krylov.table import ITERATIONS
-from randgs.precondition.direct.fill import Fill
 from randgs.precondition.structure import RowSums
 
 DIRECT = ("single lu", "lu", "shifted lu")  # in the order in which they give way

@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from randgs.krylov.magnitudes import random_vector, term_sizes
 from randgs.krylov.progress import Progress, Reason
 from randgs.linear.backward_error import WeightedTest
 from randgs.linear.loop import iterate
 from randgs.linear.setup import Response, Setup
 from randgs.linear.steps import Steps
+from randgs.operators.magnitudes import random_vector, term_sizes
 
 _GAIN = 0.03
 _MOST_LEFT = 0.5  # of the load of any one equation

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from randgs.krylov.magnitudes import term_sizes
+from randgs.graph.matching import driven_unknowns
 from randgs.krylov.progress import MOST_ROUNDING, SOLVED, Reason
 from randgs.linear.backward_error import Verdict, WeightedTest
 from randgs.linear.estimate import TELLING, Bound, Correction, Estimate
-from randgs.precondition.matching import driven_unknowns
+from randgs.operators.magnitudes import term_sizes
 
 _NULL_VECTOR = "it maps some vector to nothing but rounding errors"
 _ALLOWED_ERROR = 100  # times rtol

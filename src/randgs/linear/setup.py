@@ -10,9 +10,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from randgs.krylov.iteration import Iteration, Options
-from randgs.krylov.operators import Operator, Work
 from randgs.krylov.progress import SOLVED, Progress
-from randgs.krylov.system import System
 from randgs.krylov.table import ITERATIONS
 from randgs.linear.backward_error import WeightedTest
 from randgs.linear.candidates import as_earlier
@@ -24,14 +22,16 @@ from randgs.linear.facts import first_facts, with_symmetry
 from randgs.linear.forecast import cost_of, digits_between, effort, product_cost
 from randgs.linear.plan import EXACT, Attempt, Facts, Plan
 from randgs.linear.reuse.kept import Keeper
+from randgs.operators.base import Operator, Work
+from randgs.operators.system import System
 from randgs.precondition.base import Preconditioner
 from randgs.precondition.polynomial.passes import PlainPasses
 from randgs.precondition.polynomial.polynomial import Polynomial, gmres_polynomial
 from randgs.precondition.polynomial.roots import UnstableError
 from randgs.precondition.polynomial.sliced import can_slice, sliced
-from randgs.precondition.scaling.equilibration import Equilibration, Scaling
 from randgs.precondition.structure import Structure
 from randgs.precondition.table import PRECONDITIONERS, as_preconditioner
+from randgs.scaling.equilibration import Equilibration, Scaling
 from randgs.validation import NonFiniteError, UnsuitableError
 
 _QUICK_SUPERLU, _SUPERLU_FILL = 1e9, 4  # multiplications; its fill over that of other factors

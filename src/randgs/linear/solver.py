@@ -11,15 +11,16 @@ from numpy.typing import ArrayLike, DTypeLike
 from randgs import validation
 from randgs.aliases import Communicator, InverseLike, OperatorLike, SketchLike
 from randgs.krylov.iteration import Options
-from randgs.krylov.operators import Operator, check_shape
 from randgs.krylov.progress import tolerance_for
-from randgs.krylov.system import bound_system, checked_columns, checked_operators
 from randgs.linear.columns import Goal, solve_columns
 from randgs.linear.loop import prepare
 from randgs.linear.numbering import Numbering
 from randgs.linear.reuse.history import History
 from randgs.linear.setup import Setup
 from randgs.linear.solution import Solution, joined
+from randgs.operators.base import Operator
+from randgs.operators.conversion import check_shape
+from randgs.operators.system import bound_system, checked_columns, checked_operators
 from randgs.orthogonalize.settings import solver_settings
 from randgs.orthogonalize.table import Method
 from randgs.precondition.multigrid.operator import checked_near_null_space

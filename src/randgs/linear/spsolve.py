@@ -13,11 +13,11 @@ from scipy.sparse.linalg import MatrixRankWarning, splu
 
 from randgs import validation
 from randgs.aliases import Array, MatrixLike
+from randgs.direct.superlu import SingularError, require_full_pattern
+from randgs.direct.symbolic import SMALL_ROWS
 from randgs.linear.direct import Direct, rtol_for
 from randgs.linear.factors import judge_of
 from randgs.linear.solve import UsedOnce
-from randgs.precondition.direct.superlu import SingularError, require_full_pattern
-from randgs.precondition.direct.symbolic import SMALL_ROWS
 from randgs.sparse import checked_csr
 
 _ORDERINGS = ("NATURAL", "MMD_ATA", "MMD_AT_PLUS_A", "COLAMD")

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from randgs.krylov.progress import Limits, Progress, Reason
-from randgs.krylov.system import System
 from randgs.linear.estimate import Correction
 from randgs.linear.refinement import Refinement
-from randgs.precondition.scaling.equilibration import Equilibration
+from randgs.operators.system import System
+from randgs.scaling.equilibration import Equilibration
 
 _LOOK_BACK = 200  # times the goal. What x does from that residual on shows its error
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from randgs.krylov.magnitudes import random_vector
-from randgs.krylov.operators import Operator
+from randgs.operators.base import Operator
+from randgs.operators.magnitudes import random_vector
 
 _MOST_GROWTH = 1e3  # of a random vector under both A M and M A
 

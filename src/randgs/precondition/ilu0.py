@@ -14,7 +14,7 @@ from randgs.kernels import csr, ilu
 from randgs.kernels.runtime.simd import PACK_BYTES
 from randgs.kernels.runtime.team import map_in_threads
 from randgs.kernels.sliced import layout
-from randgs.krylov.operators import Work
+from randgs.operators.base import Work
 from randgs.precondition.base import Preconditioner
 from randgs.sparse import checked_csr
 from randgs.validation import UnsuitableError

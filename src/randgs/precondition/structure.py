@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from randgs.krylov.operators import Operator
-from randgs.krylov.symmetry import Asymmetry, asymmetry
-from randgs.precondition.direct.symbolic import Symbolic
-from randgs.precondition.graph import CACHED_ROWS, front_width
+from randgs.direct.symbolic import Symbolic
+from randgs.graph.ordering import CACHED_ROWS, front_width
+from randgs.operators.base import Operator
+from randgs.operators.symmetry import Asymmetry, asymmetry
 
 _SMALL, _NOISE = 1e-3, 1e-5  # a sum, as a mild nonlinearity leaves it; and as a text file does
 _MOST_NEGATIVE = 0.03, 0.15  # sums beside a boundary: shares of all rows, and of the small ones

@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 import scipy.sparse
 
-from randgs.krylov.operators import Operator
-from randgs.krylov.scaled import bound_like
+from randgs.direct.singular import Regularized, lu_preconditioner
+from randgs.operators.base import Operator
+from randgs.operators.scaled import bound_like
 from randgs.precondition.base import Preconditioner, Wrapped
-from randgs.precondition.direct.singular import Regularized, lu_preconditioner
 from randgs.precondition.ilu0 import ILU0, IncompleteLU, ilu0
+from randgs.precondition.jacobi import Diagonal, jacobi
 from randgs.precondition.multigrid.padding import cycle_for
-from randgs.precondition.scaling.jacobi import Diagonal, jacobi
 from randgs.precondition.structure import Structure
 
 # What a caller may name. The other rows of the table are variants, which only "auto" takes.

@@ -7,7 +7,7 @@ from library_cases import DTYPES, convection_diffusion, eps, gaussian
 from numpy.testing import assert_allclose, assert_array_equal
 
 import randgs
-from randgs.krylov.system import make_system
+from randgs.operators.system import make_system
 from randgs.precondition.ilu0 import ILU0
 from randgs.precondition.polynomial import sliced
 

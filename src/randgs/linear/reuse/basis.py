@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from randgs.kernels import sweeps, tall
-from randgs.krylov.operators import Operator
 from randgs.linear.reuse.images import Images
+from randgs.operators.base import Operator
 from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.settings import Settings
 from randgs.orthogonalize.sketched_basis import FEWEST_ROWS_PER_COLUMN

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from randgs.krylov.progress import SOLVED
-from randgs.krylov.system import System
 from randgs.linear.backward_error import WeightedTest
 from randgs.linear.refinement import Refinement, Start
 from randgs.linear.reuse.backoff import Backoff
 from randgs.linear.reuse.basis import MOST_VECTORS, Guess, ReducedBasis
+from randgs.operators.system import System
 from randgs.orthogonalize.settings import Settings
 
 _FEWEST_VECTORS = 4

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from randgs.kernels import tall
-from randgs.krylov.magnitudes import random_vector
-from randgs.krylov.operators import Operator
+from randgs.operators.base import Operator
+from randgs.operators.magnitudes import random_vector
 from randgs.sketches import Sketch
 
 _MOST_TERMS = 8

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from randgs.direct.symbolic import Symbolic
 from randgs.kernels.vectors import convert
 from randgs.linear.plan import Attempt, Earlier
 from randgs.linear.reuse.backoff import Backoff
 from randgs.precondition.base import Preconditioner
-from randgs.precondition.direct.symbolic import Symbolic
-from randgs.precondition.scaling.equilibration import Scaling
+from randgs.scaling.equilibration import Scaling
 
 _MOST_SPREAD = 30  # of the changes to the diagonal, which is about the condition that they cause
 

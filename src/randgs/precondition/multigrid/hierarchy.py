@@ -9,7 +9,7 @@ import numpy as np
 from randgs.kernels.blocks.matrix import BlockMatrix
 from randgs.kernels.blocks.product import product
 from randgs.kernels.vectors import convert
-from randgs.krylov.operators import Work, by_parts
+from randgs.operators.base import Work, by_parts
 from randgs.precondition.base import Preconditioner
 from randgs.precondition.multigrid.coarsening import Coarsening, coarsen, is_available
 from randgs.precondition.multigrid.levels import Coarsest, Level

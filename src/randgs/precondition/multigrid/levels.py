@@ -9,8 +9,8 @@ from randgs.kernels import tall
 from randgs.kernels.blocks.matrix import BlockMatrix
 from randgs.kernels.runtime.simd import PACK_BYTES
 from randgs.krylov.lanczos import spectral_densities
-from randgs.krylov.magnitudes import random_vector
-from randgs.krylov.operators import Operator
+from randgs.operators.base import Operator
+from randgs.operators.magnitudes import random_vector
 from randgs.rows.space import Space
 
 _LANCZOS_STEPS = 7

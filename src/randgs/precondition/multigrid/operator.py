@@ -11,9 +11,9 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from randgs import validation
 from randgs.aliases import MatrixLike
-from randgs.krylov.operators import as_operator, check_square
+from randgs.graph.ordering import local_order, permuted
+from randgs.operators.conversion import as_operator, check_square
 from randgs.precondition.base import Preconditioner
-from randgs.precondition.graph import local_order, permuted
 from randgs.precondition.multigrid.padding import cycle_for
 from randgs.rows.space import Space
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from randgs.graph.ordering import nodes_of
 from randgs.precondition.base import Preconditioner
-from randgs.precondition.graph import nodes_of
 from randgs.precondition.multigrid.hierarchy import Multigrid
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from randgs.kernels.runtime.team import board_for
 from randgs.kernels.sliced import passes
-from randgs.krylov.operators import Operator
+from randgs.operators.base import Operator
 from randgs.precondition.polynomial.sliced import SlicedPasses
 
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from randgs.krylov.magnitudes import random_vector
-from randgs.krylov.operators import Operator
+from randgs.operators.base import Operator
+from randgs.operators.magnitudes import random_vector
 from randgs.orthogonalize.settings import Settings
 from randgs.precondition.base import Preconditioner
 from randgs.precondition.polynomial.passes import Passes

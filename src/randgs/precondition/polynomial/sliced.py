@@ -8,9 +8,9 @@ from randgs.kernels.runtime.memory import aligned_empty
 from randgs.kernels.runtime.tasks import MAX_PARTS
 from randgs.kernels.runtime.team import board_for
 from randgs.kernels.sliced import layout, passes, vectors
-from randgs.krylov.operators import Operator
+from randgs.operators.base import Operator
 from randgs.precondition.ilu0 import ILU0
-from randgs.precondition.scaling.jacobi import Diagonal
+from randgs.precondition.jacobi import Diagonal
 from randgs.rows.space import Space
 
 _CACHED_BYTES = 8 << 20  # of the matrix and the vectors, in one block of rows

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
+from randgs.direct.fill import Fill
+from randgs.direct.superlu import SingularError, require_full_pattern
+from randgs.graph.ordering import places_of, reaches
 from randgs.kernels import tall
-from randgs.krylov.operators import Function
-from randgs.precondition.direct.fill import Fill
-from randgs.precondition.direct.superlu import SingularError, require_full_pattern
-from randgs.precondition.graph import places_of, reaches
+from randgs.operators.base import Function
 
 WIDEST = 110  # diagonals on one side. With more, a supernodal factorization is quicker
 _MOST_ENTRIES, _MOST_FILL = 2**23, 16  # a band of more entries must be within this factor of A's

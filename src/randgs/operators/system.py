@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse
 
 from randgs import validation
-from randgs.krylov import operators
-from randgs.krylov.operators import Operator
+from randgs.operators import conversion
+from randgs.operators.base import Operator
 from randgs.rows.ranks import failing_together, require_same
 from randgs.rows.space import Space
 from randgs.sparse import checked_csr
@@ -56,14 +56,14 @@ def checked_operators(A: Any, M: Any, comm: Any) -> tuple[Operator, Operator | N
     """Square, and with their shapes. As in SciPy, `A.psolve` stands in for a missing M."""
     M = getattr(A, "psolve", None) if M is None else M
     with failing_together(comm):
-        operators.check_square("A", A)
-        operators.check_square("M", M)
+        conversion.check_square("A", A)
+        conversion.check_square("M", M)
     with failing_together(comm):  # apart, since PETSc communicates here
-        operator = operators.as_operator("A", A)
-        inverse = None if M is None else operators.as_inverse("M", M)
-    operator.shape = operators.local_shape(A)
+        operator = conversion.as_operator("A", A)
+        inverse = None if M is None else conversion.as_inverse("M", M)
+    operator.shape = conversion.local_shape(A)
     if inverse:
-        inverse.shape = operators.local_shape(M)
+        inverse.shape = conversion.local_shape(M)
     return operator, inverse
 
 
@@ -71,8 +71,8 @@ def bound_system(A: Operator, M: Operator | None, b: Any, x0: Any, comm: Any) ->
     """Check the vectors, and bind A and M to their type. `x0="Mb"` starts from M b."""
     with failing_together(comm):
         b = checked_vector("b", b)
-        operators.check_shape("A", A, len(b))
-        operators.check_shape("M", M, len(b))
+        conversion.check_shape("A", A, len(b))
+        conversion.check_shape("M", M, len(b))
         if isinstance(x0, str) and x0 != "Mb":
             raise ValueError(f"x0 must be a vector or 'Mb', not {x0!r}")
         start = None if x0 is None or isinstance(x0, str) else checked_vector("x0", x0, len(b))

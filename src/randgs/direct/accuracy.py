@@ -8,7 +8,7 @@ import scipy.linalg
 
 from randgs.kernels import csr, magnitudes
 from randgs.kernels.hashing import fill_uniform
-from randgs.krylov.operators import Function
+from randgs.operators.base import Function
 
 _ROUNDINGS = 20  # allowed in the backward error of a solve
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import spilu, splu
 
-from randgs.precondition.matching import structural_defect
+from randgs.graph.matching import structural_defect
 from randgs.validation import UnsuitableError
 
 _LARGEST_INDEX = np.iinfo(np.intc).max

@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse
 
 from randgs.kernels import csr
-from randgs.krylov.operators import Operator, as_operator
+from randgs.operators.base import Operator
+from randgs.operators.conversion import as_operator
 
 
 class ScaledProducts(Operator):

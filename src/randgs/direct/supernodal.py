@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from randgs.direct.superlu import TooLargeError
 from randgs.kernels.runtime.limits import address_room, room_for
 from randgs.kernels.runtime.team import interruptibly, thread_count
-from randgs.precondition.direct.superlu import TooLargeError
 from randgs.validation import UnsuitableError
 
 _LEAST_PIVOT = 8  # roundoffs, of the equilibrated matrix. A smaller pivot is raised to it

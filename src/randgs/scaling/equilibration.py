@@ -9,13 +9,13 @@ import numpy as np
 import scipy.sparse
 
 from randgs.kernels import csr, magnitudes
-from randgs.krylov.magnitudes import absolute_product, has_entries, is_null_vector, term_sizes
-from randgs.krylov.operators import Operator
-from randgs.krylov.scaled import ScaledProducts, bound_like, scaled_entries
-from randgs.krylov.system import System
+from randgs.operators.base import Operator
+from randgs.operators.magnitudes import absolute_product, has_entries, is_null_vector, term_sizes
+from randgs.operators.scaled import ScaledProducts, bound_like, scaled_entries
+from randgs.operators.system import System
 from randgs.precondition.ilu0 import IncompleteLU, rescaled
-from randgs.precondition.scaling.balancing import MOST_ROW_SUM, balanced, reciprocal, spread
 from randgs.rows.space import Space
+from randgs.scaling.balancing import MOST_ROW_SUM, balanced, reciprocal, spread
 
 _WELL_SCALED = 100.0  # the spread of sizes that is left alone
 _MOST_FAINT_PIVOTS = 0.05  # the share of rows in which chance explains them

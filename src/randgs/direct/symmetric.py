@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from randgs.direct import superlu
+from randgs.direct.accuracy import accurate_solve, may_refine
 from randgs.kernels.hashing import fill_uniform
-from randgs.krylov.operators import Function
-from randgs.precondition.direct import superlu
-from randgs.precondition.direct.accuracy import accurate_solve, may_refine
+from randgs.operators.base import Function
 
 _JITTER = 1000  # roundoffs, on the diagonal of an indefinite matrix
 _PANEL = 4  # columns at a time. SuperLU's own choice is up to a third slower

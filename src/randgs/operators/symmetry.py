@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from randgs.krylov.magnitudes import random_vector
-from randgs.krylov.operators import Operator
+from randgs.operators.base import Operator
+from randgs.operators.magnitudes import random_vector
 
 
 class Asymmetry(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from randgs.krylov.operators import Work
+from randgs.operators.base import Work
 from randgs.precondition.base import Preconditioner
 
 _SMALL_DIAGONAL = 1e-3  # of the column's largest entry

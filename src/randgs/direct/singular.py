@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from randgs.krylov.magnitudes import is_null_vector, random_vector, rounding_noise, term_sizes
-from randgs.krylov.operators import Operator, as_operator
+from randgs.direct.lu import LU
+from randgs.direct.symbolic import Symbolic
+from randgs.operators.base import Operator
+from randgs.operators.conversion import as_operator
+from randgs.operators.magnitudes import is_null_vector, random_vector, rounding_noise, term_sizes
 from randgs.precondition.base import Preconditioner
-from randgs.precondition.direct.lu import LU
-from randgs.precondition.direct.symbolic import Symbolic
 
 _HARMLESS_NOISE = 1e-4
 

@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from randgs.precondition.direct import supernodal
-from randgs.precondition.graph import breadth_first, front_width, places_of
+from randgs.direct import supernodal
+from randgs.graph.ordering import breadth_first, front_width, places_of
 
 
 @dataclass(frozen=True)

@@ -1,60 +1,15 @@
-"""Matrices and operators of every kind, behind one call: out = factor · A x."""
+"""From the matrices, operators and functions of users to an `Operator`."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from randgs import validation
 from randgs.kernels import csr, vectors
-from randgs.rows.space import Space
+from randgs.operators.base import Function, Operator, Work, by_parts
 from randgs.sparse import checked_csr
-
-Apply = Callable[[np.ndarray, np.ndarray, float], None]
-Function = Callable[[np.ndarray], Any]
-
-
-class Work(NamedTuple):
-    """What one product does: it multiplies `entries`, and has `solved_entries` in triangles."""
-
-    entries: float = 0.0
-    solved_entries: float = 0.0
-
-
-class Operator(ABC):
-    """A square operator on this rank's rows.
-
-    Its `dtype`, `shape`, `matrix` of entries and `work` for one product are None where unknown.
-    """
-
-    dtype: np.dtype | None
-    shape: tuple[int, ...] | None = None
-    matrix: Any = None
-    work: Work | None = None
-    is_sparse = False
-    source: Any = None  # the caller's object, if that is called
-    products = 0  # so far
-    parts: tuple["Operator", ...] = ()  # which it calls
-    degree = 0  # of a polynomial in A: the products with A that it takes
-
-    def bind(self, space: Space, dtype: np.dtype) -> Self:
-        """Fix the space and the type that products are computed in."""
-        self.space, self.working = space, dtype
-        for part in self.parts:
-            part.bind(space, dtype)
-        return self
-
-    @abstractmethod
-    def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
-        """out = factor · A x. Either array may have a lower precision than the product."""
-
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        out = np.empty(len(x), self.working)
-        self.apply(x, out)
-        return out
 
 
 class _Sparse(Operator):
@@ -111,12 +66,6 @@ class _Function(Operator):
         if product.dtype.kind == "c" and out.dtype.kind != "c":
             raise TypeError(f"{self._name} returned complex values, but its dtype is not complex")
         return product.reshape(-1)
-
-
-def by_parts(function: Function, x: np.ndarray) -> np.ndarray:
-    """A real linear function of a complex vector."""
-    real = np.array(function(x.real.copy()))
-    return real + 1j * np.asarray(function(x.imag.copy()))
 
 
 def _require_finite(name: str, values: np.ndarray) -> None:

@@ -8,12 +8,13 @@ from typing import Any, Literal
 import numpy as np
 import scipy.linalg
 
-from randgs.krylov.operators import Function, Work, as_solve
+from randgs.direct import band, superlu, supernodal
+from randgs.direct.accuracy import accurate_solve
+from randgs.direct.symbolic import SupernodalLU, Symbolic, has_many_rows
+from randgs.direct.symmetric import factor_without_pivoting
+from randgs.operators.base import Function, Work
+from randgs.operators.conversion import as_solve
 from randgs.precondition.base import Wrapped
-from randgs.precondition.direct import band, superlu, supernodal
-from randgs.precondition.direct.accuracy import accurate_solve
-from randgs.precondition.direct.symbolic import SupernodalLU, Symbolic, has_many_rows
-from randgs.precondition.direct.symmetric import factor_without_pivoting
 from randgs.validation import UnsuitableError
 
 Hermitian = Literal["definite", "indefinite"]

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import cg
 
-from randgs.precondition.matching import structural_defect
+from randgs.graph.matching import structural_defect
 
 MOST_ROW_SUM = 16.0  # of a scaled row, whose pivot is about 1
 _MOST_SURPLUS, _AIMED_SURPLUS = 50.0, 4.0  # a mild similarity is not worth removing

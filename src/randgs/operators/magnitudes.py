@@ -6,7 +6,7 @@ import numpy as np
 
 from randgs.kernels import csr, magnitudes
 from randgs.kernels.hashing import fill_uniform
-from randgs.krylov.operators import Operator
+from randgs.operators.base import Operator
 
 ROUNDINGS = 8  # times eps: the backward error that computing a residual can cause
 PROBES = 8  # of an operator. All are a tenth of a row's size with a probability of 1e-9.

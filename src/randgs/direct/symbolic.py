@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from randgs.direct import supernodal
+from randgs.direct.band import Band, narrow_band
+from randgs.direct.fill import Fill, estimate_fill
+from randgs.graph.ordering import block_size, breadth_first, front_width, places_of
 from randgs.kernels import csr
 from randgs.kernels.runtime.limits import room_for
 from randgs.kernels.vectors import convert
-from randgs.krylov.operators import Work, by_parts
+from randgs.operators.base import Work, by_parts
 from randgs.precondition.base import Preconditioner
-from randgs.precondition.direct import supernodal
-from randgs.precondition.direct.band import Band, narrow_band
-from randgs.precondition.direct.fill import Fill, estimate_fill
-from randgs.precondition.graph import block_size, breadth_first, front_width, places_of
 from randgs.validation import UnsuitableError
 
 SMALL_ROWS = 2000  # any LU of these is quick, and SuperLU's is the surest

@@ -1,1 +1,0 @@
-"""Diagonal scalings: the equilibration of a system, and the Jacobi preconditioner."""
