@@ -44,7 +44,7 @@ def assert_solves(s, matrix, b, rtol=1e-8):
 
 
 def diagonal(values):
-    return scipy.sparse.diags_array(values, format="csr")
+    return scipy.sparse.diags_array(values, format="csr", dtype=None)
 
 
 def hubs():

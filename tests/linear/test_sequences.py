@@ -167,7 +167,8 @@ def test_a_singular_matrix_in_between_is_named_and_forgotten():
 
 def test_a_sketch_that_has_grown_too_small_is_replaced():
     solutions = run(study(30), sketch_size=4)
-    assert solutions[-1].reused_vectors > 8 and steps(solutions[-10:]) < 10
+    assert solutions[-1].reused_vectors > 8
+    assert steps(solutions[-10:]) <= steps(run(study(30))[-10:]) + 3  # as with a large sketch
 
 
 def test_the_callers_start_is_improved_and_x_may_be_changed():
