@@ -15,7 +15,7 @@ test: $(FOR_TESTS)
 # The library alone, without its longer tables.
 test-quick: .venv/dev.installed
 	$(PYTEST) --dist loadfile -m "not slow and not thorough" --ignore tests/kernels/runtime \
-		$(addprefix tests/,kernels sketches orthogonalize factorize krylov precondition linear eigen io)
+		$(addprefix tests/,kernels sketches orthogonalize factorize operators krylov direct precondition linear eigen io)
 
 test-slow: $(FOR_TESTS)
 	$(PYTEST) --dist loadfile -m slow --ignore tests/clients

@@ -1,7 +1,5 @@
-"""Solving by a fixed plan, so that a test of a method does not depend on the policy."""
+"""Solving by a fixed rung, so that a test of a method does not depend on the policy."""
 
-import math
-from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -11,26 +9,44 @@ from eigen_cases import grid, laplacian
 from library_cases import convection_diffusion, gaussian, relative_residual
 
 import randgs
-from randgs.linear import loop
-from randgs.linear.plan import Plan
+from randgs.krylov.bicgstab import BiCGStab
+from randgs.krylov.cg import ConjugateGradients
+from randgs.krylov.gmres import GMRES
+from randgs.krylov.gmres_dr import DeflatedGMRES
+from randgs.linear import setup
+from randgs.linear.climb import Climb
+from randgs.linear.rung import Rung
+from randgs.precondition import table
 
 SIDE = 110
 N = SIDE**2
 A, B = convection_diffusion(SIDE), gaussian(N)
 
 
+ITERATIONS = {each.name: each for each in (ConjugateGradients, BiCGStab, DeflatedGMRES, GMRES)}
+
+
 def solve_by(matrix, b, rtol=1e-8, M=None, *, plan, **options):
-    """`plan` has the fields of a `Plan`. Nothing else is tried, even if it fails."""
-    name = "none" if M is None else "given"
-    fixed = Plan(**{"iteration": "GMRES-DR", "restart": 100, "preconditioner": name} | plan)
+    """`plan` has the fields of a `Rung`. Nothing else is tried, even if it fails."""
+    recipe = table.NONE if M is None else table.GIVEN
+    fields = {"recipe": recipe, "iteration": "GMRES-DR", "restart": 100} | plan
+    fields["iteration"] = ITERATIONS.get(fields["iteration"], fields["iteration"])
 
-    def choose(facts, history):
-        if not history:
-            return fixed
-        assert not history[-1].error
-        return None if history[-1].outcome else replace(fixed, budget=math.inf)
+    class Fixed(Climb):
+        def __init__(self, facts):
+            super().__init__(facts)
+            self.rung = Rung(**fields)
 
-    with mock.patch.object(loop, "choose", choose):
+        def fail(self, why, is_built, substitute=None):
+            assert isinstance(why, randgs.Reason), why
+            self.rung = None
+
+        def cheaper(self, *_):
+            return None
+
+        thrifty = cheaper
+
+    with mock.patch.object(setup, "Climb", Fixed):
         return randgs.solve(matrix, b, rtol, M, **options)
 
 

@@ -58,6 +58,11 @@ def floating_type(name: str, dtype: Any) -> np.dtype:
     return np.dtype(complex if dtype.kind == "c" else np.float32 if dtype.char == "e" else float)
 
 
+def single_type(dtype: np.dtype) -> np.dtype:
+    """The type of this kind in single precision."""
+    return np.dtype("F" if dtype.kind == "c" else "f")
+
+
 def double_type(dtype: Any) -> np.dtype:
     """float64 or complex128."""
     return np.result_type(dtype, np.float64)

@@ -8,7 +8,6 @@ import pytest
 from randgs.eigen.choose import Facts, choose
 from randgs.eigen.ranking import Ranking
 from randgs.krylov.lanczos import SpectralDensity
-from randgs.operators.base import Work
 
 N = 100_000
 
@@ -20,7 +19,7 @@ def density(low, high, nodes=60):
 
 
 def plans(which="SR", **known):
-    facts = {"dimension": N, "dtype": np.dtype(float), "count": 6, "work": Work(entries=7 * N)}
+    facts = {"dimension": N, "dtype": np.dtype(float), "count": 6, "cost": 7 * N}
     return choose(Facts(ranking=Ranking(which, True), **facts | known))
 
 
@@ -57,5 +56,5 @@ def test_the_length_of_a_cycle(known, length):
 
 
 def test_dear_products_are_tested_for_convergence_more_often():
-    cheap, dear = (plans(work=Work(entries=row * N))[-1] for row in (3, 3000))
+    cheap, dear = (plans(cost=row * N)[-1] for row in (3, 3000))
     assert 1 <= dear.steps_to_next_test(100) < cheap.steps_to_next_test(100) < math.inf

@@ -17,7 +17,7 @@ from unit_cases import grid_laplacian, links, on_edge
 
 import randgs
 from randgs.kernels.residual import exact_residual
-from randgs.precondition.table import PRECONDITIONERS
+from randgs.precondition.table import MULTIGRID
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("without_bands")]
 
@@ -170,7 +170,7 @@ def test_x_has_the_shape_of_b(shape, M):
 
 
 def test_a_bug_in_a_preconditioner_is_not_taken_for_an_unsuitable_one(monkeypatch):
-    monkeypatch.setitem(PRECONDITIONERS, "multigrid", lambda *_: np.ones(2) + np.ones(3))
+    monkeypatch.setattr(MULTIGRID, "build", lambda *_: np.ones(2) + np.ones(3))
     with pytest.raises(ValueError, match="broadcast"):
         randgs.Solver(held(120))
 

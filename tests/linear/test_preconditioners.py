@@ -6,7 +6,7 @@ import scipy.sparse
 from eigen_cases import grid, laplacian
 from library_cases import DTYPES, MATRICES, convection_diffusion, eps, gaussian, relative_residual
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import aslinearoperator, spilu
 
 import randgs
 from randgs.direct import superlu, supernodal
@@ -64,14 +64,19 @@ def shuffled(A):
     return scipy.sparse.csr_array(A)[np.roll(np.arange(A.shape[0]), 7)]
 
 
-def test_a_useless_one_gives_way_to_lu():
-    s = solved(shuffled(convection_diffusion(60)))
-    assert s.iterations < 3 * 3600  # far from the limit of a solve
+def test_a_useless_one_gives_way_to_lu(without_bands):
+    A = grid(22, 3) - 3.1 * scipy.sparse.eye_array(22**3)  # far from definite
+    stages = solved(A).stages
+    assert (stages[0].preconditioner, stages[-1].preconditioner) == ("scaling", "lu")
+    assert stages[0].residual > 1e-3 and sum(each.iterations for each in stages) < 1000
 
 
-def test_without_memory_for_lu_an_incomplete_one_serves(monkeypatch):
+def test_without_memory_for_lu_an_incomplete_one_serves(monkeypatch, without_bands):
+    calls = []
     monkeypatch.setattr(superlu, "splu", None)
-    solved(shuffled(convection_diffusion(60)), memory=2.2e6)
+    monkeypatch.setattr(superlu, "spilu", lambda *a, **k: calls.append(k) or spilu(*a, **k))
+    s = solved(shuffled(convection_diffusion(60)), memory=6e5)
+    assert calls and s.preconditioner == "spilu"
 
 
 def test_columns_share_the_factors(monkeypatch):

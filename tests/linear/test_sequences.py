@@ -212,8 +212,7 @@ def test_a_block_shares_the_passes_of_its_preconditioner(name, M, monkeypatch):
     solver = randgs.Solver(A, M, rtol=1e-10)
     solver.solve(A @ x[:, 0])
     passes = [
-        counted(monkeypatch, *each)
-        for each in ((supernodal.Factors, "solve"), (Multigrid, "apply"))
+        counted(monkeypatch, *each) for each in ((supernodal, "_solve"), (Multigrid, "apply"))
     ]
     s = solver.solve(A @ x)
     assert s.converged and sum(map(len, passes)) < 0.6 * s.iterations

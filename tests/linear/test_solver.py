@@ -15,7 +15,7 @@ from scipy.sparse.linalg import aslinearoperator
 from solver_cases import A, B, N, diagonal
 
 import randgs
-from randgs.precondition.table import PRECONDITIONERS
+from randgs.precondition import table
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("without_bands")]
 X = gaussian((3, N), seed=1)
@@ -25,13 +25,15 @@ X = gaussian((3, N), seed=1)
 def builds(monkeypatch):
     """The names of the preconditioners that have been built."""
     names = []
-    for name, build in PRECONDITIONERS.items():
+    for recipe in vars(table).values():
+        if not (isinstance(recipe, table.Recipe) and recipe.build):
+            continue
 
-        def counted(*arguments, name=name, build=build):
+        def counted(*arguments, name=recipe.name, build=recipe.build):
             names.append(name)
             return build(*arguments)
 
-        monkeypatch.setitem(PRECONDITIONERS, name, counted)
+        monkeypatch.setattr(recipe, "build", counted)
     return names
 
 

@@ -131,8 +131,8 @@ def test_bicg_gets_the_true_adjoint(kind):
 def test_a_padded_cycle_takes_blocks():
     A = on_rollers(20)[0]
     cycle = cycle_for(A).bind(Space(A.shape[0]), A.dtype)
-    vectors, outs = gaussian((2, 11, A.shape[0]))
-    cycle.apply_block(list(vectors), list(outs))
+    vectors = gaussian((11, A.shape[0]))
+    outs = np.array(cycle.apply_block(vectors))
     assert cycle.has_blocks and nodes_of(A)[1] is not None
     assert_allclose(outs, list(map(cycle, vectors)), atol=1e-5 * abs(outs).max())
 

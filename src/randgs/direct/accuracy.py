@@ -6,38 +6,53 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from randgs.kernels import csr, magnitudes
-from randgs.kernels.hashing import fill_uniform
-from randgs.operators.base import Function
+from randgs.direct.factors import Factors
+from randgs.operators.base import Operator
+from randgs.operators.composed import Derived
+from randgs.operators.conversion import bound_like
+from randgs.operators.magnitudes import random_vector, term_sizes
 
-_ROUNDINGS = 20  # allowed in the backward error of a solve
+_MOST_ERROR = 20  # roundoffs, in the backward error of a solve
 
 
-def may_refine(dtype: np.dtype) -> bool:
-    """In single precision, refinement could lose an eigenvalue as small as the factors' error."""
+class _Corrected(Derived):
+    """x = M b, and then x += M (b - A x). An eigensolver needs a fixed, linear operator."""
+
+    def __init__(self, M: Operator, A: Operator) -> None:
+        super().__init__(M)
+        self.parts, self.has_blocks = (M, A), False
+
+    def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
+        M, A = self.parts
+        first = M(x)
+        np.multiply(first + M(x - A(first)), factor, out=out, casting="unsafe")
+
+    def adjoint(self) -> Operator:
+        return _Corrected(*(each.adjoint() for each in self.parts))
+
+
+def may_correct(dtype: np.dtype) -> bool:
+    """In single precision, that could lose an eigenvalue as small as the factors' error."""
     return np.finfo(dtype).bits == 64
 
 
-def accurate_solve(A: Any, plain: Function, dtype: np.dtype) -> Function | None:
-    """`plain`, if it solves with the CSR matrix A as stably as factors of this type can.
+def proved(matrix: Any, factors: Factors, dtype: np.dtype) -> Factors | None:
+    """These, if they solve with the matrix as stably as factors of this type can.
 
-    Otherwise the same with one step of refinement, or None if even that does not.
+    Otherwise the same with one correction, or None if even that does not.
     """
-    fill_uniform(probe := np.empty(A.shape[0], A.dtype), 0, 0)
+    A = bound_like("A", matrix, factors)
+    probe = random_vector(A)
     norm = functools.partial(scipy.linalg.norm, check_finite=False)
-    allowed = _ROUNDINGS * float(np.finfo(dtype).eps)
-
-    def refined(b: np.ndarray) -> np.ndarray:
-        x = plain(b)
-        return x + plain(b - A @ x)
+    allowed = _MOST_ERROR * float(np.finfo(dtype).eps)
 
     def is_accurate(b: np.ndarray, x: np.ndarray) -> bool:
-        terms = magnitudes.multiply(csr.arrays(A), abs(x).astype(float))
-        return norm(A @ x - b) <= allowed * norm(terms) < np.inf
+        return norm(A(x) - b) <= allowed * norm(term_sizes(A, x)) < np.inf
 
-    for solve in (plain, refined) if may_refine(dtype) else (plain,):
+    corrected = [factors.through(_Corrected(factors, A))] if may_correct(dtype) else []
+    for M in (factors, *corrected):
         # A huge x can hide the errors of the first trial, and huge entries those of the second.
         with np.errstate(all="ignore"):
-            if all(is_accurate(b, solve(b)) for b in (probe, A @ probe)):
-                return solve
+            if all(is_accurate(b, M(b)) for b in (probe, A(probe))):
+                return M
     return None

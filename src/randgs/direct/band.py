@@ -1,15 +1,16 @@
 """LAPACK's LU of a band matrix, which beats any sparse factorization on lines, beams and strips."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
+from randgs.direct.factors import Factors
 from randgs.direct.fill import Fill
 from randgs.direct.superlu import SingularError, require_full_pattern
 from randgs.graph.ordering import places_of, reaches
 from randgs.kernels import tall
-from randgs.operators.base import Function
 
 WIDEST = 110  # diagonals on one side. With more, a supernodal factorization is quicker
 _MOST_ENTRIES, _MOST_FILL = 2**23, 16  # a band of more entries must be within this factor of A's
@@ -48,8 +49,8 @@ def narrow_band(A: Any, order: np.ndarray) -> Band | None:
     return band if is_compact and max(band.below, band.above) <= WIDEST else None
 
 
-def factor(A: Any, band: Band) -> Function:
-    """The solve, for one vector or several. It pivots by rows."""
+def factor(A: Any, band: Band) -> Factors:
+    """It pivots by rows."""
     places, below, above = band
     columns, offsets = _positions(A, places)
     stored = np.zeros(len(places) * band.height, A.dtype)
@@ -62,9 +63,10 @@ def factor(A: Any, band: Band) -> Function:
         require_full_pattern(A)
         raise SingularError("the matrix is singular: LAPACK met a zero pivot")
 
-    def solve(b: np.ndarray) -> np.ndarray:
-        (ordered := np.empty(b.shape, factors.dtype, "F"))[places] = b
+    def solve(b: np.ndarray, trans: int = 0) -> np.ndarray:
+        ordered = np.empty(b.shape, factors.dtype, "F")
+        ordered[places] = b
         with tall.single_threaded_blas():
-            return gbtrs(factors, below, above, ordered, pivots, overwrite_b=True)[0][places]
+            return gbtrs(factors, below, above, ordered, pivots, trans, overwrite_b=True)[0][places]
 
-    return solve
+    return Factors.of_solves(solve, partial(solve, trans=2), len(places), A.dtype, stored.nbytes)

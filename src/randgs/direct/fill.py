@@ -9,6 +9,9 @@ import numpy as np
 from randgs.direct import supernodal
 from randgs.graph.ordering import breadth_first, front_width, places_of
 
+_COSTS = {"band": (35, 0), "plain": (65, 1.25), "supernodal": (40, 0.025)}  # entry, multiplication
+_START_COST, _ANALYSIS_COST = 4e7, 750  # of supernodal factors: in all, and for each entry of A
+
 
 @dataclass(frozen=True)
 class Fill:
@@ -22,6 +25,16 @@ class Fill:
     multiplications: float
     kind: Literal["plain", "supernodal", "band"] = "plain"
     entries_to_analyse: float = 0
+
+    def cost(self, is_complex: bool) -> float:
+        """Of factoring, as an `Operator` counts. Supernodal factors are in single precision."""
+        per_entry, per_multiplication = _COSTS[self.kind]
+        real = per_entry * self.entries + per_multiplication * self.multiplications
+        if self.kind != "supernodal":
+            return 2 * real if is_complex else real
+        if is_complex:
+            real = 2 * (real + per_multiplication * self.multiplications)
+        return _START_COST + _ANALYSIS_COST * self.entries_to_analyse + real
 
 
 def estimate_fill(A: Any, is_symmetric: bool = False, front: float | None = None) -> Fill:

@@ -1,20 +1,18 @@
 """The one interface to accurate factorizations: by rslab, SuperLU or LAPACK."""
 
-import functools
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import scipy.linalg
 
 from randgs.direct import band, superlu, supernodal
-from randgs.direct.accuracy import accurate_solve
-from randgs.direct.symbolic import SupernodalLU, Symbolic, has_many_rows
+from randgs.direct.accuracy import proved
+from randgs.direct.factors import Factors
+from randgs.direct.symbolic import Symbolic, has_many_rows
 from randgs.direct.symmetric import factor_without_pivoting
-from randgs.operators.base import Function, Work
-from randgs.operators.conversion import as_solve
-from randgs.precondition.base import Wrapped
 from randgs.validation import UnsuitableError
 
 Hermitian = Literal["definite", "indefinite"]
@@ -25,69 +23,46 @@ def is_supernodal(matrix: Any) -> bool:
     return has_many_rows(matrix) and supernodal.is_available()
 
 
-class LU(Wrapped):
-    """A⁻¹. `options` are those of `superlu.factor`. A zero pivot raises `SingularError`.
+def factor(
+    matrix: Any,
+    hermitian: Hermitian | None = None,
+    symbolic: Symbolic | None = None,
+    memory: float = math.inf,
+    is_refined: bool = True,
+    **options: Any,
+) -> Factors:
+    """`options` are those of `superlu.factor`. A zero pivot raises `SingularError`.
 
     With the `symbolic` work on A, it factors a narrow band as such, or else tries supernodal
     factors within `memory`. Otherwise SuperLU factors a matrix that the caller declares `hermitian`
-    without pivoting. Those two are kept only if they prove accurate, perhaps after one step of
-    refinement. `solve` takes one vector or several, and leaves that step to a caller who `refines`.
+    without pivoting. Those two are kept only if they prove accurate, perhaps after one correction.
+    Supernodal ones leave that correction to the caller if the answer `is_refined`.
     """
-
-    supernodal: SupernodalLU | None = None
-
-    def __init__(
-        self,
-        matrix: Any,
-        hermitian: Hermitian | None = None,
-        symbolic: Symbolic | None = None,
-        memory: float = math.inf,
-        refines: bool = True,
-        **options: Any,
-    ) -> None:
-        self.solve: Function
-        self.is_incomplete_lu = options.get("incomplete", False)
-        narrow, is_dense = symbolic and symbolic.band, isinstance(matrix, np.ndarray)
-        may_try = not narrow and is_supernodal(matrix)
-        if symbolic and may_try and self._try_supernodal(symbolic, memory, refines):
-            return
-        if symbolic and narrow:
-            self.solve = band.factor(symbolic.matrix, narrow)
-            entries = matrix.shape[0] * narrow.height
-        elif is_dense:
-            factors, pivots, failed = scipy.linalg.get_lapack_funcs("getrf", (matrix,))(matrix)
-            if failed:
-                raise superlu.SingularError("A has no LU factorization: it is singular")
-            lapack = functools.partial(scipy.linalg.lu_solve, (factors, pivots), check_finite=False)
-            self.solve, entries = lapack, matrix.size
-        elif hermitian and (made := factor_without_pivoting(matrix, hermitian == "definite")):
-            self.solve, entries = made
-        else:
-            factors = superlu.factor(matrix, **options)
-            self.solve, entries = factors.solve, factors.nnz
-        super().__init__(as_solve("M", self.solve, matrix.dtype))
-        self.nbytes = entries * (matrix.dtype.itemsize + (0 if is_dense or narrow else 4))
-        self.work = Work(solved_entries=self.nbytes / (matrix.dtype.itemsize + 4))
-
-    def apply_block(self, vectors: list[np.ndarray], outs: list[np.ndarray]) -> None:
-        assert self.supernodal, "only those factors take blocks"
-        self.supernodal.apply_block(vectors, outs)
-
-    def _try_supernodal(self, symbolic: Symbolic, memory: float, refines: bool) -> bool:
-        A = symbolic.matrix
+    if isinstance(matrix, np.ndarray):
+        return _dense(matrix)
+    if symbolic and symbolic.band:
+        return band.factor(symbolic.matrix, symbolic.band)
+    if symbolic and is_supernodal(matrix):
         for factors in _supernodal_factors(symbolic, memory):
-            if factors.factors.perturbed:
-                superlu.require_full_pattern(A)
-            if solve := accurate_solve(A, factors.solve, A.dtype):
-                solve = factors.solve if refines else solve
-                super().__init__(as_solve("M", solve, A.dtype))
-                self.solve, self.supernodal = solve, factors
-                self.nbytes, self.work, self.has_blocks = factors.nbytes, factors.work, True
-                return True
-        return False
+            if factors.perturbed:
+                superlu.require_full_pattern(symbolic.matrix)
+            accurate = proved(symbolic.matrix, factors, matrix.dtype)
+            if accurate:
+                return factors if is_refined else accurate
+    unpivoted = factor_without_pivoting(matrix, hermitian == "definite") if hermitian else None
+    return unpivoted or superlu.factor(matrix, **options)
 
 
-def _supernodal_factors(symbolic: Symbolic, memory: float) -> Iterator[SupernodalLU]:
+def _dense(matrix: np.ndarray) -> Factors:
+    factors, pivots, failed = scipy.linalg.get_lapack_funcs("getrf", (matrix,))(matrix)
+    if failed:
+        raise superlu.SingularError("A has no LU factorization: it is singular")
+    solve = partial(scipy.linalg.lu_solve, (factors, pivots), check_finite=False)
+    adjoint = partial(solve, trans=2)
+    return Factors.of_solves(solve, adjoint, len(matrix), matrix.dtype, matrix.nbytes)
+
+
+def _supernodal_factors(symbolic: Symbolic, memory: float) -> Iterator[Factors]:
     """The cheapest, and then an LU with a matching, which copes with more zero pivots."""
     A = symbolic.matrix
     try:

@@ -1,11 +1,13 @@
 """SuperLU, kept from the input that crashes it, and with errors that name their cause."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import spilu, splu
 
+from randgs.direct.factors import Factors
 from randgs.graph.matching import structural_defect
 from randgs.validation import UnsuitableError
 
@@ -26,8 +28,17 @@ def require_full_pattern(A: Any) -> None:
         raise SingularError(f"the matrix is structurally singular: {defect}")
 
 
-def factor(A: Any, incomplete: bool = False, **options: Any) -> Any:
-    """What `splu` or `spilu` returns for these options."""
+def factor(A: Any, incomplete: bool = False, **options: Any) -> Factors:
+    """By `splu` or `spilu`, with these options."""
+    made = _factored(A, incomplete, options)
+    nbytes = made.nnz * (A.dtype.itemsize + 4)
+    adjoint = partial(made.solve, trans="H")
+    factors = Factors.of_solves(made.solve, adjoint, A.shape[0], A.dtype, nbytes)
+    factors.is_incomplete_lu = incomplete
+    return factors
+
+
+def _factored(A: Any, incomplete: bool, options: dict[str, Any]) -> Any:
     too_large = (
         f"SuperLU ran out of memory, or of its 32-bit indices, on {A.shape[0]:,} rows with "
         f"{A.size:,} entries: use an iteration with a cheaper preconditioner, such as ILU(0)"

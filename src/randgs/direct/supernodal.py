@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from randgs.direct.factors import Factors
 from randgs.direct.superlu import TooLargeError
 from randgs.kernels.runtime.limits import address_room, room_for
 from randgs.kernels.runtime.team import interruptibly, thread_count
+from randgs.operators.conversion import as_solve
 from randgs.validation import UnsuitableError
 
 _LEAST_PIVOT = 8  # roundoffs, of the equilibrated matrix. A smaller pivot is raised to it
@@ -64,25 +66,27 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_end_threads)
 
 
-class Factors:
-    """Of a nearby matrix, if any pivots were `perturbed`. So their solves must be checked."""
+def _solve(handle: Any, b: np.ndarray) -> np.ndarray:
+    """For one vector, or for all columns of a matrix in one pass over the factors."""
+    _rslab()
+    b = np.ascontiguousarray(b)
+    return handle.solve(b) if b.ndim == 1 else handle.solve_many(b)
 
-    def __init__(self, handle: Any) -> None:
-        self._handle, self.dtype = handle, np.dtype(handle.dtype)
-        self.entries, self.perturbed = handle.factor_nnz, handle.n_perturbed
-        self.is_symmetric = hasattr(handle, "inertia")
-        self.nbytes = handle.diagnostics()["factor_bytes"]
 
-    def solve(self, b: np.ndarray) -> np.ndarray:
-        """For one vector, or for all columns of a matrix in one pass over the factors."""
-        _rslab()
-        b = np.ascontiguousarray(b, self.dtype)
-        return self._handle.solve(b) if b.ndim == 1 else self._handle.solve_many(b)
+def _solve_adjoint(handle: Any, b: np.ndarray) -> np.ndarray:
+    if hasattr(handle, "inertia"):  # an LDLᵀ
+        return _solve(handle, b.conj()).conj()
+    _rslab()
+    return np.apply_along_axis(lambda x: handle.solve_transpose(x.conj().copy()).conj(), 0, b)
 
-    @property
-    def negative_pivots(self) -> int:
-        """Of a real LDLᵀ. By Sylvester's law, as many eigenvalues are negative."""
-        return self._handle.inertia[1]
+
+def _as_factors(handle: Any) -> Factors:
+    dtype, perturbed = np.dtype(handle.dtype), handle.n_perturbed
+    inverse = as_solve("M", partial(_solve, handle), partial(_solve_adjoint, handle), dtype)
+    inverse.nbytes, inverse.cost = handle.diagnostics()["factor_bytes"], handle.factor_nnz
+    inverse.has_blocks = True
+    has_inertia = hasattr(handle, "inertia") and dtype.kind == "f" and not perturbed
+    return Factors(inverse, handle.n, perturbed, handle.inertia[1] if has_inertia else None)
 
 
 class Analysis:
@@ -120,6 +124,6 @@ class Analysis:
         _require(peak, plan["threads"])
         work = partial(self._handle.factor, values, preconditioner=floor, interrupt=stop)
         try:
-            return Factors(interruptibly(work, stop.cancel))
+            return _as_factors(interruptibly(work, stop.cancel))
         except RuntimeError as error:
             raise UnsuitableError(f"rslab cannot factor the matrix: {error}") from error

@@ -11,13 +11,12 @@ import scipy.sparse
 
 from randgs.direct import supernodal
 from randgs.direct.band import Band, narrow_band
+from randgs.direct.factors import Factors
 from randgs.direct.fill import Fill, estimate_fill
 from randgs.graph.ordering import block_size, breadth_first, front_width, places_of
 from randgs.kernels import csr
 from randgs.kernels.runtime.limits import room_for
-from randgs.kernels.vectors import convert
-from randgs.operators.base import Work, by_parts
-from randgs.precondition.base import Preconditioner
+from randgs.operators.composed import Scaled
 from randgs.validation import UnsuitableError
 
 SMALL_ROWS = 2000  # any LU of these is quick, and SuperLU's is the surest
@@ -123,14 +122,15 @@ class Symbolic:
             self.analysis = supernodal.Analysis(columns, self.is_symmetric, True, matches)
         return self.analysis
 
-    def factor(self, dtype: np.dtype, memory: float, matches: bool = False) -> "SupernodalLU":
+    def factor(self, dtype: np.dtype, memory: float, matches: bool = False) -> Factors:
         """In this type. It raises `TooLargeError` if that ever takes more than so many bytes.
 
         It raises `MemoryError` if the process cannot get what it takes.
         """
         A, (columns, left, right) = self.matrix, self._columns(dtype)
         analysis = self.analysis or self._analyse(columns, matches)
-        return SupernodalLU(analysis.factor(columns.data, memory), left, right, A.dtype)
+        factors = analysis.factor(columns.data, memory)
+        return factors.through(Scaled(factors.inner, right, left, A.dtype))
 
 
 def _with_late_pivots(lower: Any, A: Any, rows: np.ndarray) -> Any:
@@ -143,54 +143,3 @@ def _with_late_pivots(lower: Any, A: Any, rows: np.ndarray) -> Any:
     late = rows[lengths[rows] ** 2 > links @ lengths]
     (lower := lower.copy()).data[lower.indptr[late]] = 10 * abs(lower.data).max(initial=0)
     return lower
-
-
-class SupernodalLU(Preconditioner):
-    """diag(right) S⁻¹ diag(left), from the `factors` of S = diag(left) A diag(right)."""
-
-    dtype: np.dtype
-    has_blocks = True
-
-    def __init__(
-        self, factors: supernodal.Factors, left: np.ndarray, right: np.ndarray, dtype: np.dtype
-    ) -> None:
-        self.factors, self._size, self.dtype = factors, float(left.max()), dtype
-        self._left, self._right, self.nbytes = left / self._size, right, factors.nbytes
-        self.varies = factors.dtype != dtype
-        self.has_inertia = factors.is_symmetric and dtype.kind == "f" and not factors.perturbed
-        self.work = Work(entries=factors.entries)
-
-    def solve(self, b: np.ndarray) -> np.ndarray:
-        """For a vector, or for a matrix of several."""
-        if b.dtype.kind == "c" and self.dtype.kind != "c":
-            return by_parts(self.solve, b)
-        x = np.empty_like(b, order="F")
-        if b.ndim == 2:
-            self.apply_block(list(np.ascontiguousarray(b.T)), list(x.T))
-        else:
-            self.apply(b, x)
-        return x
-
-    def apply_block(self, vectors: list[np.ndarray], outs: list[np.ndarray]) -> None:
-        if vectors[0].dtype.kind != self.dtype.kind:
-            return super().apply_block(vectors, outs)
-        block, sizes = np.empty((len(self._left), len(vectors)), self.factors.dtype), []
-        for x, column in zip(vectors, block.T, strict=True):
-            sizes.append(_largest(x))
-            convert(x, self._left, 1 / sizes[-1], column)
-        for column, size, out in zip(self.factors.solve(block).T, sizes, outs, strict=True):
-            convert(column, self._right, size * self._size, out)
-        return None
-
-    def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
-        if x.dtype.kind == "c" and self.dtype.kind != "c":
-            out[:] = factor * self.solve(x)
-            return
-        size, b = _largest(x), np.empty(len(x), self.factors.dtype)
-        convert(x, self._left, 1 / size, b)
-        convert(self.factors.solve(b), self._right, factor * size * self._size, out)
-
-
-def _largest(x: np.ndarray) -> float:
-    """About its largest entry, which may lie outside the range of the factors."""
-    return float(abs(np.ascontiguousarray(x).view(x.real.dtype)).max()) or 1.0

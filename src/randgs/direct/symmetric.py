@@ -3,25 +3,24 @@
 That halves the fill, or better. But it is not always stable, so trial solves must prove it.
 """
 
-import functools
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from randgs.direct import superlu
-from randgs.direct.accuracy import accurate_solve, may_refine
+from randgs.direct.accuracy import may_correct, proved
+from randgs.direct.factors import Factors
 from randgs.kernels.hashing import fill_uniform
-from randgs.operators.base import Function
 
 _JITTER = 1000  # roundoffs, on the diagonal of an indefinite matrix
 _PANEL = 4  # columns at a time. SuperLU's own choice is up to a third slower
 
 
-def factor_without_pivoting(matrix: Any, is_definite: bool) -> tuple[Function, int] | None:
-    """The solve and the number of entries in the factors, or None if they are not accurate."""
+def factor_without_pivoting(matrix: Any, is_definite: bool) -> Factors | None:
+    """None if they are not accurate."""
     A, roundoff = scipy.sparse.csr_array(matrix, copy=True), float(np.finfo(matrix.dtype).eps)
-    if not A.diagonal().all() or not (is_definite or may_refine(A.dtype)):
+    if not A.diagonal().all() or not (is_definite or may_correct(A.dtype)):
         return None
     fill_uniform(probe := np.empty(A.shape[0], A.dtype), 0, 0)
     nearby = A
@@ -32,6 +31,5 @@ def factor_without_pivoting(matrix: Any, is_definite: bool) -> tuple[Function, i
         factors = superlu.factor(nearby, diag_pivot_thresh=0.0, panel_size=_PANEL, **order)
     except superlu.SingularError:
         return None
-    # With trans it is the same solve, by a faster loop.
-    solve = accurate_solve(A, functools.partial(factors.solve, trans="H"), A.dtype)
-    return (solve, factors.nnz) if solve else None
+    # With the adjoint it is the same solve, by a faster loop.
+    return proved(A, factors.through(factors.inner.adjoint()), A.dtype)

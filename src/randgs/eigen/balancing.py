@@ -18,8 +18,8 @@ from randgs.eigen.scaling import Scaling, is_even, symmetric_scales
 from randgs.graph.matching import structural_defect
 from randgs.linear.solve import solve
 from randgs.operators.base import Operator
+from randgs.operators.composed import scaled_entries
 from randgs.operators.conversion import as_operator
-from randgs.operators.scaled import scaled_entries
 
 _LEAST_GAIN = 32.0  # a smaller one is not worth the eigenvectors' loss of accuracy
 _LEAST_WEIGHT = 1e-6  # of an entry in the least-squares fit

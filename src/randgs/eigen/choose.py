@@ -9,9 +9,8 @@ from randgs.eigen.chebyshev import ChebyshevPolynomial
 from randgs.eigen.missed_values import MISS_PROBABILITY
 from randgs.eigen.problem import ROUNDINGS
 from randgs.eigen.ranking import Ranking
+from randgs.krylov import costs
 from randgs.krylov.lanczos import SpectralDensity
-from randgs.linear import costs
-from randgs.operators.base import Work
 
 _GROWTH = 3.5  # the filter rises to cosh of this at the best value. A steeper one wastes products
 _DEGREES = range(3, 150, 2)  # they are odd, so that the filter's sign tells the two ends apart
@@ -32,7 +31,7 @@ class Facts:
     ranking: Ranking
     ncv: int | None = None
     is_hermitian: bool = True
-    work: Work | None = None  # of one product, unless it calls the caller's code or an inverse
+    cost: float = math.nan  # of one product, unless it calls the caller's code or an inverse
     density: SpectralDensity | None = None  # only of a large sparse Hermitian A, without M or σ
     lu_bytes: float = math.inf  # what the factors of that A are expected to take
 
@@ -67,10 +66,12 @@ def _test_cost(facts: Facts, length: int, products: int) -> float:
     """A Schur form is dear, so a problem that is not Hermitian is tested only once a cycle."""
     if not facts.is_hermitian:
         return math.inf
-    work = facts.work or Work(entries=_UNKNOWN_ROW * facts.dimension)
-    step = costs.orthogonalization(facts.dimension * facts.dtype.itemsize, length)
-    test = _TEST_OVERHEAD * costs.COSTS.step + costs.COSTS.small_eigenproblem * length**3
-    return test / (step + products * costs.product(work, facts.dtype.kind == "c"))
+    product = _UNKNOWN_ROW * facts.dimension if math.isnan(facts.cost) else facts.cost
+    if facts.dtype.kind == "c":
+        product *= 2
+    step = costs.arnoldi_step(facts.dimension * facts.dtype.itemsize, length)
+    test = _TEST_OVERHEAD * costs.STEP + costs.SCHUR_FORM * length**3
+    return test / (step + products * product)
 
 
 def needs_finer_density(density: SpectralDensity, ranking: Ranking, count: int) -> bool:

@@ -56,7 +56,7 @@ def _facts(problem: Eigenproblem) -> Facts:
         ranking=ranking,
         ncv=problem.ncv,
         is_hermitian=problem.is_hermitian,
-        work=A.work if problem.is_standard else None,
+        cost=A.cost if problem.is_standard else math.nan,
         density=density,
         lu_bytes=estimate_fill(A.matrix, is_symmetric).nbytes if may_invert else math.inf,
     )

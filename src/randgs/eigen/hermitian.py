@@ -9,8 +9,8 @@ from randgs.eigen.residuals import ResidualCheck
 from randgs.eigen.scaling import inverse_roots
 from randgs.kernels import tall
 from randgs.operators.base import Operator
+from randgs.operators.conversion import bound_like
 from randgs.operators.magnitudes import term_sizes
-from randgs.operators.scaled import bound_like
 from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.settings import Settings
 from randgs.rows.inner_product import InnerProduct, not_positive_definite

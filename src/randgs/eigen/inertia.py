@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from randgs.direct.accuracy import accurate_solve
-from randgs.direct.symbolic import SupernodalLU, Symbolic
+from randgs.direct.accuracy import proved
+from randgs.direct.symbolic import Symbolic
 from randgs.validation import UnsuitableError
 
-_ROUNDINGS = 2  # by which a factorization moves an eigenvalue, in units of Σ|aᵢⱼ| / Σmᵢᵢ
+_DRIFT = 2  # roundoffs by which a factorization moves an eigenvalue, in units of Σ|aᵢⱼ| / Σmᵢᵢ
 _WIDEST_MARGIN = 0.02  # of the interval. A wider one too often takes in an unwanted value
 
 
@@ -34,17 +34,16 @@ class Pencil:
         """What a relative error in all entries of A - shift M does to an eigenvalue."""
         both = self._both
         total = abs(both.data.real).sum() + abs(shift) * abs(both.data.imag).sum()
-        return float(total / mass) if (mass := abs(both.diagonal().imag).sum()) else math.inf
+        mass = abs(both.diagonal().imag).sum()
+        return float(total / mass) if mass else math.inf
 
 
 class Inertia:
-    """For a `pencil` whose LDLᵀ at σ has been made from `symbolic`, and has these `factors`."""
+    """For a `pencil` whose LDLᵀ at σ is from `symbolic`, with so many pivots `below` zero."""
 
-    def __init__(
-        self, pencil: Pencil, sigma: float, symbolic: Symbolic, factors: SupernodalLU
-    ) -> None:
+    def __init__(self, pencil: Pencil, sigma: float, symbolic: Symbolic, below: int) -> None:
         self._pencil, self._sigma, self._symbolic = pencil, sigma, symbolic
-        self._below_sigma = factors.factors.negative_pivots
+        self._below_sigma = below
 
     def confirms(self, found: np.ndarray, low: float, high: float, accuracy: float) -> bool:
         """Whether `found`, each to this `accuracy`, has all the eigenvalues from `low` to `high`.
@@ -53,11 +52,10 @@ class Inertia:
         eigenvalues by little. False proves nothing.
         """
         pencil, sigma = self._pencil, self._sigma
-        scale = _ROUNDINGS * pencil.scale(max(-low, high))
+        scale = _DRIFT * pencil.scale(max(-low, high))
         for dtype in (np.dtype("f"), np.dtype("d")):
-            if (blur := accuracy + scale * float(np.finfo(dtype).eps)) < _WIDEST_MARGIN * (
-                high - low
-            ):
+            blur = accuracy + scale * float(np.finfo(dtype).eps)
+            if blur < _WIDEST_MARGIN * (high - low):
                 break
         else:
             return False
@@ -76,8 +74,8 @@ class Inertia:
             factors = self._symbolic.with_values(matrix).factor(dtype, math.inf)
         except (UnsuitableError, MemoryError):
             return math.nan
-        is_sound = factors.has_inertia and accurate_solve(matrix, factors.solve, dtype)
-        return factors.factors.negative_pivots if is_sound else math.nan
+        below = factors.negative_pivots
+        return below if below is not None and proved(matrix, factors, dtype) else math.nan
 
 
 def _clear_of(values: np.ndarray, end: float, blur: float) -> float:

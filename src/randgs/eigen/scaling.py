@@ -11,8 +11,9 @@ import scipy.sparse
 
 from randgs.eigen.problem import Eigenproblem, is_whole_matrix
 from randgs.operators.base import Operator
+from randgs.operators.composed import scaled
+from randgs.operators.conversion import bound_like
 from randgs.operators.magnitudes import term_sizes
-from randgs.operators.scaled import ScaledProducts, bound_like, scaled_entries
 from randgs.rows.space import Space
 
 _MOST_SPREAD = 256.0  # of the rows' sizes, in a problem that needs no scaling
@@ -27,16 +28,13 @@ class Scaling:
 
     def of_operator(self, name: str, operator: Operator) -> Operator:
         """A scaled copy if the entries are known, and otherwise scaled products."""
-        if not is_whole_matrix(operator):
-            return bound_like(name, ScaledProducts(operator, self.rows, self.columns), operator)
-        return bound_like(name, scaled_entries(operator.matrix, self.rows, self.columns), operator)
+        return scaled(name, operator, self.rows, self.columns)
 
     def of_problem(self, problem: Eigenproblem) -> Eigenproblem:
         """The scaled problem. Its eigenvectors times `columns` are those of the given one."""
         inverse, start, norm = problem.inverse, problem.start, problem.space.norm
         if inverse is not None:
-            products = ScaledProducts(inverse, 1 / self.columns, 1 / self.rows)
-            inverse = bound_like("the inverse", products, inverse)
+            inverse = scaled("the inverse", inverse, 1 / self.columns, 1 / self.rows)
         if start is not None:
             start = start / norm(start) / self.columns
             start = (start / norm(start)).astype(problem.dtype)
@@ -50,13 +48,13 @@ def similar(problem: Eigenproblem, exponents: np.ndarray) -> Eigenproblem:
         scales = np.exp2(exponents - (exponents.max() + exponents.min()) // 2, dtype=float)
         return Scaling(1 / scales, scales).of_problem(problem)
 
-    def scaled(name: str, operator: Operator) -> Operator:
+    def transformed(name: str, operator: Operator) -> Operator:
         entries = scipy.sparse.coo_array(operator.matrix)
         factors = np.exp2(exponents[entries.col] - exponents[entries.row], dtype=float)
         entries.data = (entries.data * factors).astype(entries.dtype)
         return bound_like(name, entries, operator)
 
-    A, M = scaled("A", problem.A), problem.M and scaled("M", problem.M)
+    A, M = transformed("A", problem.A), problem.M and transformed("M", problem.M)
     return replace(problem, A=A, M=M, inverse=None, start=None)  # those two would overflow
 
 

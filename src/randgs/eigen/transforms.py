@@ -8,7 +8,9 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from randgs.direct.lu import LU, Hermitian, is_supernodal
+from randgs.direct import lu
+from randgs.direct.factors import Factors
+from randgs.direct.lu import Hermitian, is_supernodal
 from randgs.direct.superlu import SingularError, TooLargeError
 from randgs.direct.symbolic import Symbolic
 from randgs.eigen.inertia import Inertia, Pencil
@@ -23,8 +25,7 @@ from randgs.eigen.problem import (
 from randgs.krylov.lanczos import STEPS, spectral_densities
 from randgs.linear.solve import solve
 from randgs.operators.base import Operator
-from randgs.operators.conversion import as_operator
-from randgs.operators.scaled import bound_like
+from randgs.operators.conversion import as_operator, bound_like
 from randgs.precondition.structure import Structure
 
 _NUDGES = (0, 4, 1e3, 1e6)  # of a σ that is an eigenvalue, in roundoffs of a typical entry
@@ -126,9 +127,9 @@ class ShiftInvert(SpectralTransform):
                 unit = problem.roundoff * size
             if factored := _factored(shifted + nudge * unit * M if nudge else shifted, problem):
                 (inverse, symbolic), self.sigma = factored, self.sigma - nudge * unit
-                factors = inverse.supernodal
-                if pencil and symbolic and factors and factors.has_inertia and not nudge:
-                    self._inertia = Inertia(pencil, self.sigma.real, symbolic, factors)
+                below = inverse.negative_pivots
+                if pencil and symbolic and below is not None and not nudge:
+                    self._inertia = Inertia(pencil, self.sigma.real, symbolic, below)
                     # Solves are dear here, and a Rayleigh quotient squares the vector's error.
                     self.dominance = problem.dominance**2
                 return inverse
@@ -176,7 +177,7 @@ class ShiftInvert(SpectralTransform):
         return stiffness / mass if mass else math.inf
 
 
-def _factored(matrix: Any, problem: Eigenproblem) -> tuple[LU, Symbolic | None] | None:
+def _factored(matrix: Any, problem: Eigenproblem) -> tuple[Factors, Symbolic | None] | None:
     """The inverse by LU, or None if a pivot is exactly zero."""
     dtype = inverse_type(problem.dtype, problem.sigma)
     matrix, symbolic = matrix.astype(dtype, copy=False), None
@@ -192,7 +193,9 @@ def _factored(matrix: Any, problem: Eigenproblem) -> tuple[LU, Symbolic | None] 
     # Exchanging a beam's rows of forces and of moments costs its lowest value two digits.
     threshold = 0.1 if problem.M and problem.sigma is not None else 1.0
     try:
-        inverse = LU(matrix, hermitian, symbolic, refines=False, diag_pivot_thresh=threshold)
+        inverse = lu.factor(
+            matrix, hermitian, symbolic, is_refined=False, diag_pivot_thresh=threshold
+        )
     except SingularError:
         return None
     except TooLargeError as error:

@@ -6,29 +6,26 @@ definite: the recurrence then still gives the Galerkin iterate, unless it breaks
 
 import numpy as np
 
-from randgs.kernels import recurrences
-from randgs.krylov.recurrence import ShortRecurrence
+from randgs.kernels.recurrences import turn
+from randgs.krylov.recurrence import Recurrence, ShortRecurrence, Workspace
 
 
 class ConjugateGradients(ShortRecurrence):
     """For A and M that are Hermitian in the inner product of the system's weights."""
 
-    needs_hermitian = True
+    name, needs_hermitian = "CG", True
 
-    def begin(self) -> None:
-        self._p, self._q = np.zeros((2, len(self.r)), self.r.dtype)
-        weights, self._curvature = self.progress.system.weights, 1.0
-        self._weights = None if weights is None else weights.astype(self.r.dtype)
-
-    def source(self) -> np.ndarray:
-        return self.r
-
-    def recur(self, z: np.ndarray) -> float:
-        p, q, r, weights = self._p, self._q, self.r, self._weights
-        rho, coupling = self.products(r, q, z, weights)  # (r, z) and (A p, z)
-        recurrences.turn(
-            p, z, -coupling / self._curvature, p, 0 * rho
-        )  # p is conjugate to the last
-        self.A.apply(p, q)
-        self._curvature = self.products(p, p, q, weights)[0].real  # (p, A p)
-        return self.move(rho.conjugate() / self._curvature, p, q)
+    @staticmethod
+    def recur(work: Workspace) -> Recurrence:
+        A, r, weights = work.A, work.r, work.weights
+        p, Ap = np.zeros((2, len(r)), r.dtype)
+        curvature = norm = 1.0
+        while True:
+            z = yield r, norm  # z = M r
+            rho, coupling = work.products(r, Ap, z, weights)  # (r, z) and (A p, z)
+            beta = -coupling / curvature
+            turn(p, z, beta, p, 0 * beta)  # p = z + β p, which is conjugate to the last p
+            A.apply(p, Ap)
+            curvature = work.products(p, p, Ap, weights)[0].real  # (p, A p)
+            alpha = rho.conjugate() / curvature
+            norm = work.move(alpha, p, Ap)  # x += α p and r -= α A p

@@ -19,7 +19,7 @@ _SUDDEN_GROWTH = 1e3  # of x, in a cycle that gains little
 class GMRES(Iteration):
     """Runs one `Cycle` after another, each from the true residual that the last one left."""
 
-    cycle_type = Cycle
+    name, cycle_type = "GMRES", Cycle
 
     def __init__(self, progress: Progress, M: Operator | None, options: Options) -> None:
         super().__init__(progress, M, options)
@@ -34,7 +34,8 @@ class GMRES(Iteration):
         return self._start.x + self._cycle.correction(self._cycle.problem.columns)
 
     def step(self) -> Reason | None:
-        if not self._is_in_cycle and (reason := self._restart()):
+        reason = None if self._is_in_cycle else self._restart()
+        if reason:
             return reason
         for shrinkage in self._cycle.step():
             self.report(shrinkage * self._start.norm)

@@ -53,7 +53,7 @@ class DeflatedCycle(Cycle):
 class DeflatedGMRES(GMRES):
     """A restart keeps a quarter of the cycle, so that small eigenvalues are not found again."""
 
-    cycle_type = DeflatedCycle
+    name, cycle_type = "GMRES-DR", DeflatedCycle
 
 
 def _kept_subspace(

@@ -29,6 +29,7 @@ class Iteration(ABC):
     `residuals` has its own estimate of the residual's norm, at the start and after each step.
     """
 
+    name: str
     has_basis, needs_hermitian = True, False
     # An iteration with a basis says how that was built and how large it was.
     method, length, kept, basis_bytes = "none", 1, 0, 0
@@ -38,11 +39,16 @@ class Iteration(ABC):
         self.first_cycle = progress.cycles
         self.products_per_step = 1 + (M.degree if M else 0)
 
+    @property
+    def steps(self) -> int:
+        return len(self.residuals) - 1
+
     def advance(self, budget: float = math.inf) -> Reason | None:
         """Take about `budget` more steps. It returns None if it can go on after those."""
         goal = len(self.residuals) + budget
         while len(self.residuals) < goal:
-            if reason := self.step():
+            reason = self.step()
+            if reason:
                 return reason
             self.look_back()
         return None

@@ -148,6 +148,11 @@ class Progress:
         self.goal = noise / 16 if is_hopeless else self.limits.tolerance
         return norm <= (noise if is_stuck else is_hopeless * noise / 2)
 
+    @property
+    def products_left(self) -> float:
+        """Of the caller's limit."""
+        return self.limits.products - (len(self.norms) - 1)
+
     def steps_left(self, products_per_step: int) -> float:
         if self.cycles >= self.limits.cycles:
             return 0
@@ -199,7 +204,8 @@ class Progress:
     ) -> tuple[np.ndarray, float, np.ndarray | None]:
         """With a huge x the residual can round to exactly zero. Its rounding errors then count."""
         A, b, space = self.system.A, self.system.b, self.system.space
-        if space.least(not (is_exact := (residual == 0) & (b != 0)).any()):
+        is_exact = (residual == 0) & (b != 0)
+        if space.least(not is_exact.any()):
             return residual, norm, None
         rounding = ROUNDINGS * float(np.finfo(b.dtype).eps)
         terms = term_sizes(A, x, probes=1)

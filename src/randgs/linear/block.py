@@ -2,46 +2,43 @@
 
 from dataclasses import replace
 
-from randgs.krylov.progress import SOLVED, Progress, Reason
+from randgs.krylov.bicgstab import BiCGStab
+from randgs.krylov.progress import Progress, Reason
 from randgs.krylov.recurrence import ShortRecurrence
-from randgs.krylov.table import ITERATIONS
-from randgs.linear.plan import Attempt
 from randgs.linear.setup import Setup
 from randgs.linear.solution import Stage, stage_of
 from randgs.validation import NonFiniteError
 
 BLOCK = 8
-_MOST_STEPS = 200  # after those, each goes on alone, where the plan can change
+_MOST_STEPS = 200  # after those, each goes on alone, where the rung can change
 
 
 def has_blocks(setup: Setup) -> bool:
     """Whether the last solve has succeeded with a preconditioner that takes blocks."""
-    if not (setup.M and setup.M.has_blocks and setup.built and setup.facts.is_adaptive):
-        return False
-    return setup.built.outcome in SOLVED and not setup.polynomial
+    is_suited = setup.M is not None and setup.M.has_blocks and not setup.polynomial
+    return is_suited and setup.has_served and setup.facts.is_adaptive
 
 
 def iterate_together(setup: Setup, progresses: list[Progress]) -> list[tuple[Reason | None, Stage]]:
     """Each has its own CG or BiCGStab, which may end early. The list is empty if they cannot."""
-    if not (len(progresses) > 1 and has_blocks(setup) and setup.M and setup.built):
+    M, rung = setup.M, setup.built
+    if not (len(progresses) > 1 and has_blocks(setup) and M and rung):
         return []
-    if any(each.system.b.dtype != setup.M.working for each in progresses):
+    if any(each.system.b.dtype != M.working for each in progresses):
         return []
-    plan = setup.built.plan
-    plan = replace(plan, iteration="BiCGStab") if plan.has_basis else plan
-    iterations = [ITERATIONS[plan.iteration](each, setup.M, setup.options) for each in progresses]
-    reasons = {each: each.before_step() for each in iterations if isinstance(each, ShortRecurrence)}
+    kind = rung.iteration if issubclass(rung.iteration, ShortRecurrence) else BiCGStab
+    iterations = [kind(each, M, setup.options) for each in progresses]
+    reasons = {each: each.before_step() for each in iterations}
     try:
         for _ in range(_MOST_STEPS):
-            if not (running := [each for each, reason in reasons.items() if not reason]):
+            running = [each for each, reason in reasons.items() if not reason]
+            if not running:
                 break
-            setup.M.apply_block([each.source() for each in running], [each.z for each in running])
-            for each in running:
-                reasons[each] = each.step_with(each.z) or each.before_step()
+            products = M.apply_block([each.source for each in running])
+            for each, z in zip(running, products, strict=True):
+                reasons[each] = each.step_with(z) or each.before_step()
                 each.look_back()
-        return [
-            (reason or each.finish(), stage_of(Attempt(plan=plan, residuals=each.residuals), each))
-            for each, reason in reasons.items()
-        ]
+        rung = replace(rung, iteration=kind)
+        return [(reason or each.finish(), stage_of(rung, each)) for each, reason in reasons.items()]
     except NonFiniteError:
         return []

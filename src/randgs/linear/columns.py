@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
+from randgs.direct.factors import Factors
 from randgs.graph.matching import structural_defect
 from randgs.krylov.progress import SOLVED, Limits, Reason, tolerance_for
 from randgs.linear.block import BLOCK, has_blocks, iterate_together
+from randgs.linear.climb import digits_between
 from randgs.linear.estimate import Correction
-from randgs.linear.factors import Factors
-from randgs.linear.forecast import digits_between
-from randgs.linear.loop import iterate
+from randgs.linear.factors import corrections
+from randgs.linear.iterate import iterate
 from randgs.linear.probe import Probe
 from randgs.linear.progress_bar import progress_bar
 from randgs.linear.refinement import Refinement, Start, refine
@@ -92,7 +93,7 @@ class _Column:
 
         def correct(answers: list[Refinement]) -> list[Correction]:
             norms.append(answer.norm / answer.b_norm)
-            return factors.correct(answers)
+            return corrections(factors, answers)
 
         refine([answer], correct)
         if answer.is_accurate:
@@ -125,7 +126,7 @@ class _Column:
 def solve_columns(
     systems: Iterator[System], goal: Goal, setup: Setup, history: History | None
 ) -> Iterator[Solution]:
-    """The first settles the plan. The others go in blocks, if its preconditioner can take those."""
+    """The first settles the rung. The others go in blocks, if its preconditioner can take those."""
     size = 1
     while block := list(itertools.islice(systems, size)):
         norms = [each.space.norm(each.b) for each in block]
@@ -149,9 +150,8 @@ def _solve_block(
     products = test.equilibration.products
     columns = [_Column(*each, goal, setup) for each in loaded]
     is_shown = goal.shows_progress and system.space.is_first_rank
-    with progress_bar(is_shown, loaded[0][1] / columns[0].answer.b_norm) as columns[
-        0
-    ].steps.on_step:
+    with progress_bar(is_shown, loaded[0][1] / columns[0].answer.b_norm) as show:
+        columns[0].steps.on_step = show
         for column in columns:
             column.begin(history)
         refine([each.answer for each in columns], partial(_correct, setup, columns))
@@ -170,7 +170,7 @@ def _solve_block(
 def _correct(setup: Setup, columns: list[_Column], answers: list[Refinement]) -> list[Correction]:
     columns = [each for each in columns if each.answer in answers]
     progresses = [each.steps.begin(each.answer) for each in columns]
-    heads, corrections = iterate_together(setup, progresses), []
+    heads, found = iterate_together(setup, progresses), []
     for column, progress, head in itertools.zip_longest(columns, progresses, heads):
         reason = None
         if head:
@@ -178,5 +178,5 @@ def _correct(setup: Setup, columns: list[_Column], answers: list[Refinement]) ->
             column.stages.append(stage)
         if reason not in SOLVED:
             reason = iterate(setup, column.stages, progress)
-        corrections.append(column.steps.end(progress, reason))
-    return corrections
+        found.append(column.steps.end(progress, reason))
+    return found

@@ -1,38 +1,46 @@
 """`Solver.plan`: what has been chosen for the present matrix, and why, in words."""
 
-from randgs.linear.plan import Plan
+from randgs.direct import supernodal
+from randgs.linear.facts import Facts
+from randgs.linear.rung import Rung
+from randgs.precondition.multigrid import coarsening
+from randgs.precondition.table import AUTO
 
 _EQUILIBRATES = "It equilibrates A, whose rows or columns differ widely in size."
 _WITHOUT = {
-    "pyamg": "Multigrid was not considered, because the package pyamg is not installed.",
-    "rslab": "Any factorization is SuperLU's, which is slower, because rslab is not installed.",
+    coarsening: "Multigrid was not considered, because the package pyamg is not installed.",
+    supernodal: "Any factorization is SuperLU's, which is slower, because rslab is not installed.",
 }
 
 
 class Explanation:
-    """It lists the plans that were built, and the packages that were `missing`."""
+    """It lists the rungs that were built, and the packages that were missing."""
 
     def __init__(self) -> None:
-        self.missing: tuple[str, ...] = ()
-        self._plans: list[Plan] = []
-        self._is_of_earlier_matrix = False
+        self._rungs: list[Rung] = []
+        self._needs_packages = self._is_of_earlier_matrix = False
 
-    def note(self, plan: Plan) -> None:
-        before = [] if self._is_of_earlier_matrix else self._plans
-        self._plans = [*(each for each in before if each != plan), plan]
+    def note_missing(self, facts: Facts) -> None:
+        self._needs_packages = facts.is_large and (facts.asked is AUTO or facts.asked.is_direct)
+
+    def note(self, rung: Rung) -> None:
+        before = [] if self._is_of_earlier_matrix else self._rungs
+        self._rungs = [*(each for each in before if each != rung), rung]
         self._is_of_earlier_matrix = False
 
     def turn_stale(self) -> None:
-        """The matrix has changed. The last plan stands until there is another."""
-        self._plans, self._is_of_earlier_matrix = self._plans[-1:], True
+        """The matrix has changed. The last rung stands until there is another."""
+        self._rungs, self._is_of_earlier_matrix = self._rungs[-1:], True
 
     def describe(self, is_equilibrated: bool, has_resorted: bool) -> str:
-        if not self._plans:
+        if not self._rungs:
             return "Nothing is chosen yet. The first solve will do that."
         lines = [_EQUILIBRATES] if is_equilibrated else []
-        lines += [f"It tried {each}, because {each.reason}." for each in self._plans]
+        lines += [f"It tried {each}, because {each.why}." for each in self._rungs]
         if has_resorted:
             lines.append("It uses factors and refinement, because that left x in doubt.")
         else:
             lines[-1] = lines[-1].replace("It tried", "It uses", 1)
-        return "\n".join(lines + [_WITHOUT[package] for package in self.missing])
+        if self._needs_packages:
+            lines += [words for package, words in _WITHOUT.items() if not package.is_available()]
+        return "\n".join(lines)

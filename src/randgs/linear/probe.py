@@ -12,7 +12,7 @@ import numpy as np
 
 from randgs.krylov.progress import Progress, Reason
 from randgs.linear.backward_error import WeightedTest
-from randgs.linear.loop import iterate
+from randgs.linear.iterate import iterate
 from randgs.linear.setup import Response, Setup
 from randgs.linear.steps import Steps
 from randgs.operators.magnitudes import random_vector, term_sizes
@@ -62,6 +62,7 @@ class Probe:
     def _response(self) -> Response | None:
         """It holds NaN if there seems to be no z. None stands for the caller's limit."""
         setup, steps, equilibration = self._setup, self._steps, self._test.equilibration
+        setup.climb_for(equilibration.system)  # a start may have needed no iteration so far
         system, scaling = equilibration.system, equilibration.scaling
         A, space, ones = system.A, system.space, np.ones(system.space.rows)
         sizes = np.maximum(term_sizes(A, ones), np.finfo(A.working).tiny)
@@ -95,7 +96,11 @@ class Probe:
     def _may_have_loose_regions(self, sizes: np.ndarray) -> bool:
         """Weak links can cut one off. So can coefficients that fall gradually, and a drift."""
         equilibration, fields = self._test.equilibration, self._test.fields
-        if equilibration.scaling or not self._test.is_exact or min(self._setup.structure.asymmetry):
+        if (
+            equilibration.scaling
+            or not self._test.is_exact
+            or min(self._setup.facts.structure.asymmetry)
+        ):
             return True
         A = equilibration.system.A
         labels = np.zeros(len(sizes), int) if fields is None else fields

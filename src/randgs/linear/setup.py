@@ -9,33 +9,35 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from randgs import validation
+from randgs.direct.factors import Factors
+from randgs.krylov import costs
 from randgs.krylov.iteration import Iteration, Options
-from randgs.krylov.progress import SOLVED, Progress
-from randgs.krylov.table import ITERATIONS
+from randgs.krylov.progress import Progress
 from randgs.linear.backward_error import WeightedTest
-from randgs.linear.candidates import as_earlier
-from randgs.linear.choose import History, is_worth_probing
-from randgs.linear.costs import COSTS
+from randgs.linear.climb import Climb, digits_between
 from randgs.linear.explanation import Explanation
-from randgs.linear.factors import Factors, judge_of, regular_factors
-from randgs.linear.facts import first_facts, with_symmetry
-from randgs.linear.forecast import cost_of, digits_between, effort, product_cost
-from randgs.linear.plan import EXACT, Attempt, Facts, Plan
+from randgs.linear.factors import judge_of, regular_factors
+from randgs.linear.facts import Facts
+from randgs.linear.ladder import as_earlier
 from randgs.linear.reuse.kept import Keeper
-from randgs.operators.base import Operator, Work
+from randgs.linear.rung import Prices, Rung, first_rung
+from randgs.operators.base import Operator
 from randgs.operators.system import System
-from randgs.precondition.base import Preconditioner
+from randgs.precondition import table
+from randgs.precondition.ilu0 import is_stable
 from randgs.precondition.polynomial.passes import PlainPasses
 from randgs.precondition.polynomial.polynomial import Polynomial, gmres_polynomial
 from randgs.precondition.polynomial.roots import UnstableError
 from randgs.precondition.polynomial.sliced import can_slice, sliced
 from randgs.precondition.structure import Structure
-from randgs.precondition.table import PRECONDITIONERS, as_preconditioner
+from randgs.precondition.table import Recipe
 from randgs.scaling.equilibration import Equilibration, Scaling
 from randgs.validation import NonFiniteError, UnsuitableError
 
 _QUICK_SUPERLU, _SUPERLU_FILL = 1e9, 4  # multiplications; its fill over that of other factors
 _CHEAP_ROW = 20  # entries, in an operator that the caller calls cheap
+_UNKNOWN_STEP = 4  # products' worth of work, in a step with the caller's operators
 
 
 class Response(NamedTuple):
@@ -49,18 +51,27 @@ class Response(NamedTuple):
 
 
 class Setup:
-    """For one A, and an M of this `name`. It builds what a plan asks for, and decides nothing."""
+    """For one A, and the M that was `asked` for. It builds each rung, and decides nothing."""
+
+    facts: Facts
+    prices: Prices  # of `M`
 
     def __init__(
-        self, name: str, options: Options, cheap_products: bool, near_null_space: np.ndarray | None
+        self,
+        asked: Recipe,
+        options: Options,
+        cheap_products: bool,
+        near_null_space: np.ndarray | None,
     ) -> None:
-        self._name, self.options, self._cheap_products = name, options, cheap_products
+        self._asked, self.options, self._cheap_products = asked, options, cheap_products
         self._near_null_space = near_null_space
         self._test: WeightedTest | None = None
         self._bound: tuple[Operator, np.dtype] | None = None  # A, equilibrated, and its type
-        self.M: Preconditioner | None = None
+        self._climb: Climb | None = None
+        self.M: Operator | None = None
         self.polynomial: Polynomial | None = None
-        self.built: Attempt | None = None  # the last one, which has those two
+        self.built: Rung | None = None  # which has those two
+        self.has_served = False  # the last run on it has succeeded
         self.kept, self._explanation = Keeper(), Explanation()
         self.other_bytes = 0.0  # of `memory`, which the basis of earlier corrections takes
         self.effort = self._renewal = 0.0  # of a solve from zero and a set-up, in products with A
@@ -85,24 +96,33 @@ class Setup:
     @property
     def is_exact(self) -> bool:
         """Whether the preconditioner is A's own inverse, but for rounding."""
-        return bool(self.built and self.built.plan.preconditioner in EXACT)
+        return bool(self.built and self.built.recipe.is_exact)
 
     @property
     def may_probe(self) -> bool:
         """Whether products are cheap enough to spend some on the error of x."""
         return self._cheap_products or bool(self._test and self._test.is_exact)
 
+    @property
+    def debt(self) -> float:
+        """What a new preconditioner would have saved so far, if the one in use is stale."""
+        return self.kept.earlier.debt if self.kept.earlier else 0.0
+
     def last_resorts(self, has_answer: bool) -> Iterator[Factors]:
-        """Once for each A, if the choice is ours: the factors that no plan has tried."""
-        test, may_resort = self._test, not self._has_resorted and self._name == "auto"
-        if not (test and may_resort and self.facts.fill) or test.equilibration.is_floating:
+        """Once for each A, if the choice is ours: factors in double precision, then SciPy's own."""
+        test = self._test
+        if self._has_resorted or not (test and self._asked is table.AUTO and self._bound):
+            return
+        if not self.facts.entries or test.equilibration.is_floating:
             return
         self._has_resorted, memory = True, self.options.memory - self.other_bytes
-        fill, is_tried = self.facts.fill(False), self.is_exact and self.facts.is_double
+        fill, kinds = self.facts.structure.symbolic.fill(), []
+        if fill.nbytes <= memory and not (self.is_exact and self.facts.is_double):
+            kinds.append(False)
         # SuperLU fills in more, and is slow. That is too much for a singular A that is solved.
         is_small = fill.multiplications <= _QUICK_SUPERLU or not has_answer
-        kinds = [False] * (not is_tried and fill.nbytes <= memory)
-        kinds += [True] * (is_small and _SUPERLU_FILL * fill.nbytes <= memory)
+        if is_small and _SUPERLU_FILL * fill.nbytes <= memory:
+            kinds.append(True)
         if kinds:
             self.release()
             self.kept.drop()
@@ -112,7 +132,7 @@ class Setup:
     @property
     def whole_effort(self) -> float:
         """With the set-up that a changed matrix may call for."""
-        return self.effort + self._renewal * bool(self.kept.earlier)
+        return self.effort + self._renewal if self.kept.earlier else self.effort
 
     @property
     def _scaling(self) -> Scaling | None:
@@ -121,139 +141,130 @@ class Setup:
     def test_for(self, system: System) -> WeightedTest:
         """The test of an answer, which holds the equilibration."""
         if self._test is None or self._test.dtype != system.b.dtype:
-            is_named = self._name != "none" and system.space.comm is None
+            is_named = self._asked is not table.NONE and system.space.comm is None
             self._test = WeightedTest(Equilibration(system, is_named or system.M is not None))
         return self._test
 
-    def use(self, system: System) -> None:
-        """Turn to the equilibrated system. Factors outlive a change of its type."""
-        if self._bound == (system.A, system.b.dtype):
-            return
+    def climb_for(self, system: System) -> Climb:
+        """On the equilibrated system. It goes on from the rung of the last solve."""
+        if self._bound != (system.A, system.b.dtype):
+            self._use(system)
+        facts, climb = self.facts, self._climb
+        was_stale, facts.earlier = facts.earlier, self.kept.earlier
+        facts.memory = self.options.memory - self.other_bytes
+        is_dropped = was_stale and not (facts.earlier or self.built)
+        if not (climb and climb.rung) or facts.earlier or is_dropped:
+            climb = self._climb = Climb(facts)
+        return climb
+
+    def _use(self, system: System) -> None:
+        """Factors outlive a change of the system's type."""
         units, modes = self._scaling.columns if self._scaling else None, self._near_null_space
-        self.structure = Structure(system.A, system.weights, units, modes, self.kept.symbolic)
-        self.facts = first_facts(system, self.structure, self._name, self.options)
+        structure = Structure(system.A, system.weights, units, modes, self.kept.symbolic)
+        self.facts = facts = Facts(system, structure, self._asked, self.options)
+        if facts.restart is None and not facts.memory >= 2 * facts.vector_bytes:
+            raise ValueError(
+                f"memory={facts.memory} bytes does not hold two vectors of "
+                f"{facts.vector_bytes} bytes"
+            )
         self._bound, self._given, self.polynomial = (system.A, system.b.dtype), system.M, None
-        self._is_probed, self._explanation.missing = False, self.facts.missing
-        if self._name in ("auto", "multigrid") and self.facts.entries and not system.M:
-            self._probe()
-        if self.M and not system.M:
+        self._explanation.note_missing(facts)
+        self._climb = None
+        if self.M and self.built and not system.M:
             self.M.bind(system.space, system.b.dtype)
+            self._climb = Climb(facts)
+            self._climb.rung = first_rung(facts, self.built.recipe, self.built.why)
         else:
             self.built = None
 
-    def _probe(self) -> None:
-        self.facts = with_symmetry(self.facts, self.structure, self._given, self.options)
-        self._is_probed = True
+    def build(self, rung: Rung) -> Exception | None:
+        """Make its preconditioner and polynomial, unless they are in use. Or say why not."""
+        if self.built != rung:
+            self.polynomial, self.has_served = None, False
+        try:
+            if self.built is None or self.built.recipe is not rung.recipe:
+                self.M = self.built = None  # its memory may be needed
+                self._build_preconditioner(rung.recipe)
+            if rung.degree and not self.polynomial:
+                self.polynomial = self._build_polynomial(rung)
+        except (UnstableError, NonFiniteError, LinAlgError) as error:  # of a polynomial
+            if not rung.degree:
+                raise
+            return type(error)(str(error))
+        except (UnsuitableError, MemoryError) as error:
+            if self._asked is not table.AUTO:
+                raise
+            return type(error)(str(error))  # without its frames' memory
+        self._explanation.note(rung)
+        self.built = rung
+        return None
 
-    def facts_for(self, progress: Progress, history: History) -> Facts:
-        agreed = progress.system.space.agreed
-        if not self._is_probed and agreed(is_worth_probing, self.facts, history):
-            self._probe()
-        left = progress.limits.products - (len(progress.norms) - 1)
-        tolerance = progress.limits.tolerance
-        return replace(self.first_facts, tolerance=tolerance, products_left=left)
+    def _build_preconditioner(self, recipe: Recipe) -> None:
+        facts, M = self.facts, None
+        A, is_auto = facts.structure.A, self._asked is table.AUTO
+        if recipe.build:
+            self.kept.drop()
+            is_bounded = is_auto or not recipe.stale  # the size of a named one is not a choice
+            M = recipe.build(facts.structure, facts.memory if is_bounded else math.inf)
+        elif recipe is table.GIVEN and self._given:
+            M = table.as_preconditioner(self._given)
+        elif recipe is not table.NONE:
+            M = self.kept.for_scaling(self._scaling)
+        cost = self._product_cost(A)
+        if M:
+            M.bind(A.space, A.working)
+            if is_auto and facts.is_adaptive and M.is_incomplete_lu and not is_stable(M, A):
+                raise UnsuitableError("it is unstable")
+            cost += self._product_cost(M, self.options.flexible)
+        cost = A.space.sum(np.array([cost])).item() / A.space.ranks
+        nbytes = M.nbytes if M and recipe is not table.GIVEN else 0.0
+        self.M, self.prices = M, Prices(cost, facts.is_adaptive and can_slice(A, M), nbytes)
+        if M and recipe.stale and facts.is_large and not M.found_null_vector:
+            assert self._test
+            earlier = as_earlier(facts, recipe, cost)
+            self._renewal = earlier.build_cost / self._step_cost
+            symbolic = facts.structure.symbolic if recipe.is_direct else None
+            self.kept.keep(M, self._scaling, earlier, self._test.A.matrix, symbolic)
+
+    def settle(self, iteration: Iteration, cost: float) -> None:
+        """Note what the run that has solved a system has cost, if that is known."""
+        if not iteration.steps:
+            return
+        digits = digits_between(iteration.residuals[0], iteration.residuals[-1])
+        self.kept.settle(cost, digits)
+        if digits >= 2:  # the effort is for eight
+            guess = _UNKNOWN_STEP * iteration.steps * iteration.products_per_step
+            self.effort = (guess if math.isnan(cost) else cost / self._step_cost) * 8 / digits
 
     @property
-    def first_facts(self) -> Facts:
-        """Those that do not depend on b."""
-        memory = self.facts.memory - self.other_bytes
-        return replace(self.facts, memory=memory, previous=self.built, earlier=self.kept.earlier)
-
-    def build(self, plan: Plan, A: Operator) -> Attempt:
-        """Make the plan's preconditioner and polynomial, unless they are the ones in use."""
-        if self.built is None or self.built.plan != plan:
-            self.polynomial = None
-        attempt = Attempt(plan=plan)
-        try:
-            if self.built is None or self.built.plan.preconditioner != plan.preconditioner:
-                self.M = self.built = None  # its memory may be needed
-                self.built = self._build_preconditioner(plan, A)
-            attempt = replace(self.built, plan=plan, degree=0, residuals=[], outcome=None)
-            if plan.degree:
-                self.polynomial = self.polynomial or self._build_polynomial(attempt, A)
-                attempt.degree = self.polynomial.degree
-        except (UnstableError, NonFiniteError, LinAlgError) as error:  # of a polynomial
-            if not plan.degree:
-                raise
-            return replace(attempt, error=type(error)(str(error)))
-        except (UnsuitableError, MemoryError) as error:
-            if self._name != "auto":
-                raise
-            return replace(attempt, error=type(error)(str(error)))  # without its frames' memory
-        self._explanation.note(plan)
-        self.built = attempt
-        return attempt
-
-    def _build_preconditioner(self, plan: Plan, A: Operator) -> Attempt:
-        facts, name = self.facts, plan.preconditioner
-        if name in PRECONDITIONERS:
-            self.kept.drop()
-            is_asked_for = self._name in ("lu", "multigrid")  # whose size is not a choice
-            memory = math.inf if is_asked_for else facts.memory - self.other_bytes
-            self.M = PRECONDITIONERS[name](self.structure, memory)
-        elif name == "given" and self._given:
-            self.M = as_preconditioner(self._given)
-        elif name.startswith("earlier"):
-            self.M = self.kept.for_scaling(self._scaling)
-        if M := self.M:
-            M.bind(A.space, A.working)
-        is_probed = facts.is_adaptive and facts.entries and not facts.is_dense
-        cost = self._product_cost(A) + (self._product_cost(M, self.options.flexible) if M else 0)
-        attempt = Attempt(
-            plan=plan,
-            is_unstable=bool(is_probed and M and M.is_incomplete_lu and not M.is_stable(A)),
-            can_slice=facts.is_adaptive and can_slice(A, M),
-            nbytes=M.nbytes if M and name != "given" else 0.0,
-            product_cost=A.space.sum(np.array([cost])).item() / A.space.ranks,
-        )
-        if M and not M.found_null_vector and (earlier := as_earlier(facts, attempt)):
-            symbolic = None if name == "multigrid" else self.structure.symbolic
-            self._renewal = earlier.build_cost / (self._product_cost(A) + 3 * COSTS.step)
-            assert self._test
-            self.kept.keep(
-                M, self._scaling, earlier, self._test.equilibration.given.A.matrix, symbolic
-            )
-        return attempt
-
-    def settle(self, history: History) -> None:
-        """Note what the attempts of a solve have cost."""
-        if not (history and (last := history[-1]).steps and last.outcome in SOLVED):
-            return
-        facts, A = self.facts, self.structure.A
-        digits, cost = digits_between(last.residuals[0], last.residuals[-1]), cost_of(facts, last)
-        self.kept.settle(history, cost, digits)
-        if digits >= 2:
-            self.effort = effort(facts, last, self._product_cost(A), digits)
+    def _step_cost(self) -> float:
+        """Of a product with A, with the Python around it."""
+        return self._product_cost(self.facts.structure.A) + 3 * costs.STEP
 
     def _product_cost(self, operator: Operator, may_vary: bool = False) -> float:
-        is_cheap = self._cheap_products and not may_vary
-        assumed = Work(entries=_CHEAP_ROW * operator.space.rows if is_cheap else math.nan)
-        return product_cost(self.facts, operator.work or assumed)
+        is_guessed = math.isnan(operator.cost) and self._cheap_products and not may_vary
+        cost = _CHEAP_ROW * operator.space.rows if is_guessed else operator.cost
+        return self.facts.product_cost(cost)
 
-    def _build_polynomial(self, attempt: Attempt, A: Operator) -> Polynomial:
-        single = np.dtype("F" if self.facts.is_complex else "f")
-        dtype = single if attempt.plan.is_single else A.working
-        passes = sliced(A, self.M, dtype) if attempt.can_slice else PlainPasses(A, self.M)
-        return gmres_polynomial(A, passes, attempt.plan.degree, self.options.settings)
+    def _build_polynomial(self, rung: Rung) -> Polynomial:
+        A = self.facts.structure.A
+        dtype = validation.single_type(A.working) if rung.is_single else A.working
+        passes = sliced(A, self.M, dtype) if self.prices.can_slice else PlainPasses(A, self.M)
+        return gmres_polynomial(A, passes, rung.degree, self.options.settings)
 
-    def start(self, attempt: Attempt, progress: Progress) -> Iteration:
-        """The iteration of the attempt that was built last, in the memory that is left for it."""
-        left = (
-            math.inf
-            if self.options.restart
-            else self.options.memory - attempt.nbytes - self.other_bytes
-        )
-        options = replace(self.options, restart=attempt.plan.restart, memory=left)
+    def start(self, rung: Rung, progress: Progress) -> Iteration:
+        """The iteration of the rung that was built last, in the memory that is left for it."""
+        left = math.inf if self.options.restart else self.facts.memory - self.prices.nbytes
+        options = replace(self.options, restart=rung.restart, memory=left)
         if self.polynomial:  # whose rounding errors make it vary from step to step
             settings = replace(options.settings, may_stop_early=False)
             left -= self.polynomial.nbytes
             options = replace(options, settings=settings, flexible=True, memory=left)
-        options = replace(options, flexible=options.flexible or bool(self.M and self.M.varies))
+        if self.M and self.M.varies:
+            options = replace(options, flexible=True)
         if self.M and self.M.found_null_vector:
             progress.note_singular()
-        iteration = ITERATIONS[attempt.plan.iteration](progress, self.polynomial or self.M, options)
-        attempt.restart, attempt.residuals = iteration.length, iteration.residuals
-        return iteration
+        return rung.iteration(progress, self.polynomial or self.M, options)
 
     def describe(self) -> str:
         return self._explanation.describe(self._scaling is not None, self.factors is not None)

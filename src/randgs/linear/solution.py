@@ -9,8 +9,8 @@ import numpy as np
 from randgs.aliases import Array
 from randgs.krylov.iteration import Iteration
 from randgs.krylov.progress import SOLVED, Reason
-from randgs.linear.plan import Attempt
 from randgs.linear.refinement import Refinement
+from randgs.linear.rung import Rung
 from randgs.precondition.polynomial.polynomial import Polynomial
 
 _ADVICE = {
@@ -68,11 +68,14 @@ class Stage:
     basis_bytes: int = 0
 
     def __str__(self) -> str:
-        words = [self.iteration + f"({self.restart})" * self.iteration.startswith("GMRES")]
-        words += [f"with {self.preconditioner}"] * (self.preconditioner not in ("none", "given"))
+        has_cycles = self.iteration.startswith("GMRES")
+        words = [f"{self.iteration}({self.restart})" if has_cycles else self.iteration]
+        if self.preconditioner not in ("none", "given"):
+            words.append(f"with {self.preconditioner}")
         if self.degree:
             words.append(f"over a {self.inner_dtype} polynomial of degree {self.degree}")
-        words += [f"keeping {self.kept}"] * bool(self.kept)
+        if self.kept:
+            words.append(f"keeping {self.kept}")
         return f"{' '.join(words)}: {in_steps(self.iterations)}, to {self.residual:.1e}"
 
 
@@ -178,7 +181,8 @@ class Solution:
             state += f", backward error {self.backward_error:.1e}"
         if not math.isnan(self.error):
             state += f", error of x about {self.error:.0e}"
-            state += " by the last steps alone, to spare products" * self.error_is_rough
+            if self.error_is_rough:
+                state += " by the last steps alone, to spare products"
         elif self.reason in SOLVED:
             cause = "too few products" if self.error_is_rough else "A may be singular"
             state += f", error of x unknown: {cause}"
@@ -186,20 +190,20 @@ class Solution:
         return f"{words} ({state})"
 
 
-def stage_of(attempt: Attempt, iteration: Iteration, polynomial: Polynomial | None = None) -> Stage:
-    """The record of an attempt that has just ended."""
-    progress, plan = iteration.progress, attempt.plan
+def stage_of(rung: Rung, iteration: Iteration, polynomial: Polynomial | None = None) -> Stage:
+    """The record of a run that has just ended."""
+    progress = iteration.progress
     return Stage(
-        preconditioner=plan.preconditioner.split()[-1],  # a variant goes by its plain name
+        preconditioner=rung.recipe.name,
         method=iteration.method,
-        degree=attempt.degree,
+        degree=polynomial.degree if polynomial else 0,
         inner_dtype=str(polynomial.dtype) if polynomial else None,
         restart=iteration.length,
         kept=iteration.kept,
         cycles=progress.cycles - iteration.first_cycle,
-        iterations=attempt.steps * iteration.products_per_step,
+        iterations=iteration.steps * iteration.products_per_step,
         residual=progress.best.true_norm / progress.b_norm,
-        iteration=plan.iteration,
+        iteration=iteration.name,
         basis_bytes=iteration.basis_bytes,
     )
 

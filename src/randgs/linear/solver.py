@@ -13,7 +13,7 @@ from randgs.aliases import Communicator, InverseLike, OperatorLike, SketchLike
 from randgs.krylov.iteration import Options
 from randgs.krylov.progress import tolerance_for
 from randgs.linear.columns import Goal, solve_columns
-from randgs.linear.loop import prepare
+from randgs.linear.iterate import prepare
 from randgs.linear.numbering import Numbering
 from randgs.linear.reuse.history import History
 from randgs.linear.setup import Setup
@@ -24,7 +24,7 @@ from randgs.operators.system import bound_system, checked_columns, checked_opera
 from randgs.orthogonalize.settings import solver_settings
 from randgs.orthogonalize.table import Method
 from randgs.precondition.multigrid.operator import checked_near_null_space
-from randgs.precondition.table import PRECONDITIONERS, Name
+from randgs.precondition.table import AUTO, GIVEN, NAMED, NONE, Name
 from randgs.rows.ranks import failing_together, require_same
 
 
@@ -100,7 +100,6 @@ class Solver:
         rng: validation.Seed = None,
         comm: Communicator | None = None,
     ) -> None:
-        name = M if isinstance(M, str) else "none" if M is None else "given"
         with failing_together(comm):
             if isinstance(M, str):
                 validation.one_of("M", M, get_args(Name))
@@ -110,6 +109,7 @@ class Solver:
                 restart = validation.count("restart", restart)
             if max_iterations is not None:
                 max_iterations = validation.count("max_iterations", max_iterations, 0)
+        asked = NAMED[M] if isinstance(M, str) else NONE if M is None else GIVEN
         self._options = Options(
             settings=solver_settings(method, sketch, sketch_size, rng),
             basis_dtype=basis_dtype,
@@ -119,10 +119,10 @@ class Solver:
         )
         same = vars(self._options) | {"settings": None, "max_iterations": max_iterations}
         require_same(
-            comm, M=name, method=method, cheap_products=cheap_products, reuse=reuse, **same
+            comm, M=asked.name, method=method, cheap_products=cheap_products, reuse=reuse, **same
         )
-        self._new_setup = partial(Setup, name, self._options, cheap_products)
-        self._name = M if isinstance(M, str) else None
+        self._new_setup = partial(Setup, asked, self._options, cheap_products)
+        self._asked, self._name = asked, M if isinstance(M, str) else None
         self._given = None if isinstance(M, str) else M
         self._comm, self._goal = comm, Goal(rtol, atol, max_iterations, progress, self._is_strict)
         self._history = History(self._options.settings) if reuse and self._is_reused else None
@@ -149,11 +149,11 @@ class Solver:
         with self._lock:
             operator, given = checked_operators(A, self._given, self._comm)
             with failing_together(self._comm):
-                if self._name in PRECONDITIONERS and self._comm is not None:
+                if self._asked.build and self._comm is not None:
                     raise ValueError(
                         f"under MPI, M={self._name!r} is not available: pass the operator"
                     )
-                if self._name in PRECONDITIONERS and operator.matrix is None:
+                if self._asked.build and operator.matrix is None:
                     raise ValueError(f"M={self._name!r} needs the entries of A: pass a matrix")
                 if operator.shape:
                     check_shape("M", given, operator.shape[0])
@@ -168,14 +168,14 @@ class Solver:
             self._setup.release()
             if not goes_on:
                 self._setup.kept.drop()
-        may_reorder = self._name in ("auto", "multigrid") and self._comm is None and not M
+        may_reorder = self._asked.frees_order and self._comm is None and not M
         numbering = self._numbering if goes_on else Numbering(A, may_reorder)
         setup = self._new_setup(None if modes is None else numbering.inward(modes))
         A = numbering.operator(A, is_copied=self._is_reused)
         if goes_on:
             setup.succeed(self._setup, A)
         # In a sequence the earlier solutions may be enough, so a dear set-up waits until it is due.
-        waits = goes_on and self._name in ("auto", "multigrid", "lu")
+        waits = goes_on and (self._asked is AUTO or self._asked.stale)
         has_entries = A.matrix is not None and A.matrix.shape[0] > 0
         if self._is_reused and has_entries and self._comm is None and not waits:
             prepare(setup, bound_system(A, M, np.zeros(A.matrix.shape[0], A.dtype), None, None))

@@ -1,8 +1,9 @@
 """`spsolve` and `factorized`, with SciPy's signatures, warnings and errors."""
 
+import contextlib
 import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from randgs import validation
 from randgs.aliases import Array, MatrixLike
 from randgs.direct.superlu import SingularError, require_full_pattern
 from randgs.direct.symbolic import SMALL_ROWS
-from randgs.linear.direct import Direct, rtol_for
+from randgs.linear.direct import Adjoint, Direct, rtol_for
 from randgs.linear.factors import judge_of
 from randgs.linear.solve import UsedOnce
 from randgs.sparse import checked_csr
@@ -120,7 +121,7 @@ def factorized(A: MatrixLike) -> Callable[..., Array]:
     -------
     callable
         ``solve(rhs, trans="N")`` takes shape (n,) or (n, k), and a type that A's can hold. With
-        `trans` "T" or "H" it solves with the transpose or the adjoint, which is then factored too.
+        `trans` "T" or "H" it solves with the transpose or the adjoint, by the same factors.
 
     Raises
     ------
@@ -154,15 +155,13 @@ def factorized(A: MatrixLike) -> Callable[..., Array]:
     dtype = _type_of(A)
     matrix = _in_double(A, dtype).copy()
 
-    @functools.cache
-    def factors(is_transposed: bool) -> Direct:
-        try:
-            return Direct(matrix.T.tocsr() if is_transposed else matrix, dtype)
-        except (SingularError, validation.NonFiniteError) as error:
-            raise RuntimeError(f"Factor is exactly singular: {error}") from error
+    with _singular_as_in_scipy():
+        direct = Direct(matrix, dtype)
+    adjoint = functools.cache(lambda: Adjoint(direct))
 
     def solve_with_factors(rhs: ArrayLike, trans: str = "N") -> Array:
-        if (trans := trans.upper()) not in ("N", "T", "H"):
+        trans = trans.upper()
+        if trans not in ("N", "T", "H"):
             raise ValueError("trans must be N, T, or H")
         b = np.asarray(rhs).astype(dtype, casting="safe").astype(matrix.dtype, copy=False)
         if b.ndim > 2:
@@ -170,11 +169,20 @@ def factorized(A: MatrixLike) -> Callable[..., Array]:
         if b.ndim == 0 or len(b) != matrix.shape[0]:
             raise ValueError(f"b is of incompatible size: {b.shape} for a matrix of {matrix.shape}")
         columns = b[:, None] if b.ndim == 1 else b
-        x = factors(trans != "N").solve(columns.conj() if trans == "H" else columns)[0]
-        return (x.conj() if trans == "H" else x).reshape(b.shape).astype(dtype, copy=False)
+        solver = direct if trans == "N" else adjoint()
+        with _singular_as_in_scipy():
+            x = solver.solve(columns.conj() if trans == "T" else columns)[0]
+        return (x.conj() if trans == "T" else x).reshape(b.shape).astype(dtype, copy=False)
 
-    factors(False)
     return solve_with_factors
+
+
+@contextlib.contextmanager
+def _singular_as_in_scipy() -> Iterator[None]:
+    try:
+        yield
+    except (SingularError, validation.NonFiniteError) as error:
+        raise RuntimeError(f"Factor is exactly singular: {error}") from error
 
 
 def _warn(message: str, category: type[Warning], stacklevel: int = 3) -> None:

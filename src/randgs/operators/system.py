@@ -80,7 +80,7 @@ def bound_system(A: Operator, M: Operator | None, b: Any, x0: Any, comm: Any) ->
     require_same(comm, dtypes=dtypes, given=(x0 is None, M is None))
     space, A.shape = getattr(A, "space", None) or Space(len(b), comm), (len(b), len(b))
     if A.dtype is None and comm is None:
-        A.dtype = np.asarray(getattr(A.source, "matvec", A.source)(b.copy())).dtype
+        A.dtype = conversion.result_type(A, b)
     dtype = np.result_type(b, validation.floating_type("A", A.dtype or b.dtype))
     if any(each is not None and each.kind == "c" for each in dtypes):
         dtype = np.result_type(dtype, np.complex64)

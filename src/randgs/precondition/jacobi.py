@@ -5,22 +5,24 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from randgs.operators.base import Work
-from randgs.precondition.base import Preconditioner
+from randgs.operators.base import Operator
 
 _SMALL_DIAGONAL = 1e-3  # of the column's largest entry
 
 
-class Diagonal(Preconditioner):
+class Diagonal(Operator):
     """M = diag(`diagonal`)."""
 
     def __init__(self, diagonal: np.ndarray) -> None:
         self.diagonal, self.dtype, self.nbytes = diagonal, diagonal.dtype, diagonal.nbytes
-        self.work = Work(entries=2 * len(diagonal))
+        self.cost = 2 * len(diagonal)
 
     def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
         diagonal = self.diagonal if factor == 1 else factor * self.diagonal
         np.multiply(diagonal, x, out=out, dtype=self.working, casting="unsafe")
+
+    def adjoint(self) -> Operator:
+        return Diagonal(self.diagonal.conj())
 
 
 def jacobi(matrix: Any) -> Diagonal:

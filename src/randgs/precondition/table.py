@@ -1,58 +1,97 @@
-"""The preconditioners that can be built from A's entries, and those that a caller gives."""
+"""The preconditioners of the linear solvers, and how each is built."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 import scipy.sparse
 
-from randgs.direct.singular import Regularized, lu_preconditioner
+from randgs import validation
+from randgs.direct.singular import lu_preconditioner, regularized
 from randgs.operators.base import Operator
-from randgs.operators.scaled import bound_like
-from randgs.precondition.base import Preconditioner, Wrapped
-from randgs.precondition.ilu0 import ILU0, IncompleteLU, ilu0
+from randgs.operators.conversion import bound_like
+from randgs.precondition.ilu0 import ILU0, incomplete_lu
 from randgs.precondition.jacobi import Diagonal, jacobi
 from randgs.precondition.multigrid.padding import cycle_for
 from randgs.precondition.structure import Structure
 
-# What a caller may name. The other rows of the table are variants, which only "auto" takes.
 Name = Literal["auto", "none", "scaling", "ilu0", "spilu", "multigrid", "lu"]
 
 
-def _threshold_ilu(A: Operator, memory: float, drop: float, fill: float) -> Preconditioner:
-    A = bound_like("A", matrix := scipy.sparse.csr_array(A.matrix), A)
-    entries = min(memory / (matrix.dtype.itemsize + 4), A.space.rows**2)
+@dataclass(eq=False)
+class Recipe:
+    """A `Solution` shows its `name`, and `Solver.plan` its `words`.
+
+    `build` takes the structure of A, whose entries are known, and the bytes that it may use. One
+    that is dear to build outlives its matrix, and is then `stale`.
+    """
+
+    name: str
+    words: str
+    build: Callable[[Structure, float], Operator] | None = None
+    stale: "Recipe | None" = None
+    is_direct: bool = False  # it has complete factors
+    is_exact: bool = False  # no preconditioner could do better
+    frees_order: bool = False  # asking for it leaves the order and the iteration to the solver
+
+
+def _threshold_ilu(of: Structure, memory: float, drop: float, fill: float) -> Operator:
+    matrix = scipy.sparse.csr_array(of.A.matrix)
+    entries = min(memory / (matrix.dtype.itemsize + 4), matrix.shape[0] ** 2)
     fill = min(fill, max(1.0, entries / max(1, matrix.nnz)))
+    A = bound_like("A", matrix, of.A)
     return lu_preconditioner(A, incomplete=True, drop_tol=drop, fill_factor=fill)
 
 
-def _multigrid(of: Structure, memory: float) -> Preconditioner:
+def _multigrid(of: Structure, memory: float) -> Operator:
     matrix = scipy.sparse.csr_array(of.A.matrix)
     return cycle_for(matrix, of.near_null_space, of.weights, of.constant, memory)
 
 
-def _single_lu(of: Structure, memory: float) -> Preconditioner:
-    return of.symbolic.factor(np.dtype("F" if of.A.matrix.dtype.kind == "c" else "f"), memory)
+def _single_lu(of: Structure, memory: float) -> Operator:
+    return of.symbolic.factor(validation.single_type(of.A.matrix.dtype), memory)
 
 
-# Each is given the structure of A, whose entries are known, and the bytes that it may take.
-PRECONDITIONERS: dict[str, Callable[[Structure, float], Preconditioner]] = {
-    "scaling": lambda of, memory: jacobi(of.A.matrix),
-    "ilu0": lambda of, memory: ILU0(ilu0(of.A.matrix)),
-    "block ilu0": lambda of, memory: ILU0.in_blocks(of.A.matrix),
-    "spilu": lambda of, memory: _threshold_ilu(of.A, memory, drop=1e-4, fill=10),  # as in SciPy
-    "fine spilu": lambda of, memory: _threshold_ilu(of.A, memory, drop=1e-10, fill=1000),
-    "multigrid": _multigrid,
-    "single lu": _single_lu,
-    "lu": lambda of, memory: lu_preconditioner(of.A, symbolic=of.symbolic, memory=memory),
-    "shifted lu": lambda of, memory: Regularized(of.A, symbolic=of.symbolic, memory=memory),
-}
+def _lu(of: Structure, memory: float) -> Operator:
+    return lu_preconditioner(of.A, symbolic=of.symbolic, memory=memory)
 
 
-def as_preconditioner(M: Operator) -> Preconditioner:
-    """The caller's M, whose kind is recognized where that makes it faster to apply."""
-    if isinstance(M.source, IncompleteLU):
-        return ILU0(M.source)
-    if M.is_sparse and np.count_nonzero(diagonal := M.matrix.diagonal()) == M.matrix.nnz:
-        return Diagonal(diagonal)
-    return Wrapped(M)
+def _shifted_lu(of: Structure, memory: float) -> Operator:
+    return regularized(of.A, symbolic=of.symbolic, memory=memory)
+
+
+_STALE_LU = Recipe("lu", "the factors of an earlier matrix", is_direct=True)
+_STALE_MULTIGRID = Recipe("multigrid", "the multigrid of an earlier matrix")
+
+AUTO = Recipe("auto", "", frees_order=True)
+NONE = Recipe("none", "no preconditioner")
+GIVEN = Recipe("given", "your preconditioner")
+JACOBI = Recipe("scaling", "a diagonal preconditioner", lambda of, _: jacobi(of.A.matrix))
+ILU = Recipe("ilu0", "ILU(0)", lambda of, _: incomplete_lu(of.A.matrix))
+BLOCK_ILU = Recipe(
+    "ilu0", "ILU(0) of the diagonal blocks", lambda of, _: ILU0.in_blocks(of.A.matrix)
+)
+# These are SciPy's defaults.
+SPILU = Recipe("spilu", "SuperLU's incomplete LU", partial(_threshold_ilu, drop=1e-4, fill=10))
+FINE_SPILU = Recipe(
+    "spilu", f"{SPILU.words} with more fill", partial(_threshold_ilu, drop=1e-10, fill=1000)
+)
+MULTIGRID = Recipe("multigrid", "multigrid", _multigrid, _STALE_MULTIGRID, frees_order=True)
+SINGLE_LU = Recipe(
+    "lu", "a factorization in single precision", _single_lu, _STALE_LU, is_direct=True
+)
+LU = Recipe("lu", "an LU factorization", _lu, _STALE_LU, is_direct=True, is_exact=True)
+SHIFTED_LU = Recipe(
+    "lu", f"{LU.words} of a slightly shifted A", _shifted_lu, is_direct=True, is_exact=True
+)
+
+NAMED = {each.name: each for each in (AUTO, NONE, JACOBI, ILU, SPILU, MULTIGRID, LU)}
+
+
+def as_preconditioner(M: Operator) -> Operator:
+    """The caller's M. A diagonal one is recognized, since a polynomial is faster on that."""
+    if M.is_sparse and np.count_nonzero(M.matrix.diagonal()) == M.matrix.nnz:
+        return Diagonal(M.matrix.diagonal())
+    return M

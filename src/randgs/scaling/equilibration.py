@@ -10,10 +10,9 @@ import scipy.sparse
 
 from randgs.kernels import csr, magnitudes
 from randgs.operators.base import Operator
+from randgs.operators.composed import scaled
 from randgs.operators.magnitudes import absolute_product, has_entries, is_null_vector, term_sizes
-from randgs.operators.scaled import ScaledProducts, bound_like, scaled_entries
 from randgs.operators.system import System
-from randgs.precondition.ilu0 import IncompleteLU, rescaled
 from randgs.rows.space import Space
 from randgs.scaling.balancing import MOST_ROW_SUM, balanced, reciprocal, spread
 
@@ -67,8 +66,8 @@ class Equilibration:
             return
         if scaling := (_of_matrix if self.has_entries else _of_operator)(given.A):
             rows, columns = scaling.rows, scaling.columns
-            M = given.M and _scaled("M", given.M, 1 / columns, 1 / rows)
-            A, weights = _scaled("A", given.A, rows, columns), _weights(scaling, given.space)
+            M = given.M and scaled("M", given.M, 1 / columns, 1 / rows)
+            A, weights = scaled("A", given.A, rows, columns), _weights(scaling, given.space)
             self.system, self.scaling = replace(given, A=A, M=M, weights=weights), scaling
 
     def row_weights(self, b: np.ndarray) -> np.ndarray | None:
@@ -96,14 +95,15 @@ class Equilibration:
 
     def system_for(self, b: np.ndarray) -> tuple[System, float, Callable[[np.ndarray], np.ndarray]]:
         """The scaled system, whose right-hand side has norm 1; ‖R b‖; and what turns y into x."""
-        norm = np.float64(self.system.space.norm(scaled := self.in_rows(b)) or 1.0)
+        load = self.in_rows(b)
+        norm = np.float64(self.system.space.norm(load) or 1.0)
         units = norm * self.scaling.columns if self.scaling else norm
 
         def restored(y: np.ndarray) -> np.ndarray:
             with np.errstate(over="ignore"):  # the residual will show it
                 return (units * y).astype(b.dtype, copy=False)
 
-        return replace(self.system, b=(scaled / norm).astype(b.dtype, copy=False)), norm, restored
+        return replace(self.system, b=(load / norm).astype(b.dtype, copy=False)), norm, restored
 
 
 def _weights(scaling: Scaling, space: Space) -> np.ndarray:
@@ -168,13 +168,3 @@ def _of_rows_and_columns(matrix: Any, sums: np.ndarray, is_even: bool) -> Scalin
     if is_even and spread(rows) * spread(columns) <= _WELL_SCALED:
         return None
     return Scaling(rows, columns, spread(columns))
-
-
-def _scaled(name: str, operator: Operator, left: np.ndarray, right: np.ndarray) -> Operator:
-    matrix, dtype = operator.matrix, operator.working
-    if name == "M" and isinstance(operator.source, IncompleteLU):
-        return bound_like(name, rescaled(operator.source, 1 / right, 1 / left), operator)
-    if matrix is None or (name == "M" and not operator.is_sparse):
-        return bound_like(name, ScaledProducts(operator, left, right), operator)
-    stored = dtype if matrix.dtype.kind == "c" else np.finfo(dtype).dtype
-    return bound_like(name, scaled_entries(matrix, left, right, stored), operator)

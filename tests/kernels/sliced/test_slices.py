@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import randgs
 from randgs.operators.system import make_system
-from randgs.precondition.ilu0 import ILU0
+from randgs.precondition.ilu0 import incomplete_lu
 from randgs.precondition.polynomial import sliced
 
 PRODUCT = np.array([[1, 0, 0, 0]]), np.array([[1, 1, 2]])
@@ -62,7 +62,7 @@ def test_triangular_solves_by_levels(dtype):
     A, x = convection_diffusion(50, wide) + 0.1 * extra, gaussian(2500, wide)
     M = randgs.ilu0(A)
     image, z = product_and_direction(
-        sliced.sliced(make_system(A, x).A, ILU0(M), np.dtype(dtype)), x
+        sliced.sliced(make_system(A, x).A, incomplete_lu(A), np.dtype(dtype)), x
     )
     assert_allclose(z, M @ x, atol=100 * eps(dtype))
     assert_allclose(image, A @ (M @ x), atol=100 * eps(dtype))
@@ -70,7 +70,7 @@ def test_triangular_solves_by_levels(dtype):
 
 def test_a_chain_of_dependent_rows_is_not_sliced():
     A = scipy.sparse.diags_array([-1.0, 3, -1], offsets=[-1, 0, 1], shape=(99, 99))
-    assert not sliced.can_slice(make_system(A, np.ones(99)).A, ILU0(randgs.ilu0(A)))
+    assert not sliced.can_slice(make_system(A, np.ones(99)).A, incomplete_lu(A))
 
 
 def test_passes_in_blocks_equal_passes_one_by_one(monkeypatch):

@@ -1,70 +1,46 @@
 """A preconditioner that outlives the matrix that it was built for."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from randgs.direct.symbolic import Symbolic
-from randgs.kernels.vectors import convert
-from randgs.linear.plan import Attempt, Earlier
+from randgs.linear.facts import Earlier
 from randgs.linear.reuse.backoff import Backoff
-from randgs.precondition.base import Preconditioner
+from randgs.operators.base import Operator
+from randgs.operators.composed import Scaled
 from randgs.scaling.equilibration import Scaling
 
 _MOST_SPREAD = 30  # of the changes to the diagonal, which is about the condition that they cause
 
 
-class _Rescaled(Preconditioner):
-    """diag(after) M diag(before)."""
-
-    def __init__(self, M: Preconditioner, before: np.ndarray, after: np.ndarray) -> None:
-        self._M, self.parts, self._before, self._after, self.dtype = M, (M,), before, after, M.dtype
-        self.work, self.nbytes, self.varies, self.has_blocks = (
-            M.work,
-            M.nbytes,
-            M.varies,
-            M.has_blocks,
-        )
-
-    def _scaled(self, x: np.ndarray) -> np.ndarray:
-        convert(x, self._before, 1.0, scaled := np.empty(len(x), self.working))
-        return scaled
-
-    def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
-        self._M.apply(self._scaled(x), out)
-        convert(out, self._after, factor, out)
-
-    def apply_block(self, vectors: list[np.ndarray], outs: list[np.ndarray]) -> None:
-        self._M.apply_block(list(map(self._scaled, vectors)), outs)
-        for out in outs:
-            convert(out, self._after, 1.0, out)
-
-
 class Keeper:
     """Holds the last preconditioner that was dear to build, and the `symbolic` work of an LU.
 
-    Once its matrix has changed, `earlier` is what `choose` is told of it.
+    Once its matrix has changed, `earlier` is what the ladder is told of it.
     """
 
-    _M: Preconditioner | None
+    _M: Operator | None
 
     def __init__(self) -> None:
         self.symbolic: Symbolic | None = None
-        self._backoff, self._has_served = Backoff(2), False
+        self._backoff = Backoff(2)
+        self._was_tried = self._has_served = False  # since its matrix has changed
         self.drop()
 
     def keep(
         self,
-        M: Preconditioner,
+        M: Operator,
         scaling: Scaling | None,
         facts: Earlier,
         matrix: Any,
         symbolic: Symbolic | None,
     ) -> None:
         """M is for the caller's `matrix`, once that has this `scaling`."""
+        if self._was_tried and not self._has_served:
+            self._backoff.fail()
+        self._was_tried = self._has_served = False
         self._M, self._scaling, self._facts = M, scaling, facts
         self.symbolic, self._pivots = symbolic or self.symbolic, _some_pivots(matrix)
 
@@ -77,7 +53,7 @@ class Keeper:
         """The matrix has changed. If that is by much, or old ones have failed lately, renew it."""
         is_paused = self._M and not self._is_stale and self._backoff.sits_out()
         if self._M and (is_paused or _is_far(_some_pivots(matrix), self._pivots)):
-            self._facts = replace(self._facts, debt=math.inf)
+            self._facts = self._facts._replace(debt=math.inf)
         self._is_stale = self._is_new_matrix = self._M is not None
 
     @property
@@ -88,25 +64,23 @@ class Keeper:
     def nbytes(self) -> float:
         return self._M.nbytes if self._M else 0.0
 
-    def for_scaling(self, scaling: Scaling | None) -> Preconditioner:
+    def for_scaling(self, scaling: Scaling | None) -> Operator:
         """The preconditioner, for a matrix that has been equilibrated anew."""
         assert self._M
+        self._was_tried = True
         if not (scaling or self._scaling):
             return self._M
         ones = np.ones(self._M.space.rows)
         old, new = (each or Scaling(ones, ones) for each in (self._scaling, scaling))
-        return _Rescaled(self._M, old.rows / new.rows, old.columns / new.columns)
+        return Scaled(self._M, old.columns / new.columns, old.rows / new.rows)
 
-    def settle(self, history: Sequence[Attempt], cost: float, digits: float) -> None:
-        """The last attempt has gained these digits. Add what a new set-up would have saved."""
+    def settle(self, cost: float, digits: float) -> None:
+        """A run has gained these digits. Add what a new set-up would have saved."""
         if not self._M:
             return
         if not self._is_stale:
-            if history[0].plan.preconditioner == self._facts.alias and not self._has_served:
-                self._backoff.fail()
-            self._has_served = False
             if digits >= 2:
-                self._facts = replace(self._facts, digit_cost=cost / digits)
+                self._facts = self._facts._replace(digit_cost=cost / digits)
             return
         self._backoff.succeed()
         self._has_served = True
@@ -114,7 +88,7 @@ class Keeper:
         # While the matrix keeps changing, a new one too would be stale from the next solve on.
         fair = (self._is_new_matrix and self._stale_digit_cost) or self._facts.digit_cost
         debt = max(0.0, self._facts.debt + cost - fair * max(1, digits))
-        self._facts, self._is_new_matrix = replace(self._facts, debt=debt), False
+        self._facts, self._is_new_matrix = self._facts._replace(debt=debt), False
 
 
 def _some_pivots(matrix: Any) -> np.ndarray:

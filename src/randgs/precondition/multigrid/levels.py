@@ -1,6 +1,7 @@
 """The V-cycle, in single precision. Each level has a unit diagonal, and calls the next."""
 
 import copy
+from abc import abstractmethod
 from typing import Self
 
 import numpy as np
@@ -9,12 +10,13 @@ from randgs.kernels import tall
 from randgs.kernels.blocks.matrix import BlockMatrix
 from randgs.kernels.runtime.simd import PACK_BYTES
 from randgs.krylov.lanczos import spectral_densities
-from randgs.operators.base import Operator
+from randgs.operators.base import Operator, Vectors
 from randgs.operators.magnitudes import random_vector
 from randgs.rows.space import Space
 
 _LANCZOS_STEPS = 7
-_PYTHON_ENTRIES = 200_000  # take as long as the calls of one level
+_LEVEL_COST = 200_000  # of its calls
+_FEWEST_IN_A_BLOCK = 3
 _DAMPED = (0.18, 1.1)  # the part of the spectrum that the smoother damps, over its estimated end
 
 
@@ -27,24 +29,51 @@ class _Product(Operator):
         self._A.combine((factor, 0, 0), x, x, x, out)
 
 
-class _Vectors:
-    """b, x and one more: single vectors, or for a block matrices whose rows are one pack each."""
+class Cycle(Operator):
+    """The cycle from one level down. Threads must take turns, since it has its own work vectors."""
+
+    dtype: np.dtype
+    has_blocks = varies = True
 
     def __init__(self, rows: int, dtype: np.dtype) -> None:
-        self._shapes = (3, rows), (3, rows, PACK_BYTES // dtype.itemsize)
-        self._dtype, self._made = dtype, dict[bool, np.ndarray]()
+        self._pack = PACK_BYTES // dtype.itemsize
+        self.dtype, self._rows, self._work = dtype, rows, dict[int, np.ndarray]()
 
-    def vectors(self, is_block: bool) -> np.ndarray:
-        if is_block not in self._made:
-            self._made[is_block] = np.zeros(self._shapes[is_block], self._dtype)
-        return self._made[is_block]
+    @abstractmethod
+    def solve(self, b: np.ndarray, x: np.ndarray) -> None:
+        """For single vectors, or for matrices whose rows are one pack each."""
+
+    @abstractmethod
+    def adjoint(self) -> Self:
+        """It shares the work vectors."""
+
+    def work_like(self, b: np.ndarray) -> np.ndarray:
+        """Three vectors, or three such matrices."""
+        if b.ndim not in self._work:
+            self._work[b.ndim] = np.zeros((3, self._rows, *b.shape[1:]), self.dtype)
+        return self._work[b.ndim]
+
+    def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
+        self.solve(x, out)
+        if factor != 1:
+            out *= factor
+
+    def apply_block(self, vectors: Vectors) -> Vectors:
+        if len(vectors) < _FEWEST_IN_A_BLOCK:
+            return super().apply_block(vectors)
+        solutions = []
+        for first in range(0, len(vectors), self._pack):
+            b = np.transpose(vectors[first : first + self._pack])
+            if b.shape[1] < self._pack:
+                b = np.pad(b, ((0, 0), (0, self._pack - b.shape[1])))
+            x = np.empty(b.shape, self.dtype)
+            self.solve(np.ascontiguousarray(b), x)
+            solutions += list(x.T)
+        return solutions[: len(vectors)]
 
 
-class Level(_Vectors):
-    """`solve` takes b to x. It smooths by a Chebyshev polynomial of degree 2, before and after.
-
-    Without `transfers`, which are P, Pᴴ and the next level, it only smooths.
-    """
+class Level(Cycle):
+    """It smooths by a Chebyshev polynomial of degree 2, before and after the next level."""
 
     def __init__(self, A: BlockMatrix) -> None:
         self.A, operator = A, _Product(A)
@@ -56,61 +85,53 @@ class Level(_Vectors):
         self.radius = max(1.0, float(self.radius))
         low, high = (self.radius * each for each in _DAMPED)
         self._steps = tuple(2 / (high + low + sign * (high - low) / 2**0.5) for sign in (1, -1))
-        self.transfers: tuple[BlockMatrix, BlockMatrix, Level | Coarsest] | None = None
+        self._transfers: tuple[BlockMatrix, BlockMatrix, Cycle] | None = None
+        self.nbytes = A.nbytes + 3 * A.shape[0] * self.dtype.itemsize
+        self.cost = 4 * A.values.size + _LEVEL_COST
 
-    @property
-    def nbytes(self) -> int:
-        return (
-            sum(each.nbytes for each in (self.A, *(self.transfers or ())))
-            + self.vectors(False).nbytes
-        )
-
-    @property
-    def entries(self) -> int:
-        """That a cycle multiplies from here down."""
-        own = 4 * self.A.values.size + _PYTHON_ENTRIES
-        return own + (
-            2 * self.transfers[0].values.size + self.transfers[2].entries if self.transfers else 0
-        )
+    def connect(self, P: BlockMatrix, R: BlockMatrix, coarse: Cycle) -> None:
+        """To the next level, by the prolongator and its adjoint."""
+        self._transfers = P, R, coarse
+        self.nbytes += P.nbytes + R.nbytes + coarse.nbytes
+        self.cost += 2 * P.values.size + coarse.cost
 
     def adjoint(self) -> Self:
         """Both smoothers are the same real polynomial, so only the matrices turn."""
         other = copy.copy(self)
         other.A = self.A.adjoint()
-        if self.transfers:
-            P, R, coarse = self.transfers
-            other.transfers = R.adjoint(), P.adjoint(), coarse.adjoint()
+        if self._transfers:
+            P, R, coarse = self._transfers
+            other._transfers = R.adjoint(), P.adjoint(), coarse.adjoint()
         return other
 
-    def solve(self, is_block: bool) -> None:
-        A, (b, x, t), (first, second) = self.A, self.vectors(is_block), self._steps
+    def solve(self, b: np.ndarray, x: np.ndarray) -> None:
+        A, t, (first, second) = self.A, self.work_like(b)[2], self._steps
         A.combine((-first * second, first + second, 0), b, b, b, x)  # two Jacobi steps from zero
-        if self.transfers:
-            P, R, coarse = self.transfers
+        if self._transfers:
+            P, R, coarse = self._transfers
             A.combine((-1, 1, 0), x, b, b, t)  # t = b - A x
-            coarse_b, coarse_x, zero = coarse.vectors(is_block)
+            coarse_b, coarse_x, zero = coarse.work_like(b)
             zero[:] = 0  # NaN from an earlier cycle would survive a factor of 0
             R.combine((1, 0, 0), t, zero, zero, coarse_b)
-            coarse.solve(is_block)
+            coarse.solve(coarse_b, coarse_x)
             P.combine((1, 1, 0), coarse_x, x, x, x)
         A.combine((-second, 1, second), x, x, b, t)  # t = x + step (b - A x)
         A.combine((-first, 1, first), t, t, b, x)
 
 
-class Coarsest(_Vectors):
+class Coarsest(Cycle):
     """A dense pseudoinverse, to which singular values below `noise` are zero."""
 
     def __init__(self, A: BlockMatrix, noise: float, dtype: np.dtype) -> None:
         with tall.single_threaded_blas():
             self._inverse = np.linalg.pinv(A.to_scipy().toarray(), noise)
         super().__init__(A.shape[0], dtype)
-        self.nbytes, self.entries = self._inverse.nbytes, self._inverse.size
+        self.nbytes, self.cost = self._inverse.nbytes, self._inverse.size
 
     def adjoint(self) -> Self:
         other = copy.copy(self)
         other._inverse = self._inverse.conj().T
         return other
 
-    def solve(self, is_block: bool) -> None:
-        b, x, _ = self.vectors(is_block)
+    def solve(self, b: np.ndarray, x: np.ndarray) -> None:
         x[:] = np.einsum("ij,j...->i...", self._inverse, b)

@@ -1,8 +1,6 @@
 """`multigrid`: a V-cycle as a `LinearOperator`."""
 
 import threading
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -11,11 +9,12 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from randgs import validation
 from randgs.aliases import MatrixLike
-from randgs.graph.ordering import local_order, permuted
-from randgs.operators.conversion import as_operator, check_square
-from randgs.precondition.base import Preconditioner
+from randgs.graph.ordering import local_order, permuted, places_of
+from randgs.operators.base import Operator
+from randgs.operators.composed import Reindexed
+from randgs.operators.conversion import checked_entries
+from randgs.operators.view import OperatorView
 from randgs.precondition.multigrid.padding import cycle_for
-from randgs.rows.space import Space
 
 
 def checked_near_null_space(given: ArrayLike | None, rows: int | None) -> np.ndarray | None:
@@ -37,35 +36,16 @@ def checked_near_null_space(given: ArrayLike | None, rows: int | None) -> np.nda
     return vectors
 
 
-class MultigridOperator(LinearOperator):
-    """Threads that share one take turns, since a cycle has one set of work vectors."""
+class _SharedCycle(OperatorView):
+    """Threads take turns, since a cycle has one set of work vectors."""
 
-    def __init__(self, A: Any, near_null_space: np.ndarray | None) -> None:
-        super().__init__(A.dtype, A.shape)
-        self._order, self._lock = local_order(A), threading.Lock()
-        if self._order is not None:
-            A = permuted(A, self._order)
-            near_null_space = None if near_null_space is None else near_null_space[self._order]
-        self._cycle = cycle_for(A, near_null_space).bind(Space(A.shape[0]), A.dtype)
+    def __init__(self, cycle: Operator, rows: int) -> None:
+        super().__init__(cycle, rows)
+        self._lock = threading.Lock()
 
-    @cached_property
-    def _adjoint_cycle(self) -> Preconditioner:
-        return self._cycle.adjoint().bind(self._cycle.space, self.dtype)
-
-    def _matvec(self, x: np.ndarray) -> np.ndarray:
-        return self._product(self._cycle, x)
-
-    def _rmatvec(self, x: np.ndarray) -> np.ndarray:
-        return self._product(self._adjoint_cycle, x)
-
-    def _product(self, cycle: Preconditioner, x: np.ndarray) -> np.ndarray:
-        dtype = np.result_type(self.dtype, validation.floating_type("x", x.dtype))
-        x = np.ascontiguousarray(np.asarray(x).reshape(-1), dtype)
+    def _product(self, operator: Operator, x: np.ndarray) -> np.ndarray:
         with self._lock:
-            cycle.apply(x if self._order is None else x[self._order], out := np.empty_like(x))
-        if self._order is not None:
-            out[self._order] = out.copy()
-        return out
+            return super()._product(operator, x)
 
 
 def multigrid(A: MatrixLike, near_null_space: ArrayLike | None = None) -> LinearOperator:
@@ -106,11 +86,12 @@ def multigrid(A: MatrixLike, near_null_space: ArrayLike | None = None) -> Linear
     >>> info
     0
     """
-    given = A if scipy.sparse.issparse(A) else np.asarray(A)
-    if given.dtype == object:  # type: ignore[union-attr]
-        raise TypeError("multigrid needs the entries of A: pass a sparse or dense matrix")
-    check_square("A", given)
-    matrix = scipy.sparse.csr_array(as_operator("A", given).matrix)
-    if not matrix.shape[0]:
+    matrix = checked_entries("multigrid", A)
+    n = matrix.shape[0]
+    if not n:
         return aslinearoperator(matrix)
-    return MultigridOperator(matrix, checked_near_null_space(near_null_space, matrix.shape[0]))
+    modes, order = checked_near_null_space(near_null_space, n), local_order(matrix)
+    if order is None:
+        return _SharedCycle(cycle_for(matrix, modes), n)
+    cycle = cycle_for(permuted(matrix, order), None if modes is None else modes[order])
+    return _SharedCycle(Reindexed(cycle, places_of(order), n), n)

@@ -10,14 +10,13 @@ import numpy as np
 from randgs.operators.base import Operator
 from randgs.operators.magnitudes import random_vector
 from randgs.orthogonalize.settings import Settings
-from randgs.precondition.base import Preconditioner
 from randgs.precondition.polynomial.passes import Passes
 from randgs.precondition.polynomial.roots import UnstableError, gmres_roots, stable_order
 
 _MOST_RESIDUAL = 1.5  # that a stable polynomial leaves of a random vector
 
 
-class Polynomial(Preconditioner):
+class Polynomial(Operator):
     """Each root θ updates z += r / θ and r -= A M r / θ. A conjugate pair stays real."""
 
     def __init__(self, passes: Passes, roots: np.ndarray) -> None:

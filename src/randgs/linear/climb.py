@@ -1,0 +1,142 @@
+"""When to leave a rung, and for which.
+
+A rung is left when it has failed, or when the forecast of its remaining cost clearly exceeds that
+of another, and a share of that has been spent. Each goes on from the best x so far, so a wrong
+choice costs time and nothing else.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from randgs.krylov import costs
+from randgs.linear.facts import Facts
+from randgs.linear.ladder import factoring_cost, ladder, multigrid_cost
+from randgs.linear.rung import Prices, Rung, faster_rungs, gmres_rung
+
+_CLEARLY, _TRIAL_SHARE = 1.3, 0.15
+_WASTE = 1.3  # the products of another iteration, over those of plain GMRES
+_PLAIN_STEPS = 12  # of GMRES, whose early forecasts err
+_MOST_GROWTH = 200  # of the steps so far. A plateau says little about its own length
+_RESERVE = 2000  # products of the caller's limit, which only plain GMRES may use
+
+
+def digits_between(norm: float, smaller: float) -> float:
+    """At most the 16 that double precision has."""
+    return math.log10(norm / max(smaller, 1e-16 * norm)) if norm > smaller else 0.0
+
+
+def forecast(residuals: list[float], tolerance: float) -> float:
+    """The steps that are left, at the rate of the later half. Those of CG may rise and fall."""
+    steps = len(residuals) - 1
+    then, now = (min(residuals[j - steps // 8 : j + 1]) for j in (steps // 2, steps))
+    rate = digits_between(then, now) / (steps - steps // 2)
+    return min(digits_between(now, tolerance) / rate if rate else math.inf, _MOST_GROWTH * steps)
+
+
+def _is_due(cost: float, set_up: float, spent: float, rest: float) -> bool:
+    return _CLEARLY * cost < rest and spent > _TRIAL_SHARE * set_up
+
+
+class Climb:
+    """The `rung` on which a solver stands, or None above the last. It lasts from solve to solve."""
+
+    def __init__(self, facts: Facts) -> None:
+        self._facts, self._ladder = facts, ladder(facts)
+        self._ahead: list[Rung] = []  # that the ladder has given, and that are not yet taken
+        self._left: list[Rung] = []  # for being slow
+        self._failed: list[Rung] = []
+        self.rung = next(self._untried(), None)
+
+    def _untried(self) -> Iterator[Rung]:
+        seen = {each.recipe for each in self._left + self._failed}
+        yield from (each for each in self._ahead if each.recipe not in seen)
+        for rung in self._ladder:
+            self._ahead.append(rung)
+            if rung.recipe not in seen:
+                yield rung
+
+    def fail(self, why: str, is_built: bool, substitute: Rung | None = None) -> None:
+        """A preconditioner that `is_built` may still serve with another iteration."""
+        assert self.rung
+        recipe = self.rung.recipe
+        self._failed.append(self.rung)
+        same = [each for each in reversed(self._left) if each.recipe is recipe]
+        same = [*same, gmres_rung(self._facts, recipe, "it suits any A")] if is_built else []
+        rung = next((each for each in same if each not in self._failed), substitute)
+        rung = rung or next(self._untried(), None)
+        rung = rung or next((each for each in self._left if each not in self._failed), None)
+        self.rung = rung and replace(rung, why=f"{self.rung} failed ({why}), and {rung.why}")
+
+    def leave_for(self, rung: Rung) -> None:
+        assert self.rung
+        self._left.append(replace(self.rung, why="this was only slow"))
+        if rung.recipe is not self.rung.recipe:  # those for a failure have been passed over
+            self._ahead = [each for each in self._ahead if each.cost < math.inf]
+        self.rung = rung
+
+    def has_reserve(self, products_left: float) -> bool:
+        return products_left > min(_RESERVE, 3 * self._facts.rows)
+
+    def thrifty(self, needed: float, products_left: float) -> Rung | None:
+        """Plain GMRES, if the steps that are `needed` could use up the caller's limit."""
+        assert self.rung
+        is_safe = self.has_reserve(products_left) or needed * (1 + self.rung.degree) < products_left
+        why = "any other method could use up max_iterations"
+        is_needless = is_safe or self.rung.is_thrifty
+        return None if is_needless else gmres_rung(self._facts, self.rung.recipe, why)
+
+    def cheaper(
+        self, prices: Prices, done: int, needed: float, spent: float, may_waste: bool
+    ) -> Rung | None:
+        """After so many steps. `spent` is what this preconditioner has cost before them."""
+        facts, rung = self._facts, self.rung
+        assert rung
+        if rung.restart == facts.rows and rung.is_thrifty:
+            needed = min(needed, facts.rows - done % facts.rows)
+        is_known = not math.isnan(prices.product)
+        prices = prices if is_known else prices._replace(product=0.0)
+        so_far = prices.of_steps(facts, rung, done)
+        spent, rest = spent + so_far, prices.of_steps(facts, rung, done + needed) - so_far
+        due = []
+        for other in self._faster(prices, done, needed, is_known) if may_waste else ():
+            steps = _WASTE * (done + needed) * (1 + rung.degree) / (1 + other.degree)
+            steps = other.restart if other.is_final else steps  # it has to learn everything again
+            cost = other.cost + prices.of_steps(facts, other, steps)
+            if _is_due(cost, cost if other.is_final else 2 * other.cost, spent, rest):
+                due.append(replace(other, cost=cost))
+        if is_known and done >= rung.patience:
+            due += self._next_preconditioner(spent, min([rest, *(each.cost for each in due)]))
+        best = min(due, key=lambda each: each.cost, default=None)
+        why = f"{needed:,.0f} more steps were forecast after the first {done:,} of {rung}"
+        return best and replace(best, why=f"{why}, and {best.why}")
+
+    def _faster(self, prices: Prices, done: int, needed: float, is_known: bool) -> Iterator[Rung]:
+        """The first of each iteration that has not failed. Unknown products may be dear."""
+        facts, rung = self._facts, self.rung
+        assert rung
+        basis = costs.arnoldi_step(facts.vector_bytes, min(done, rung.restart))
+        is_early = rung.is_thrifty and (done < _PLAIN_STEPS or 3 * basis < prices.product)
+        if is_early or rung.is_final or rung.recipe.is_direct or not facts.is_adaptive:
+            return
+        if not is_known and needed <= rung.restart:  # only a restart would cost GMRES products
+            return
+        for other in faster_rungs(facts, rung, prices):
+            if other not in self._failed and (is_known or other.iteration.needs_hermitian):
+                yield other
+                if other.degree and not rung.degree:  # lower degrees are for after its failure
+                    return
+
+    def _next_preconditioner(self, spent: float, rest: float) -> list[Rung]:
+        facts, least = self._facts, multigrid_cost(self._facts)
+        # None is cheaper than multigrid, and the fill is dear to know.
+        if not (facts.earlier or _is_due(least, least / 2, spent, rest)):
+            return []
+        for rung in self._untried():
+            if self.rung and rung.recipe is not self.rung.recipe and rung.cost < math.inf:
+                cost = rung.cost
+                if rung.recipe.is_direct and _is_due(cost, cost, spent, rest):
+                    cost = factoring_cost(facts, rung.recipe, is_exact=True)
+                if cost < math.inf:
+                    return [replace(rung, cost=cost)] if _is_due(cost, cost, spent, rest) else []
+        return []
