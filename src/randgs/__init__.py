@@ -2,11 +2,8 @@
 
 import importlib
 import os
-import sys
 import threading
 from typing import TYPE_CHECKING, Any
-
-from randgs.moved import MovedModules
 
 if TYPE_CHECKING:
     from randgs.eigen.eigs import eigs
@@ -31,8 +28,6 @@ if TYPE_CHECKING:
     from randgs.sketches import SRHT, Gaussian, Rademacher, SparseSign
 
 __version__ = "0.2.0"
-
-sys.meta_path.append(MovedModules())
 
 __all__ = [
     "SRHT",

@@ -7,7 +7,6 @@ Run it once for each release. A stored folder is never edited or recorded from l
 import contextlib
 import json
 import os
-import pickle
 import shutil
 import tempfile
 from pathlib import Path
@@ -36,7 +35,6 @@ def record(folder, scratch):
     (folder / "interface.json").write_text(json.dumps(interface, indent=1) + "\n")
     sketches = {kind: cases.sketched(kind) for kind in randgs.sketches.SKETCHES}
     np.savez_compressed(folder / "sketches.npz", **sketches)
-    record_pickles(folder)
 
 
 def record_cache(folder, scratch):
@@ -94,18 +92,6 @@ def _choices(schema):
         for key, rule in keys.get("properties", {}).items():
             if values := rule.get("items", rule).get("enum"):
                 yield f"{section}.{key}", values
-
-
-def record_pickles(folder):
-    W = cases.matrix(40).toarray()[:, :3]
-    factorization = randgs.gram_schmidt(W, sketch_size=24)
-    results = {
-        "solution": randgs.solve(cases.matrix(12), np.ones(12)),
-        "factorization": factorization,
-        "certificate": randgs.certify(factorization),
-        "sketches": {name: kind(6, 40, 7) for name, kind in randgs.sketches.SKETCHES.items()},
-    }
-    (folder / "results.pickle").write_bytes(pickle.dumps(results))
 
 
 if __name__ == "__main__":

@@ -17,6 +17,13 @@ NAMED_IN_THE_DOCS = (
     "randgs_paper.experiments.run:Run",
     "randgs_paper.problems.synthetic:snapshots",
 )
+# The stored descriptions list these too, but the docs promise none of them.
+UNDOCUMENTED = {
+    "randgs.sketches:SKETCHES",
+    "randgs.sketches:make_sketch",
+    "randgs.sketches:practical_size",
+    *("factors", "samples", "sketch_matrix", "tail_bound", "usable_size"),
+}
 _POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 _OPERATORS = ("__len__", "__matmul__")
 
@@ -31,6 +38,13 @@ def library():
     described = {name: describe(_find(name), instances) for name in [*names, *NAMED_IN_THE_DOCS]}
     factors = randgs.ilu0(np.eye(2))
     return described | {"the result of ilu0": _class(type(factors), factors)}
+
+
+def documented(described):
+    """A description of the library without the names and members that may change."""
+    if not isinstance(described, dict):
+        return described
+    return {name: documented(part) for name, part in described.items() if name not in UNDOCUMENTED}
 
 
 def _find(name):

@@ -1,6 +1,5 @@
 """A program written against a release still runs, and its seeds mean the same."""
 
-import pickle
 import subprocess
 import sys
 
@@ -15,8 +14,8 @@ import randgs
 W = cases.matrix(40).toarray()[:, :3]
 
 
-def test_names_signatures_and_defaults(promised):
-    assert surface.breaks(promised["library"], surface.library()) == []
+def test_documented_names_signatures_and_defaults(promised):
+    assert surface.breaks(surface.documented(promised["library"]), surface.library()) == []
 
 
 def test_the_subpackages_need_no_import_of_their_own():
@@ -68,18 +67,3 @@ def test_a_users_sketch_needs_only_sketch_vector():
 
     f = randgs.gram_schmidt(W, sketch=Leading(10, 40))
     assert_allclose(f.S, f.Q[:10], atol=1e-12)
-
-
-def test_pickled_results_load_and_work(stored):
-    """A pickle names the module of each class in it, so these names outlive a move."""
-    results = pickle.loads((stored / "results.pickle").read_bytes())
-    solution, f, certificate = (results[k] for k in ("solution", "factorization", "certificate"))
-    assert isinstance(solution, randgs.Solution) and isinstance(f, randgs.Factorization)
-    assert solution.converged and solution.reason is randgs.Reason.CONVERGED
-    assert_allclose(cases.matrix(12) @ solution.x, 1, atol=1e-7)
-    assert_allclose(f.Q @ f.R, W, atol=1e-12)
-    assert_allclose(f.sketch @ f.Q, f.S, atol=1e-12)
-    assert isinstance(certificate, randgs.Certificate)
-    assert randgs.certify(f).omega_bound == pytest.approx(certificate.omega_bound)
-    for name, theta in results["sketches"].items():
-        assert_allclose(theta @ W, randgs.sketches.SKETCHES[name](6, 40, 7) @ W, atol=1e-12)

@@ -13,7 +13,6 @@ from randgs.orthogonalize.table import PROCESSES
 _OWN_PACKAGES = ("randgs", "randgs_paper")
 # The dependencies whose version can change a number or a picture.
 _VERSIONED = ("matplotlib", "numba", "numpy", "scipy")
-_ALWAYS_LOADED = "randgs.moved"
 
 _version = cache(importlib.metadata.version)
 
@@ -32,7 +31,7 @@ def fingerprint(module: str) -> str:
 
 def dependencies(module: str) -> set[str]:
     """Own modules and foreign packages that `module` reaches, found without importing any."""
-    found, pending = set(), [module, _ALWAYS_LOADED]
+    found, pending = set(), [module]
     while pending:
         name = pending.pop()
         if name not in found:
