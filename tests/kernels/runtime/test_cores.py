@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import joblib
 import pytest
 
 from randgs.kernels.runtime import team
@@ -23,7 +24,7 @@ def cores(tmp_path, monkeypatch):
         if name.startswith(("SLURM_", "MPI_", "OMPI_", "MV2_", "PALS_", "HYDRA_", "OMP_")):
             monkeypatch.delenv(name)
 
-    def count(settings="", files=None, allowed=HOST, parent=None):
+    def count(settings="", files=None, allowed=HOST, parent=None, quota=math.inf):
         for setting in settings.split():
             monkeypatch.setenv(*setting.split("="))
         for name, text in (files or {}).items():
@@ -35,6 +36,7 @@ def cores(tmp_path, monkeypatch):
 
         monkeypatch.setattr(os, "cpu_count", lambda: len(HOST))
         monkeypatch.setattr(os, "sched_getaffinity", affinity, raising=False)
+        monkeypatch.setattr(joblib, "cpu_count", lambda: min(len(allowed), quota))
         return usable_cores(tmp_path)
 
     return count
@@ -122,59 +124,38 @@ def test_mpiexec_in_a_slurm_job_divides_the_allocation(cores):
     assert cores(f"{job} MPI_LOCALNRANKS=4") == 4
 
 
-def version_2(quotas, group="/pod/box"):
-    return {
-        "proc/self/cgroup": f"0::{group}\n",
-        "proc/self/mountinfo": "30 23 0:26 / /sys/fs/cgroup rw shared:4 - cgroup2 cgroup2 rw\n",
-    } | {f"sys/fs/cgroup/{folder}/cpu.max": text + "\n" for folder, text in quotas.items()}
+def test_a_quota_is_divided_among_the_ranks(cores):
+    assert cores(quota=5) == 5
+    assert cores("MPI_LOCALNRANKS=2", quota=5) == 2
 
 
-def version_1(quotas, top="/"):
-    files = {
-        "proc/self/cgroup": "5:cpu,cpuacct:/pod/box\n3:cpuset:/other\n0::/\n",
-        "proc/self/mountinfo": f"33 32 0:30 {top} /c\\040g rw - cgroup cgroup rw,cpu,cpuacct\n"
-        "42 32 0:39 / /unified rw - cgroup2 cgroup2 rw\n",
-    }
-    for folder, quota in quotas.items():
-        files[f"c g/{folder}/cpu.cfs_quota_us"] = f"{quota}\n"
-        files[f"c g/{folder}/cpu.cfs_period_us"] = "50000\n"
-    return files
-
-
-@pytest.mark.parametrize(
-    ("files", "expected"),
-    [
-        (version_2({"pod/box": "max 100000", "other": "100000 100000"}), 128),
-        (version_2({"pod/box": "400000 100000", "pod": "800000 100000"}), 4),
-        (version_2({"pod/box": "max 100000", "pod": "30000 10000"}), 3),
-        (version_2({".": "250000 100000"}, group="/"), 2),
-        (version_2({"pod": "10000 100000"}), 1),
-        (version_2({"pod/box": "", "pod": "1 0", ".": "what is this"}), 128),
-        (version_2({".": "100000 100000"}, group="/../elsewhere"), 128),
-        (version_1({"pod/box": -1, "other": 50_000}), 128),
-        (version_1({"pod/box": -1, "pod": 175_000}), 3),
-        (version_1({".": 100_000}, top="/pod/box"), 2),
-        (version_1({".": 400_000, "box": 250_000}, top="/pod"), 5),
-    ],
-)
-def test_quotas(cores, files, expected):
-    assert cores(files=files) == expected
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs Linux's affinity")
+def test_the_real_affinity_counts():
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(allowed)])
+    try:
+        assert usable_cores() == 1
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 def memory_version_2(limits):
-    return version_2({}) | {f"sys/fs/cgroup/{at}/memory.max": f"{n}\n" for at, n in limits.items()}
+    return {
+        "proc/self/cgroup": "0::/pod/box\n",
+        "proc/self/mountinfo": "30 23 0:26 / /sys/fs/cgroup rw shared:4 - cgroup2 cgroup2 rw\n",
+    } | {f"sys/fs/cgroup/{at}/memory.max": f"{n}\n" for at, n in limits.items()}
 
 
 def memory_version_1(limits, top="/"):
     return {
         "proc/self/cgroup": "5:cpu:/other\n4:memory:/pod/box\n0::/\n",
         "proc/self/mountinfo": "33 32 0:30 / /cpu rw - cgroup cgroup rw,cpu\n"
-        f"34 32 0:31 {top} /memory rw - cgroup cgroup rw,memory\n",
-    } | {f"memory/{at}/memory.limit_in_bytes": f"{n}\n" for at, n in limits.items()}
+        f"34 32 0:31 {top} /m\\040y rw - cgroup cgroup rw,memory\n",
+    } | {f"m y/{at}/memory.limit_in_bytes": f"{n}\n" for at, n in limits.items()}
 
 
 NO_LIMIT = 2**63 - 4096  # as version 1 writes it
-HIDDEN_PARENT = {"memory/memory.stat": "rss 5\nhierarchical_memory_limit 700\n"}
+HIDDEN_PARENT = {"m y/memory.stat": "rss 5\nhierarchical_memory_limit 700\n"}
 
 
 @pytest.mark.parametrize(
@@ -185,6 +166,8 @@ HIDDEN_PARENT = {"memory/memory.stat": "rss 5\nhierarchical_memory_limit 700\n"}
         (memory_version_2({"pod/box": "max", "pod": 300}), 300),
         (memory_version_2({"pod/box": 200, "pod": 300, ".": "what is this"}), 200),
         (memory_version_1({"pod/box": NO_LIMIT, "pod": 400, ".": NO_LIMIT, "other": 100}), 400),
+        (memory_version_2({".": 100}) | {"proc/self/cgroup": "0::/../elsewhere\n"}, math.inf),
+        (memory_version_1({".": 800, "box": 600}, top="/pod"), 600),
         (memory_version_1({".": 500}, top="/pod/box"), 500),
         (memory_version_1({".": NO_LIMIT}, top="/pod/box") | HIDDEN_PARENT, 700),
     ],
@@ -207,9 +190,9 @@ def test_the_pipeline_keeps_to_the_memory_limit(cores, tmp_path):
 def test_the_pipeline_takes_all_cores_to_mean_the_quota(tmp_path):
     pytest.importorskip("snakemake")
     code = """if True:
-        from randgs.kernels.runtime import cores
+        import joblib
         from snakemake.cli import main
-        cores.cpu_quota = lambda root: 1.5
+        joblib.cpu_count = lambda: 1
         main()
     """
     command = [sys.executable, "-c", code, "-nF", "figure4", "--directory", tmp_path]
@@ -220,8 +203,8 @@ def test_the_pipeline_takes_all_cores_to_mean_the_quota(tmp_path):
 
 
 def test_bound_ranks_share_a_quota(cores):
-    files = version_2({"pod": "600000 100000"}) | launched([range(8), range(8, 16)], 0)
-    assert cores("MPI_LOCALNRANKS=2", files, range(8)) == 3
+    files = launched([range(8), range(8, 16)], 0)
+    assert cores("MPI_LOCALNRANKS=2", files, range(8), quota=6) == 3
 
 
 @pytest.mark.parametrize(("value", "expected"), [("5", 5), ("3,2", 3), ("0", 1), ("", 1)])

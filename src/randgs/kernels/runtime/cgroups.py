@@ -1,4 +1,4 @@
-"""The CPU time and the memory that Linux's control groups grant this process, as in a container."""
+"""The memory that Linux's control groups grant this process, as in a container."""
 
 import math
 import os
@@ -15,25 +15,9 @@ def read(path: Path) -> str:
         return ""
 
 
-def cpu_quota(root: Path) -> float:
-    """The tightest quota of this process's group and those above it, in cores, or infinity."""
-    return min(map(_quota, _folders(root, "cpu")), default=math.inf)
-
-
 def memory_limit(root: Path) -> float:
     """The tightest limit of this process's group and those above it, in bytes, or infinity."""
-    return min(map(_memory_limit, _folders(root, "memory")), default=math.inf)
-
-
-def _quota(folder: Path) -> float:
-    words = read(folder / "cpu.max").split() or [
-        read(folder / f"cpu.cfs_{name}_us") for name in ("quota", "period")
-    ]
-    try:
-        quota, period = map(int, words)
-    except ValueError:  # "max", or no such files
-        return math.inf
-    return quota / period if quota > 0 and period > 0 else math.inf
+    return min(map(_memory_limit, _folders(root)), default=math.inf)
 
 
 def _memory_limit(folder: Path) -> float:
@@ -43,16 +27,16 @@ def _memory_limit(folder: Path) -> float:
     return min((int(limit) for limit in limits if limit.isdecimal()), default=math.inf)
 
 
-def _folders(root: Path, controller: str) -> Iterator[Path]:
+def _folders(root: Path) -> Iterator[Path]:
     groups = {}  # by the type of file system, which is the version
     for controllers, path in re.findall(r"(?m)^\d+:(.*?):(.*)", read(root / "proc/self/cgroup")):
-        if not controllers or controller in controllers.split(","):
+        if not controllers or "memory" in controllers.split(","):
             groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
 
     mounts = read(root / "proc/self/mountinfo")
     pattern = r"(?m)^\S+ \S+ \S+ (\S+) (\S+) .* - (cgroup2?) \S* (\S+)"
     for top, mount, kind, options in re.findall(pattern, mounts):
-        if kind not in groups or (kind == "cgroup" and controller not in options.split(",")):
+        if kind not in groups or (kind == "cgroup" and "memory" not in options.split(",")):
             continue
         # A container may see only its own branch of the tree, mounted as if it were the whole.
         group, top = groups[kind], _unescape(top)

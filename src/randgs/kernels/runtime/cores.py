@@ -1,10 +1,11 @@
 """How many cores this process may keep busy, beside the other ranks or tasks on its node."""
 
+import math
 import os
 import re
 from pathlib import Path
 
-from randgs.kernels.runtime.cgroups import cpu_quota, read
+from randgs.kernels.runtime.cgroups import read
 
 _RANKS_ON_NODE = (
     "MPI_LOCALNRANKS",  # Hydra, the launcher of MPICH, Intel MPI and newer MVAPICH
@@ -27,8 +28,18 @@ def usable_cores(root: Path = Path("/")) -> int:
     """The least that affinity, a CPU quota and Slurm leave to this process."""
     ranks = setting(*_RANKS_ON_NODE) or _step_tasks() or 1
     slurm = setting("SLURM_CPUS_PER_TASK"), setting("SLURM_CPUS_ON_NODE") / ranks
-    share = min(_affinity_share(ranks, root), cpu_quota(root) / ranks, *filter(None, slurm))
+    share = min(_affinity_share(ranks, root), _quota() / ranks, *filter(None, slurm))
     return max(1, int(share))  # rounded down: a throttled worker keeps all others waiting
+
+
+def _quota() -> float:
+    """A container's CPU quota in cores, or infinity where it is no tighter than the affinity."""
+    try:
+        import joblib
+    except RuntimeError:  # it cannot be imported once Python shuts down, when no thread starts
+        return math.inf
+    cores = joblib.cpu_count()
+    return cores if cores < _allowed(0) else math.inf
 
 
 def _step_tasks() -> int:
@@ -56,7 +67,8 @@ def _affinity_share(ranks: int, root: Path) -> float:
     allowed = _allowed(0)
     if ranks == 1 or allowed == 1:
         return allowed
-    if sharers := _sharers(ranks, root / "proc"):
+    sharers = _sharers(ranks, root / "proc")
+    if sharers:
         return allowed / sharers
     # The others are out of sight, so assume that the launcher dealt its cores out evenly.
     granted = setting("SLURM_CPUS_ON_NODE") or setting("SLURM_CPUS_PER_TASK") * ranks

@@ -17,7 +17,8 @@ def address_room() -> float:
         return math.inf
     process, room = psutil.Process(), math.inf
     for kind, used in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
-        if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+        limit, _ = process.rlimit(kind)
+        if limit != psutil.RLIM_INFINITY:
             room = min(room, limit - getattr(process.memory_info(), used))
     return room
 
@@ -28,5 +29,6 @@ def room_for(nbytes: float, root: Path = Path("/")) -> float:
     if room <= _SURELY_THERE or sys.platform == "darwin":  # which adds swap space as it needs it
         return room
     free = psutil.virtual_memory().available
-    free += psutil.swap_memory().free if free < room else 0
+    if free < room:
+        free += psutil.swap_memory().free
     return min(room, free, memory_limit(root) - psutil.Process().memory_info().rss)
