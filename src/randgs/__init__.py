@@ -92,8 +92,14 @@ def _load(module: str, name: str | None = None) -> Any:
         return loaded if name is None else getattr(loaded, name)
 
 
-if hasattr(os, "register_at_fork"):  # the thread that held the lock is not in the child
-    os.register_at_fork(after_in_child=lambda: globals().update(_loading=threading.RLock()))
+def _renew_lock() -> None:
+    """The thread that held it is not in a forked child."""
+    global _loading
+    _loading = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
 
 if not TYPE_CHECKING:  # a type checker should still catch a misspelt name
 

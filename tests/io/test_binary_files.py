@@ -89,6 +89,16 @@ def test_matlab_single_precision_stays_single(read):
     assert_array_equal(read(mat({"M": A.astype("c8")})), A.astype("c8"), strict=True)
 
 
+def test_matlab_complex_doubles_with_whole_real_parts_stay_double(read):
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    head = element(6, struct.pack("<II", 0x806, 0)) + element(5, struct.pack("<ii", 1, 1))
+    values = element(5, struct.pack("<i", 2**24 + 1)) + element(9, struct.pack("<d", 0.1))
+    content = mat({}) + element(14, head + element(1, b"A") + values)
+    assert_array_equal(read(content), np.array([[2**24 + 1 + 0.1j]]), strict=True)
+
+
 WITH_RHS = {
     "struct": mat({"Problem": {"name": "x", "id": 7, "A": SPARSE, "aux": {"c": A}, "b": B}}),
     "variables": mat({"x": A, "b": B, "A": SPARSE}, do_compression=True),

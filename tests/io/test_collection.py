@@ -1,7 +1,6 @@
 import socket
 import sys
 import threading
-from contextlib import closing
 from types import SimpleNamespace
 
 import pooch.core
@@ -15,7 +14,6 @@ from randgs.io import (
     UnknownMatrix,
     fetch_file,
     fetch_matrix,
-    index,
     transfer,
 )
 
@@ -100,16 +98,6 @@ def test_a_mirror_without_an_index_serves_full_names(mirror):
         with pytest.raises(CollectionUnavailable, match="HTTP 404"):
             fetch_file(name)
     assert fetch_file("Lab/SiO") == fetch_file("SiO")
-
-
-def test_the_index_that_ssgetpy_keeps_is_used(mirror, tmp_path):
-    rows = mirror.files.pop(INDEX).decode().splitlines()[2:]
-    (folder := tmp_path / "home" / ".ssgetpy").mkdir(parents=True)
-    database = index._ssgetpy("db").MatrixDB(str(folder / "index.db"))
-    with closing(database.conn):
-        database.insert(index._ssgetpy("csvindex").gen_rows(rows))
-    assert is_sio(fetch_matrix(2))
-    assert mirror.requests == [ARCHIVE]
 
 
 WRONG_SIZE = tar_gz({"SiO/SiO.mtx": matrix_market(MATRICES["Lab/SiO2"])})

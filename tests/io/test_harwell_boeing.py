@@ -4,7 +4,7 @@ import scipy.io
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from randgs.io import fortran_fields, read_matrix
+from randgs.io import read_matrix
 from randgs.io.reader import read_problem
 
 VALUES = " 1.0000D+00-2.5000D+00\n 3.0000D-01\n"
@@ -117,6 +117,9 @@ FORTRAN = [
     ("(3(1P,E8.1)", " 1.0E+00-2.5E+00 3.0E-01"),
     ("(3F4.1)", f"{' 1.0-2.5 0.3':72}00000070"),
     ("(3E25.16)", "1 -25E-1 0.3"),
+    ("(3(1X,E8.1))", "9 1.0E+00 -2.5E+00  3.0E-01"),
+    ("(T9,E8.1,T1,E8.1,T17,E8.1)", "-2.5E+00 1.0E+00 3.0E-01"),
+    ("(3E7.1)", "1.0E+00-25.E-13.0E-01"),
 ]
 
 
@@ -148,8 +151,7 @@ def test_a_shift_in_an_exponent_format_is_announced(read, form, values):
         assert_array_equal(read(boeing(form=form, values=values + "\n")), LOWER)
 
 
-def test_many_batches_keep_their_place_in_the_format(read, refusal, monkeypatch):
-    monkeypatch.setattr(fortran_fields, "_BATCH_FIELDS", 1)
+def test_a_format_of_several_lines_names_the_damaged_one(read, refusal):
     content = boeing(form="(F2.0/(1X,F3.1))", values=" 1\n9-25\n9  3\n")
     assert_array_equal(read(content), LOWER)
     assert "line 9: 'x' is not a number" in refusal(content.replace("9  3", "9  x"))
@@ -166,7 +168,7 @@ def test_many_batches_keep_their_place_in_the_format(read, refusal, monkeypatch)
         (boeing().replace("134\n", "133\n"), "pointers count 2"),
         (boeing().replace("134\n", "214\n"), "pointers do not rise"),
         (boeing(form="(what)"), "line 4: expected 3 Fortran formats"),
-        (boeing(form="(3A4)"), "'(3A4)' has no descriptor for numbers at '3A4)'"),
+        (boeing(form="(3A4)"), "'(3A4)' has no descriptor for numbers at '3A4'"),
         (boeing(form="(F4.1,(1X))"), "no field for a number to repeat"),
         (boeing(form="(*(G0,1X))"), "how many numbers a line holds"),
         (boeing(form="(9999(9999(9999(1X))))"), "too many fields"),

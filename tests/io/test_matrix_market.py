@@ -19,7 +19,8 @@ MATRIX = [[150, 0, 0], [-2, 0, 0.25]]
 
 @pytest.fixture(params=["compiled", "plain"])
 def either_parser(request, monkeypatch):
-    monkeypatch.setattr(entries, "_COMPILED_FROM", 0 if request.param == "compiled" else np.inf)
+    if request.param == "plain":  # the compiled loop leaves every line to the other parser
+        monkeypatch.setattr(entries, "scan", lambda text, start, count, *_: (start, count))
 
 
 @pytest.mark.usefixtures("either_parser")
@@ -85,7 +86,7 @@ def test_a_banner_that_lacks_words(read, content, expected):
 
 
 def test_the_field_is_found_beyond_the_first_block(read, monkeypatch):
-    monkeypatch.setattr(text, "BLOCK_BYTES", 64)
+    monkeypatch.setattr(text, "BLOCK_LENGTH", 64)
     content = "%%MatrixMarket matrix general\n1 2 2\n" + "% filler\n" * 50 + "1 1 0 2\n1 2 3 0\n"
     assert_array_equal(read(content), [[2j, 3]])
 
@@ -109,6 +110,7 @@ SAVED = {
     "shift-jis": CLEAN.replace("größer", "行列").encode("shift-jis"),
     "windows": CLEAN.replace("\n", "\r\n"),
     "old mac": CLEAN.replace("\n", "\r"),
+    "mixed line ends": "\n" + CLEAN.replace("\n", "\r"),
     "blank lines": "\n" + CLEAN.replace("\n", "\n \n\n"),
     "no last line end": CLEAN.rstrip() + " ",
     "ctrl-z": CLEAN + "\x1a",
@@ -191,7 +193,7 @@ def test_entries_without_a_banner_are_not_taken_for_a_table(refusal):
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_many_blocks_keep_their_order_and_line_numbers(read, refusal, monkeypatch, line_end):
-    monkeypatch.setattr(text, "BLOCK_BYTES", 2503)
+    monkeypatch.setattr(text, "BLOCK_LENGTH", 2503)
     lines = ["%%MatrixMarket matrix array real general", *["% filler"] * 900, "9000 1"]
     lines += map(str, range(9000))
     assert_array_equal(read(line_end.join(lines)).ravel(), np.arange(9000))

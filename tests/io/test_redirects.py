@@ -2,11 +2,13 @@
 
 import os
 import socket
+import sys
 import threading
 from types import SimpleNamespace
 
 import pooch.core
 import pytest
+import requests
 from mirror import as_the_collection, refusing, serving
 from scipy import sparse
 
@@ -20,7 +22,7 @@ either_file = pytest.mark.parametrize("path", [INDEX, ARCHIVE])
 @pytest.fixture(autouse=True)
 def site(monkeypatch, tmp_path):
     """In the place of the collection's own site. No name resolves, so nothing else is called."""
-    lookup = socket.getaddrinfo
+    lookup, get = socket.getaddrinfo, requests.get
 
     def loopback_only(host, *arguments, **options):
         if host != "127.0.0.1":
@@ -34,8 +36,20 @@ def site(monkeypatch, tmp_path):
     with as_the_collection(monkeypatch, tmp_path) as server:
         monkeypatch.delenv("RANDGS_SUITESPARSE_URL")
         monkeypatch.setattr(transfer, "COLLECTION_URL", server.url)
+        # ssgetpy knows no other address than the collection's own.
+        real = "https://sparse.tamu.edu"
+        monkeypatch.setattr(
+            requests, "get", lambda url, **options: get(url.replace(real, server.url), **options)
+        )
         server.publish({"Lab/A": MATRIX})
         yield server
+    forget_ssgetpy()
+
+
+def forget_ssgetpy():
+    """It opens its index as it is imported."""
+    for name in [name for name in sys.modules if name.partition(".")[0] == "ssgetpy"]:
+        del sys.modules[name]
 
 
 @pytest.fixture
@@ -56,6 +70,16 @@ def failure(*innocent):
 def test_both_files_come_from_the_second_host(second):
     assert (fetch_matrix("A") != MATRIX).nnz == 0
     assert second.requests == [INDEX, ARCHIVE]
+    assert "ssgetpy" not in sys.modules
+
+
+@pytest.mark.parametrize("name", ["A", 1])
+def test_ssgetpy_is_searched_if_the_site_withholds_the_index(site, name):
+    import ssgetpy  # noqa: F401  (stores its copy of the index)
+
+    forget_ssgetpy()
+    del site.files[INDEX]
+    assert (fetch_matrix(name) != MATRIX).nnz == 0
 
 
 FAULTS = {
@@ -91,6 +115,7 @@ def test_a_silent_host(site, second, monkeypatch, path, begins):
     message = failure(site)
     done.set()
     assert second.host in message
+    assert "ssgetpy" not in sys.modules  # which would wait without end
     assert "did not answer in time" in message
 
 

@@ -28,6 +28,7 @@ SAVED = {
     "fortran": CLEAN.replace("6e-3", "0.6D-02").replace("1.5", "0.15+001"),
     "thousands": CLEAN.replace("1250.25", '"1,250.25"'),
     "german thousands": GERMAN.replace("1250", "1.250"),
+    "french thousands": GERMAN.replace("1250", "1\xa0250").encode("cp1252"),
     "pandas": ",0,1,2\n0,1.5,-2,3\n1,4,1250.25,6e-3\n",
     "r": '"","V1","V2","V3"\n"1",1.5,-2,3\n"2",4,1250.25,6e-3\n',
     "r table": '"V1" "V2" "V3"\n"1" 1.5 -2 3\n"2" 4 1250.25 6e-3\n',

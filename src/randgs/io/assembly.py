@@ -4,8 +4,14 @@ import numpy as np
 from scipy.sparse import coo_array, csc_array, csr_array
 
 from randgs.io.errors import MatrixFileError
+from randgs.io.limit import index_type
 
-SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
+
+def as_scalars(parts: np.ndarray) -> np.ndarray:
+    """One number per entry, from no column (a pattern), one, or two (complex)."""
+    if parts.shape[1] == 0:
+        return np.ones(len(parts))
+    return (parts.view(np.complex128) if parts.shape[1] == 2 else parts)[:, 0]
 
 
 def check_square(shape: tuple[int, int], symmetry: str, line: int) -> None:
@@ -38,18 +44,22 @@ def from_columns(
     """The same from compressed columns. SciPy's loops would trust their indices blindly."""
     if pointers.dtype.kind not in "iu" or rows.dtype.kind not in "iu":
         raise MatrixFileError("is damaged: its indices are not integers")
-    if len(pointers) != shape[1] + 1 or pointers[0] != 0 or np.any(pointers[1:] < pointers[:-1]):
-        raise MatrixFileError("is damaged: its column pointers do not rise from the first entry")
+    check_pointers(pointers)
     count = int(pointers[-1])
     if count > min(len(rows), len(values)):
         raise MatrixFileError("is damaged: its column pointers count more entries than it holds")
     rows, values = rows[:count], values[:count]
     if count and not (rows.min() >= 0 and rows.max() < shape[0]):
         raise MatrixFileError(f"is damaged: a row index lies outside its {shape[0]} rows")
-    index_type = np.int32 if max(*shape, count) < 2**31 else np.int64
-    indices = rows.astype(index_type, copy=False), pointers.astype(index_type, copy=False)
+    kind = index_type(*shape, count)
+    indices = rows.astype(kind, copy=False), pointers.astype(kind, copy=False)
     stored = csc_array((values, *indices), shape=shape).tocoo(copy=False)
     return from_coordinates(stored.row, stored.col, stored.data, shape, symmetry)
+
+
+def check_pointers(pointers: np.ndarray) -> None:
+    if pointers[0] != 0 or np.any(pointers[1:] < pointers[:-1]):
+        raise MatrixFileError("is damaged: its pointers do not rise from the first entry")
 
 
 def from_dense_columns(values: np.ndarray, shape: tuple[int, int], symmetry: str) -> np.ndarray:

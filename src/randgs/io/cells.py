@@ -5,10 +5,9 @@ import re
 from collections.abc import Iterable
 
 from randgs.io.errors import MatrixFileError
-from randgs.io.text import parse_real, quoted
+from randgs.io.text import Line, parse_real, quoted
 
 WHITESPACE = " "
-Line = tuple[int, str]
 Row = tuple[int, list[str]]
 
 # A spreadsheet's error values start with the comment sign, but stand for a number.
@@ -42,7 +41,8 @@ def _ungrouped(cell: str) -> str:
 def parse_cell(cell: str) -> complex | None:
     """A real or complex number such as 1.5, 1,5, (1+2j) or 1 - 2i; None for anything else."""
     cell = _ungrouped(cell).replace(",", ".")
-    if (real := parse_real(cell)) is not None:
+    real = parse_real(cell)
+    if real is not None:
         return real
     if cell.startswith("(") and cell.endswith(")"):
         cell = cell[1:-1].strip()
@@ -70,9 +70,9 @@ def choose_delimiter(sample: list[Line]) -> str:
     return max(_DELIMITERS, key=score)
 
 
-def check_decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> None:
+def check_decimal_mark(cells: Iterable[Line], delimiter: str) -> None:
     """Refuse a table in which a point or a comma might group thousands."""
-    first: dict[str, tuple[int, str]] = {}
+    first: dict[str, Line] = {}
     certain = False
     for line, cell in cells:
         for mark in ".,":

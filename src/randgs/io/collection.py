@@ -79,6 +79,7 @@ def fetch_file(name_or_id: str | int) -> Path:
     The cache holds each archive as ``suitesparse/GROUP/NAME.tar.gz``. A download has three tries,
     and enters the cache only when it is whole. A mirror must serve ``MM/GROUP/NAME.tar.gz`` and,
     for bare names and ids, the index ``files/ssstats.csv``. No proxy is used for a mirror.
+    If the collection's own site answers but withholds the index, ssgetpy's copy is searched.
 
     Examples
     --------
@@ -111,29 +112,30 @@ def _cached(name: str) -> Path:
 
 def _find_and_download(text: str) -> Path:
     entries = index.stored_index()
-    if not (entry := index.find(text, entries)):
+    if not index.find(text, entries):
         try:
             entries = index.fresh_index()
         except NotServed:
             # A mirror may hold matrices alone, and a full name needs no index.
             if "/" not in text and not entries:
                 raise
-        entry = index.find(text, entries)
+    entry = index.find(text, entries)
     if entry:
         return _download(entry.name, entry)
-    try:
-        if "/" in text:
+    if "/" in text:
+        try:
             return _download(text, None)
-    except NotServed:
-        if not entries:
-            raise
+        except NotServed:
+            if not entries:
+                raise
     raise index.unknown(text, entries)
 
 
 def _download(name: str, entry: index.Entry | None) -> Path:
     if not is_collection_name(name):  # it becomes a path
         raise NotServed(f"the index gives it the unusable name {name!r}")
-    if not (path := _cached(name)).is_file():
+    path = _cached(name)
+    if not path.is_file():
         if entry:
             Limit.choose(None).check(12 * entry.nonzeros, name)
         download(f"MM/{name}.tar.gz", path, partial(_check_download, entry))

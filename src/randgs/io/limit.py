@@ -1,8 +1,11 @@
 """The bound on what a file may claim or unpack to."""
 
+import math
 import os
 import re
 from dataclasses import dataclass
+
+import numpy as np
 
 from randgs.io.errors import LimitExceeded
 
@@ -16,6 +19,10 @@ def format_bytes(count: float) -> str:
     while count >= 1000 and power < len(_PREFIXES):
         count, power = count / 1024, power + 1
     return f"{count:.3g} {_PREFIXES[power - 1]}iB" if power else f"{count:.0f} B"
+
+
+def index_type(*sizes: int) -> np.dtype:
+    return np.dtype(np.int32 if max(sizes, default=0) < 2**31 else np.int64)
 
 
 def _parse_bytes(text: str) -> int:
@@ -54,14 +61,12 @@ class Limit:
             raise self.refusal(f"{what} needs {format_bytes(needed)}, more than", line)
 
     def check_dense(self, shape: tuple[int, ...], itemsize: int, line: int | None = None) -> None:
-        needed = itemsize
-        for length in shape:
-            needed *= max(length, 1)
+        needed = itemsize * math.prod(max(length, 1) for length in shape)
         self.check(needed, f"a dense {' x '.join(map(str, shape))} array", line)
 
     def check_sparse(
         self, shape: tuple[int, ...], entries: int, itemsize: int, line: int | None = None
     ) -> None:
-        index_size = 4 if max(*shape, entries) < 2**31 else 8
+        index_size = index_type(*shape, entries).itemsize
         needed = entries * (itemsize + index_size) + max(shape) * index_size
         self.check(needed, f"a {' x '.join(map(str, shape))} matrix with {entries} entries", line)

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from randgs.io.cells import BROKEN_NUMBER, WHOLE, Line, Row, parse_cell
-from randgs.io.text import quoted
+from randgs.io.cells import BROKEN_NUMBER, WHOLE, Row, parse_cell
+from randgs.io.text import Line, quoted
 
 _COUNTER = re.compile(r"|i|id|idx|index|n[or]\.?|rows?|level_\d+|unnamed: [\d.]+", re.IGNORECASE)
 
@@ -86,7 +86,7 @@ def doubt_first_column(
         doubtful = unnamed and ((counts and whole) or apart)
     if not doubtful:
         return []
-    shown = ", ".join(f"{number:.0f}" for number in first.real[:3]) + ", ..." * (rows > 3)
+    shown = ", ".join(f"{number:.0f}" for number in first.real[:3]) + (", ..." if rows > 3 else "")
     return [
         f"column {column + 1} ({shown}) was read as data, but may number the rows. "
         "If so, delete it or head it 'index'; pandas leaves it out with index=False"

@@ -1,7 +1,8 @@
 """MATLAB files up to version 7.
 
 The elements are walked here because `scipy.io.loadmat` trusts them: one wrong byte can crash the
-interpreter, and a claimed size is allocated unchecked.
+interpreter, and a claimed size is allocated unchecked. It also rounds a complex matrix to single
+precision if MATLAB has stored its real parts as 32-bit integers.
 """
 
 import math
@@ -85,12 +86,14 @@ def _variables(stream: IO[bytes], order: str, limit: Limit) -> Iterator[_Variabl
                 raise MatrixFileError("is damaged: a variable is not of its stated size")
         total += size
         # MATLAB keeps the insides of objects in a variable without a name.
-        if (variable := _variable(_Element(kind, memoryview(data), order))).name:
+        variable = _variable(_Element(kind, memoryview(data), order))
+        if variable.name:
             yield variable
 
 
 def _exactly(stream: IO[bytes], size: int) -> bytes:
-    if len(data := stream.read(size)) < size:
+    data = stream.read(size)
+    if len(data) < size:
         raise MatrixFileError("is cut short: it ends inside a variable")
     return data
 

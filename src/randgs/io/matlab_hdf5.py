@@ -1,22 +1,21 @@
 """MATLAB 7.3 files, which are HDF5.
 
-A damaged file can crash the HDF5 library or make it loop, so a child process runs it and hands
-the arrays back as files.
+A damaged file can crash the HDF5 library or make it loop, so a child process runs it.
 """
 
-import json
-import shutil
+import io
+import pickle
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 from typing import IO, Any
 
+import h5py
 import numpy as np
 from scipy import sparse
 
 from randgs.io import assembly
-from randgs.io.errors import LimitExceeded, MatrixFileError
+from randgs.io.errors import MatrixFileError
 from randgs.io.limit import Limit
 from randgs.io.problem import Matrix, Problem, check_numeric, read_variables
 
@@ -26,54 +25,36 @@ _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 
 
 def read(stream: IO[bytes], limit: Limit, path: Path | None) -> Problem:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        if path is None:
-            path = folder / "unpacked.mat"
-            with path.open("wb") as copy:
-                shutil.copyfileobj(stream, copy)
-        _run_child(path, folder, limit)
-        return Problem(**{part.stem: _load(part) for part in folder.glob("*.np[yz]")})
-
-
-def _load(path: Path) -> Matrix:
-    return sparse.load_npz(path) if path.suffix == ".npz" else np.load(path)
-
-
-def _run_child(path: Path, folder: Path, limit: Limit) -> None:
+    request = pickle.dumps((path or io.BytesIO(stream.read()), limit))
+    size = path.stat().st_size if path else len(request)
+    seconds = _START_SECONDS + size / _SLOWEST_BYTES_PER_SECOND
     # -P keeps the working directory, which may hold anything, off the child's import path.
-    command = [sys.executable, "-P", "-m", __name__, str(path), str(folder), str(limit.max_bytes)]
-    seconds = _START_SECONDS + path.stat().st_size / _SLOWEST_BYTES_PER_SECOND
+    command = [sys.executable, "-P", "-m", __name__]
     try:
-        child = subprocess.run(command, capture_output=True, text=True, timeout=seconds)
+        child = subprocess.run(command, input=request, capture_output=True, timeout=seconds)
     except subprocess.TimeoutExpired:
         raise MatrixFileError(f"is damaged: HDF5 found no end to it in {seconds:.0f} s") from None
-    if child.stdout:
-        too_large, cause = json.loads(child.stdout)
-        raise (LimitExceeded if too_large else MatrixFileError)(cause)
     if child.returncode:
-        last_words = child.stderr.strip().rpartition("\n")[2] or "it crashed"
-        raise MatrixFileError(f"is damaged or cut short: HDF5 cannot read it ({last_words})")
+        last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise MatrixFileError(
+            f"is damaged or cut short: HDF5 cannot read it ({last_words or 'it crashed'})"
+        )
+    answer = pickle.loads(child.stdout)
+    if isinstance(answer, MatrixFileError):
+        raise answer
+    return answer
 
 
-def _convert(path: Path, folder: Path, limit: Limit) -> None:
-    import h5py
-
-    with h5py.File(path, "r", locking=False) as file:
+def _read_in_child(source: Path | IO[bytes], limit: Limit) -> Problem:
+    with h5py.File(source, "r", locking=False) as file:
         variables = _members(file)
         structs = [name for name, node in variables.items() if _class_of(node) == "struct"]
         if "Problem" in structs or len(structs) == len(variables) == 1:
             variables = _members(variables["Problem" if "Problem" in structs else structs[0]])
-        numeric = [
-            n for n, node in variables.items() if _class_of(node).startswith(_NUMERIC_CLASSES)
-        ]
-        containers = [n for n, node in variables.items() if _class_of(node) in ("cell", "struct")]
-        problem = read_variables(lambda name: _matrix(variables, name, limit), numeric, containers)
-    for role, array in vars(problem).items():
-        if isinstance(array, np.ndarray):
-            np.save(folder / f"{role}.npy", array)
-        elif array is not None:
-            sparse.save_npz(folder / f"{role}.npz", array, compressed=False)
+        classes = {name: _class_of(node) for name, node in variables.items()}
+        numeric = [name for name, kind in classes.items() if kind.startswith(_NUMERIC_CLASSES)]
+        containers = [name for name, kind in classes.items() if kind in ("cell", "struct")]
+        return read_variables(lambda name: _matrix(variables, name, limit), numeric, containers)
 
 
 def _matrix(variables: dict[str, Any], name: str, limit: Limit) -> Matrix:
@@ -86,8 +67,6 @@ def _matrix(variables: dict[str, Any], name: str, limit: Limit) -> Matrix:
 
 def _members(group: Any) -> dict[str, Any]:
     """Links are left out, since they may lead to other files."""
-    import h5py
-
     own = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
     return {name: group[name] for name in own if not name.startswith("#")}
 
@@ -132,6 +111,6 @@ def _sparse(group: Any, limit: Limit) -> sparse.csr_array:
 
 if __name__ == "__main__":
     try:
-        _convert(Path(sys.argv[1]), Path(sys.argv[2]), Limit(float(sys.argv[3])))
+        pickle.dump(_read_in_child(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
     except MatrixFileError as error:
-        print(json.dumps([isinstance(error, LimitExceeded), error.cause]))
+        pickle.dump(error, sys.stdout.buffer)

@@ -4,98 +4,91 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from randgs.io import assembly
-from randgs.io.entries import Layout, as_scalars, read_entries
 from randgs.io.errors import MatrixFileError, warn_of_doubt
 from randgs.io.limit import Limit
-from randgs.io.problem import Problem
-from randgs.io.text import decode, quoted
+from randgs.io.problem import Matrix
+from randgs.io.text import quoted
 
-BANNER = re.compile(rb"^[^\w\n]{0,80}%[ \t]*Matrix ?Market\W+(?=matrix|vector)", re.I | re.M)
-_BARE_BANNER = re.compile(rb"^[^\w\n]{0,80}%[ \t]*MatrixMarket\b", re.I | re.M)
-_CONTENT = re.compile(rb"^[ \t]*[^%\s].*\n", re.MULTILINE)
-_NUMBERS_PER_VALUE = {
-    "real": 1,
-    "double": 1,
-    "integer": 1,
-    "unsigned-integer": 1,
-    "complex": 2,
-    "pattern": 0,
-}
+BANNER = re.compile(r"^[^\w\n]{0,80}%[ \t]*Matrix ?Market\W+(?=matrix|vector)", re.I | re.M)
+_BARE_BANNER = re.compile(r"^[^\w\n]{0,80}%[ \t]*MatrixMarket\b", re.I | re.M)
+_CONTENT = re.compile(r"^[^\S\n]*[^%\s][^%\n]*", re.MULTILINE)
 _BANNER_WORDS = {
     "object": ("matrix", "vector"),
     "format": ("coordinate", "array"),
-    "field": tuple(_NUMBERS_PER_VALUE),
-    "symmetry": assembly.SYMMETRIES,
+    "field": ("real", "double", "integer", "unsigned-integer", "complex", "pattern"),
+    "symmetry": ("general", "symmetric", "skew-symmetric", "hermitian"),
 }
 
 
-@dataclass(frozen=True)
-class _Banner:
-    """A word that the banner lacks is empty, or has the format's usual value."""
-
-    object: str = "matrix"
-    format: str = ""
-    field: str = ""
-    symmetry: str = "general"
-
-
-def read(blocks: Iterator[bytes], name: str, limit: Limit) -> Problem:
+def read(blocks: Iterator[str], name: str, limit: Limit) -> Matrix:
     """Read a file whose first block holds the banner."""
-    stated, banner_line, rest = _read_banner(next(blocks))
-    sizes, line, rest = _next_content(itertools.chain([rest], blocks), banner_line)
+    from randgs.io.entries import Layout, read_entries  # loads Numba, which no other format needs
+
+    banner, banner_line, rest = _read_banner(next(blocks))
+    sizes, line, blocks = _next_content(itertools.chain([rest], blocks), banner_line + 1)
     if not sizes:
         raise MatrixFileError("is cut short: it ends before the line that gives its size")
-    banner, blocks = _completed(_Banner(**stated), sizes, itertools.chain([rest], blocks))
-    if (banner.format, banner.field) == ("array", "pattern"):
-        raise MatrixFileError("a dense array cannot be a pattern", banner_line)
-    bounds, count = _parse_sizes(sizes, banner, line)
-    shape = (bounds[0], math.prod(bounds[1:]))
-    assembly.check_square(shape, banner.symmetry, line)
+    rest = next(blocks).partition("\n")[2]
+    entry, entry_line, blocks = _next_content(itertools.chain([rest], blocks), line + 1)
 
-    width = _NUMBERS_PER_VALUE[banner.field]
-    itemsize, sparse = 8 * max(width, 1), banner.format == "coordinate"
-    if sparse:
+    # Where the banner is silent, the sizes show the format, and the first entry the field.
+    axes = 1 if banner.get("object") == "vector" else 2
+    is_sparse = banner["format"] == "coordinate" if "format" in banner else len(sizes) > axes
+    numbers = len(entry) - (axes if is_sparse else 0) if entry else 1
+    field = banner.get("field", {0: "pattern", 2: "complex"}.get(numbers, "real"))
+    symmetry = banner.get("symmetry", "general")
+    if field == "pattern" and not is_sparse:
+        raise MatrixFileError("a dense array cannot be a pattern", banner_line)
+    width = {"pattern": 0, "complex": 2}.get(field, 1)
+
+    counts = _parse_sizes(sizes, axes, is_sparse, line)
+    shape = (counts[0], math.prod(counts[1:axes]))
+    assembly.check_square(shape, symmetry, line)
+    if is_sparse:
+        count = counts[-1]
         limit.check_sparse(
-            shape, count * (1 if banner.symmetry == "general" else 2), itemsize, line
+            shape, count if symmetry == "general" else 2 * count, 8 * (width or 1), line
         )
     else:
-        limit.check_dense(shape, itemsize, line)
+        count = _dense_count(shape, symmetry)
+        limit.check_dense(shape, 8 * width, line)
 
-    layout = Layout(bounds if sparse else (), width, whole="integer" in banner.field)
-    indices, values = read_entries(blocks, layout, count, line + 1)
-    if not sparse:
-        return Problem(assembly.from_dense_columns(as_scalars(values), shape, banner.symmetry))
-    columns = indices[1] if banner.object == "matrix" else np.zeros_like(indices[0])
-    if "symmetry" not in stated and shape[0] == shape[1] and _is_one_triangle(indices[0], columns):
+    layout = Layout(counts[:axes] if is_sparse else (), width, whole="integer" in field)
+    indices, parts = read_entries(blocks, layout, count, entry_line)
+    values = assembly.as_scalars(parts)
+    if not is_sparse:
+        return assembly.from_dense_columns(values, shape, symmetry)
+    rows, columns = indices if axes == 2 else (indices[0], np.zeros_like(indices[0]))
+    may_be_symmetric = "symmetry" not in banner and shape[0] == shape[1]
+    if may_be_symmetric and (rows > columns).any() != (rows < columns).any():
         warn_of_doubt(
             name,
             banner_line,
             "the banner names no symmetry, and the entries lie in one triangle. It was read as a "
             "triangular matrix. End the banner with 'general' or 'symmetric'",
         )
-    return Problem(
-        assembly.from_coordinates(indices[0], columns, as_scalars(values), shape, banner.symmetry)
-    )
+    return assembly.from_coordinates(rows, columns, values, shape, symmetry)
 
 
-def _read_banner(block: bytes) -> tuple[dict[str, str], int, bytes]:
+def _read_banner(block: str) -> tuple[dict[str, str], int, str]:
     """The banner's words by their roles, the number of its line, and the text after it."""
     match = BANNER.search(block) or _BARE_BANNER.search(block)
     if not match:
         raise MatrixFileError(
             "lacks a banner such as '%%MatrixMarket matrix coordinate real general'", 1
         )
-    line, end = block.count(b"\n", 0, match.end()) + 1, block.index(b"\n", match.end())
-    words = decode(block[match.end() : end].partition(b"%")[0]).lower().split()
+    line = block.count("\n", 0, match.end()) + 1
+    text, _, rest = block[match.end() :].partition("\n")
+    words = text.partition("%")[0].lower().split()
     roles = {word: role for role, known in _BANNER_WORDS.items() for word in known}
     stated = {roles[word]: word for word in words if word in roles}
     unknown = [word for word in words if word not in roles]
-    if unknown and (lacking := [role for role in _BANNER_WORDS if role not in stated]):
+    lacking = [role for role in _BANNER_WORDS if role not in stated]
+    if unknown and lacking:
         known = ", ".join(word for word, role in roles.items() if role in lacking)
         raise MatrixFileError(
             f"the {' or '.join(lacking)} {quoted(unknown[0])} is none of {known}", line
@@ -105,55 +98,31 @@ def _read_banner(block: bytes) -> tuple[dict[str, str], int, bytes]:
             f"the banner must name one {', '.join(_BANNER_WORDS)}, not {quoted(' '.join(words))}",
             line,
         )
-    return stated, line, block[end + 1 :]
+    return stated, line, rest
 
 
-def _completed(
-    banner: _Banner, sizes: list[str], blocks: Iterator[bytes]
-) -> tuple[_Banner, Iterator[bytes]]:
-    """The line of sizes shows the format, and the first entry the field. No block is used up."""
-    axes = 2 if banner.object == "matrix" else 1
-    if not banner.format:
-        banner = replace(banner, format="coordinate" if len(sizes) > axes else "array")
-    if not banner.field:
-        seen: list[bytes] = []
-        entry: list[str] = []
-        while not entry and (block := next(blocks, None)) is not None:
-            seen.append(block)
-            entry = _next_content(iter([block]), 0)[0]
-        numbers = len(entry) - axes * (banner.format == "coordinate")
-        field = {0: "pattern", 2: "complex"}.get(numbers, "real") if entry else "real"
-        banner, blocks = replace(banner, field=field), itertools.chain(seen, blocks)
-    return banner, blocks
-
-
-def _is_one_triangle(rows: np.ndarray, columns: np.ndarray) -> bool:
-    return bool((rows > columns).any() != (rows < columns).any())
-
-
-def _next_content(blocks: Iterator[bytes], line: int) -> tuple[list[str], int, bytes]:
-    """The words of the next line that is no comment, its number, and the rest of its block."""
+def _next_content(blocks: Iterator[str], line: int) -> tuple[list[str], int, Iterator[str]]:
+    """The words of the next line that is no comment, its number, and the text from it on."""
     for block in blocks:
-        for match in _CONTENT.finditer(block):
-            if words := decode(match[0].partition(b"%")[0]).split():
-                return words, line + block.count(b"\n", 0, match.end()), block[match.end() :]
-        line += block.count(b"\n")
-    return [], line, b""
+        match = _CONTENT.search(block)
+        if match:
+            line += block.count("\n", 0, match.start())
+            return match[0].split(), line, itertools.chain([block[match.start() :]], blocks)
+        line += block.count("\n")
+    return [], line, blocks
 
 
-def _parse_sizes(words: list[str], banner: _Banner, line: int) -> tuple[tuple[int, ...], int]:
-    """The length of each axis, and the number of stored entries."""
-    names = ["rows", "columns"] if banner.object == "matrix" else ["rows"]
-    if banner.format == "coordinate":
-        names.append("entries")
+def _parse_sizes(words: list[str], axes: int, is_sparse: bool, line: int) -> tuple[int, ...]:
+    names = ["rows", "columns"][:axes] + (["entries"] if is_sparse else [])
     if len(words) != len(names) or not all(re.fullmatch(r"\+?[0-9]{1,40}", w) for w in words):
         raise MatrixFileError(
             f"expected the counts of {', '.join(names)}, but found {quoted(' '.join(words))}", line
         )
-    sizes = tuple(map(int, words))
-    if banner.format == "coordinate":
-        return sizes[:-1], sizes[-1]
-    if banner.symmetry == "general":
-        return sizes, math.prod(sizes)
-    n = sizes[0]
-    return sizes, n * (n - 1 if banner.symmetry == "skew-symmetric" else n + 1) // 2
+    return tuple(map(int, words))
+
+
+def _dense_count(shape: tuple[int, int], symmetry: str) -> int:
+    n, columns = shape
+    if symmetry == "general":
+        return n * columns
+    return n * (n - 1 if symmetry == "skew-symmetric" else n + 1) // 2

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
+from randgs.io.assembly import check_pointers
 from randgs.io.errors import MatrixFileError
 from randgs.io.limit import Limit
 from randgs.io.problem import Matrix, Problem, check_numeric, read_variables
@@ -16,9 +17,8 @@ from randgs.io.problem import Matrix, Problem, check_numeric, read_variables
 
 def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     major, _ = npy.read_magic(stream)
-    shape, _, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(
-        stream
-    )
+    read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+    shape, _, dtype = read(stream)
     return shape, dtype
 
 
@@ -81,8 +81,7 @@ def _read_sparse(stream: IO[bytes], limit: Limit) -> Matrix:
     limit.check_sparse(matrix.shape, matrix.data.size, matrix.dtype.itemsize)
     # The conversion to CSR would follow a wrong index out of its arrays.
     if hasattr(matrix, "indptr"):
-        if np.any(matrix.indptr[1:] < matrix.indptr[:-1]):
-            raise MatrixFileError("is damaged: its index pointers do not rise")
+        check_pointers(matrix.indptr)
         matrix.check_format(full_check=True)
     matrix = sparse.csr_array(matrix)
     matrix.sum_duplicates()

@@ -1,28 +1,19 @@
 """One reader for every format, which it tells from the file's content."""
 
-import csv
 import io
 import itertools
-import lzma
 import os
 import re
-import struct
-import tarfile
-import tokenize
-import zipfile
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import IO
-
-from scipy.io.matlab import MatReadError
 
 from randgs.io import archive, harwell_boeing, matlab, matrix_market, numpy_files, table, text
 from randgs.io.errors import MatrixFileError
 from randgs.io.limit import Limit
 from randgs.io.problem import Matrix, Problem
-from randgs.io.streams import peek, read_to_end, unpacked
+from randgs.io.streams import STEP_BYTES, peek, read_to_end, unpacked
 
 _DEEPEST_NESTING = 3
 _HEADER_WITHIN = 2**14
@@ -37,12 +28,6 @@ _FOREIGN = {
     b"version https://git-lfs": "is a Git LFS pointer. Run 'git lfs pull' to get the file itself",
     b"# Created by Octave": "is in Octave's own text format. Save it with -v7 or -ascii",
 }
-# What the libraries below the readers raise on damaged input.
-_DAMAGE = (
-    *(ValueError, LookupError, TypeError, ArithmeticError, SyntaxError, RuntimeError, EOFError),
-    *(OSError, struct.error, tokenize.TokenError, csv.Error, MatReadError),
-    *(tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError),
-)
 
 
 def read_matrix(path: str | os.PathLike[str], *, max_bytes: float | None = None) -> Matrix:
@@ -73,8 +58,9 @@ def read_matrix(path: str | os.PathLike[str], *, max_bytes: float | None = None)
     Notes
     -----
     Repeated entries are summed, and stored zeros are kept. NaN and inf are read as they are.
-    Outside NumPy's files, integers above 2⁵³ are rounded. Nothing is unpickled or extracted to disk
-    from an archive. Unassembled finite elements, spreadsheets and Octave's text format are refused.
+    Outside NumPy's files, integers above 2⁵³ are rounded. Nothing in a file is unpickled, and no
+    archive is extracted to disk. Unassembled finite elements, spreadsheets and Octave's text format
+    are refused.
 
     A file that grows more than 200-fold as it unpacks may use only 1/32 of `max_bytes`. A mapped
     .npy file has no limit.
@@ -136,13 +122,15 @@ def _blaming(name: str) -> Iterator[None]:
     except MatrixFileError as error:
         error.file = f"{name}, member {error.file}" if error.file else name
         raise
-    except _DAMAGE as error:
+    except (ImportError, MemoryError, Warning):
+        raise
+    except Exception as error:  # the libraries raise errors of a dozen kinds on damaged input
         raise MatrixFileError(f"is damaged or cut short ({error})", file=name) from error
 
 
 def _buffered(pipe: IO[bytes], limit: Limit) -> IO[bytes]:
     copy = io.BytesIO()
-    while chunk := pipe.read(text.BLOCK_BYTES):
+    while chunk := pipe.read(STEP_BYTES):
         copy.write(chunk)
         limit.check(copy.tell(), "its content")
     copy.seek(0)
@@ -160,7 +148,8 @@ def _read_stream(
 
     if depth > _DEEPEST_NESTING:
         raise MatrixFileError("is packed too many times over. Unpack it first")
-    if content := unpacked(stream, limit):
+    content = unpacked(stream, limit)
+    if content:
         problem = _read_stream(content, name, limit, depth=depth + 1)
         read_to_end(content)
         return problem
@@ -180,7 +169,7 @@ def _read_format(
     if head[124:128] in (b"\0\1IM", b"\1\0MI"):
         return matlab.read(stream, limit)
     if head[124:128] in (b"\0\2IM", b"\2\0MI"):
-        from randgs.io import matlab_hdf5  # also runs as a program, so it is not imported above
+        from randgs.io import matlab_hdf5  # loads h5py, and also runs as a program
 
         return matlab_hdf5.read(stream, limit, path)
     if re.match(rb"MATLAB \d\.\d MAT-file", head):
@@ -188,25 +177,24 @@ def _read_format(
     for magic, cause in _FOREIGN.items():
         if head.startswith(magic):
             raise MatrixFileError(cause)
-    if b"\0" not in head[:20] or text.wide_encoding(head):
-        return _read_text(text.blocks(stream, name), name, limit)
     if matlab.VERSION_4.match(head):
         return matlab.read_version_4(stream, limit)
-    raise MatrixFileError("is damaged, or a binary file of no known matrix format")
+    with closing(text.blocks(stream, name)) as blocks:
+        return _read_text(blocks, name, limit)
 
 
-def _read_text(blocks: Iterator[bytes], name: str, limit: Limit) -> Problem:
-    first = next(blocks, b"")
+def _read_text(blocks: Iterator[str], name: str, limit: Limit) -> Problem:
+    first = next(blocks, "")
     blocks, head = itertools.chain([first], blocks), first[:_HEADER_WITHIN]
     if not first:
         raise MatrixFileError("is empty")
-    if re.match(rb"\s*<(!doctype|html|\?xml|head|body)", head, re.IGNORECASE):
+    if re.match(r"\s*<(!doctype|html|\?xml|head|body)", head, re.IGNORECASE):
         raise MatrixFileError("is a web page, not a matrix. Its download may have failed")
     if matrix_market.BANNER.search(head):
-        return matrix_market.read(blocks, name, limit)
+        return Problem(matrix_market.read(blocks, name, limit))
     if harwell_boeing.HEADER.search(head) or _HARWELL_BOEING_SUFFIX.search(name):
         return harwell_boeing.read(blocks, name, limit)
     # Without its header, a list of entries would pass for a dense table.
-    if ".mtx" in name.lower() or re.search(rb"%[ \t]*MatrixMarket", head, re.IGNORECASE):
-        return matrix_market.read(blocks, name, limit)
+    if ".mtx" in name.lower() or re.search(r"%[ \t]*MatrixMarket", head, re.IGNORECASE):
+        return Problem(matrix_market.read(blocks, name, limit))
     return Problem(table.read(blocks, name, limit))

@@ -15,7 +15,7 @@ _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ\0": lzma.open,
 }
-_STEP = 2**22
+STEP_BYTES = 2**22
 # Real matrices pack 3 to 30-fold. What packs far better gets only a share of the limit, since it
 # states no size, and unpacking gigabytes just to refuse them would take many seconds.
 _PLAUSIBLE_GROWTH = 200
@@ -45,7 +45,7 @@ def bounded(stream: IO[bytes], limit: Limit) -> IO[bytes]:
 
 def read_to_end(stream: IO[bytes]) -> None:
     """Checksums are only compared at the end of a stream."""
-    while stream.read(_STEP):
+    while stream.read(STEP_BYTES):
         pass
 
 
@@ -58,8 +58,9 @@ class _Bounded(io.BufferedIOBase):
             raise self._limit.refusal("unpacks to more than")
 
     def _step(self, size: int) -> bytes:
-        data = self._stream.read(min(size, _STEP))
-        self._check_size(position := self.tell())
+        data = self._stream.read(min(size, STEP_BYTES))
+        position = self.tell()
+        self._check_size(position)
         implausible = self._packed and position > _PLAUSIBLE_GROWTH * self._packed.tell()
         if implausible and position > self._limit.max_bytes / _IMPLAUSIBLE_SHARE:
             raise self._limit.refusal(
@@ -69,13 +70,16 @@ class _Bounded(io.BufferedIOBase):
         return data
 
     def _steps_until(self, position: int) -> Iterator[bytes]:
-        while self.tell() < position and (data := self._step(position - self.tell())):
+        while self.tell() < position:
+            data = self._step(position - self.tell())
+            if not data:
+                return
             yield data
 
     def read(self, size: int | None = -1) -> bytes:
         if size is None or size < 0:
             return b"".join(self._steps_until(sys.maxsize))
-        if size > _STEP:
+        if size > STEP_BYTES:
             self._check_size(self.tell() + size)
         return b"".join(self._steps_until(self.tell() + size))
 
@@ -88,6 +92,12 @@ class _Bounded(io.BufferedIOBase):
 
     def tell(self) -> int:
         return self._stream.tell()
+
+    def readable(self) -> bool:
+        return True
+
+    def read1(self, size: int | None = -1) -> bytes:
+        return self.read(size)
 
     def seekable(self) -> bool:
         return True

@@ -7,10 +7,10 @@ from itertools import islice
 import numpy as np
 
 from randgs.io import cells, margins
-from randgs.io.cells import BROKEN_NUMBER, MISSING, WHITESPACE, WHOLE, Line, Row
+from randgs.io.cells import BROKEN_NUMBER, MISSING, WHITESPACE, WHOLE, Row
 from randgs.io.errors import MatrixFileError, warn_of_doubt
 from randgs.io.limit import Limit
-from randgs.io.text import decode, not_a_number, quoted
+from randgs.io.text import Line, not_a_number, numbered, quoted
 
 _SKIPPED = re.compile(rf"[\s,;|]*$|\s*(?!{MISSING})(?:[#%!]|//)")
 _DELIMITER_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
@@ -19,10 +19,11 @@ _ENTRY_LIST = re.compile(r"(?:i j|rows? col\w*) \w+", re.IGNORECASE)
 _SAMPLE_LINES = 20
 
 
-def read(blocks: Iterator[bytes], name: str, limit: Limit) -> np.ndarray:
+def read(blocks: Iterator[str], name: str, limit: Limit) -> np.ndarray:
     """A matrix, or a vector if the table has one row or one column."""
     lines = _content_lines(blocks, limit)
-    if lines and (hint := _DELIMITER_HINT.fullmatch(lines[0][1])):
+    hint = _DELIMITER_HINT.fullmatch(lines[0][1]) if lines else None
+    if hint:
         delimiter, lines = hint[1], lines[1:]
     else:
         delimiter = _find_delimiter(lines, name)
@@ -50,19 +51,15 @@ def read(blocks: Iterator[bytes], name: str, limit: Limit) -> np.ndarray:
     return table.ravel() if 1 in table.shape else table
 
 
-def _content_lines(blocks: Iterator[bytes], limit: Limit) -> list[Line]:
-    lines: list[Line] = []
-    number = size = 0
-    for block in blocks:
-        size += len(block)
-        limit.check(size + 150 * len(lines), "its text")  # the cost of a line as Python objects
-        if b"\0" in block:
-            line = number + 1 + block.count(b"\n", 0, block.index(b"\0"))
-            raise MatrixFileError("is damaged, or a binary file of no known matrix format", line)
-        for raw in block.split(b"\n")[:-1]:
-            number += 1
-            if raw and not _SKIPPED.match(text := decode(raw)):
-                lines.append((number, text.partition(" # ")[0].partition(" % ")[0]))
+def _content_lines(blocks: Iterator[str], limit: Limit) -> list[Line]:
+    lines, size = [], 0
+    for number, text in numbered(blocks):
+        size += len(text) + 150  # the cost of a line as Python objects
+        limit.check(size, "its text")
+        if "\0" in text:
+            raise MatrixFileError("is damaged, or a binary file of no known matrix format", number)
+        if not _SKIPPED.match(text):
+            lines.append((number, text.partition(" # ")[0].partition(" % ")[0]))
     return lines
 
 
