@@ -26,20 +26,20 @@ _BANNER_WORDS = {
 
 def read(blocks: Iterator[str], name: str, limit: Limit) -> Matrix:
     """Read a file whose first block holds the banner."""
-    from randgs.io.entries import Layout, read_entries  # loads Numba, which no other format needs
-
     banner, banner_line, rest = _read_banner(next(blocks))
     sizes, line, blocks = _next_content(itertools.chain([rest], blocks), banner_line + 1)
     if not sizes:
         raise MatrixFileError("is cut short: it ends before the line that gives its size")
-    rest = next(blocks).partition("\n")[2]
-    entry, entry_line, blocks = _next_content(itertools.chain([rest], blocks), line + 1)
+    blocks, entry_line = itertools.chain([next(blocks).partition("\n")[2]], blocks), line + 1
 
     # Where the banner is silent, the sizes show the format, and the first entry the field.
     axes = 1 if banner.get("object") == "vector" else 2
     is_sparse = banner["format"] == "coordinate" if "format" in banner else len(sizes) > axes
-    numbers = len(entry) - (axes if is_sparse else 0) if entry else 1
-    field = banner.get("field", {0: "pattern", 2: "complex"}.get(numbers, "real"))
+    field = banner.get("field")
+    if not field:
+        entry, entry_line, blocks = _next_content(blocks, entry_line)
+        numbers = len(entry) - axes if is_sparse else len(entry)
+        field = {0: "pattern", 2: "complex"}.get(numbers, "real") if entry else "real"
     symmetry = banner.get("symmetry", "general")
     if field == "pattern" and not is_sparse:
         raise MatrixFileError("a dense array cannot be a pattern", banner_line)
@@ -56,6 +56,8 @@ def read(blocks: Iterator[str], name: str, limit: Limit) -> Matrix:
     else:
         count = _dense_count(shape, symmetry)
         limit.check_dense(shape, 8 * width, line)
+
+    from randgs.io.entries import Layout, read_entries  # loads Numba, which no other format needs
 
     layout = Layout(counts[:axes] if is_sparse else (), width, whole="integer" in field)
     indices, parts = read_entries(blocks, layout, count, entry_line)

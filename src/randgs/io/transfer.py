@@ -124,7 +124,7 @@ class _Route:
         known = (text for kind, text in _CAUSES.items() if any(isinstance(c, kind) for c in causes))
         what, scheme = next(known, "broke off the transfer"), urlsplit(self.url).scheme
         proxy = select_proxy(self.url, self._proxies())
-        if isinstance(error, requests.HTTPError):
+        if isinstance(error, requests.HTTPError) and error.response is not None:
             return f"{self} gave HTTP {error.response.status_code}"
         if isinstance(error, ProxyError | InvalidProxyURL):
             return (
