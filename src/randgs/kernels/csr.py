@@ -3,16 +3,17 @@
 Indices are unsigned, which spares every access Numba's test for a negative index.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from randgs.kernels.runtime.jit import inline, kernel
 from randgs.kernels.runtime.simd import address_of, prefetch
-from randgs.kernels.runtime.tasks import run, share, task
+from randgs.kernels.runtime.tasks import MAX_PARTS, parallel, share
 from randgs.kernels.runtime.team import board_for
 
-_ONE, _TWO, _THREE, _FOUR = (np.uint64(i) for i in range(1, 5))
+ONE, _TWO, _THREE, _FOUR = (np.uint64(i) for i in range(1, 5))
 _ROWS_AHEAD = np.uint64(8)
 
 
@@ -24,6 +25,24 @@ def arrays(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return starts.view(f"u{starts.itemsize}"), columns.view(f"u{columns.itemsize}"), values
 
 
+def division(entries: int, bytes_per_entry: int = 48) -> tuple[np.ndarray, int]:
+    """The board and the number of parts for a pass over so many entries."""
+    return board_for(bytes_per_entry * entries), min(MAX_PARTS, 2 + 2 * (entries >> 17))
+
+
+@inline
+def rows_of(part: int, parts: int, matrix: tuple) -> Iterator[int]:
+    """The rows that a part covers."""
+    first, last = share(part, parts, matrix[0].size - 1, 16)
+    return range(np.uint64(first), np.uint64(last))  # type: ignore[return-value]
+
+
+@inline
+def places_in(matrix: tuple, row: Any) -> range:
+    """Where a row has its entries."""
+    return range(np.uint64(matrix[0][row]), np.uint64(matrix[0][row + ONE]))
+
+
 @inline
 def row_product(matrix: tuple, row: int, x: np.ndarray, zero: complex) -> complex:
     """One row times x, summed in the type of `zero`. The row's last entry is needed last."""
@@ -31,18 +50,18 @@ def row_product(matrix: tuple, row: int, x: np.ndarray, zero: complex) -> comple
     p, stop = np.uint64(starts[np.uint64(row)]), np.uint64(starts[np.uint64(row + 1)])
     result = zero
     while p + _FOUR <= stop:
-        result += (values[p] * x[columns[p]] + values[p + _ONE] * x[columns[p + _ONE]]) + (
+        result += (values[p] * x[columns[p]] + values[p + ONE] * x[columns[p + ONE]]) + (
             values[p + _TWO] * x[columns[p + _TWO]] + values[p + _THREE] * x[columns[p + _THREE]]
         )
         p += _FOUR
     while p < stop:
         result += values[p] * x[columns[p]]
-        p += _ONE
+        p += ONE
     return result
 
 
-@task
-def _multiply_part(
+@parallel
+def _multiply(
     part: int,
     parts: int,
     matrix: tuple,
@@ -56,26 +75,17 @@ def _multiply_part(
         out[np.uint64(row)] = factor * row_product(matrix, row, x, zero)
 
 
-@kernel
-def _multiply(
-    board: np.ndarray, matrix: tuple, x: np.ndarray, factor: float, out: np.ndarray, zero: complex
-) -> None:
-    parts = min(64, 2 + 2 * (matrix[2].size >> 17))
-    run(board, parts, _multiply_part(parts, matrix, x, factor, out, zero))
-
-
 def multiply(matrix: tuple, x: np.ndarray, factor: float, out: np.ndarray, zero: complex) -> None:
     """out = factor * A x, for `matrix` = (row starts, columns, values), summed in `zero`'s type."""
-    _multiply(board_for(48 * matrix[2].size), matrix, x, factor, out, zero)
+    _multiply(*division(matrix[2].size), matrix, x, factor, out, zero)
 
 
-@task
-def _copy_part(
+@parallel
+def _copy(
     part: int, parts: int, matrix: tuple, order: np.ndarray, places: np.ndarray, out: tuple
 ) -> None:
     starts, columns, values = matrix
-    first, last = share(part, parts, order.size, 16)
-    for row in range(np.uint64(first), np.uint64(last)):
+    for row in rows_of(part, parts, out):
         if row + _TWO * _ROWS_AHEAD < order.size:  # the rows come from all over the memory
             prefetch(address_of(starts, order[row + _TWO * _ROWS_AHEAD]))
             soon = np.int64(starts[order[row + _ROWS_AHEAD]])
@@ -83,15 +93,9 @@ def _copy_part(
             prefetch(address_of(values, soon))
             prefetch(address_of(values, soon) + 64)
         at, source = np.uint64(out[0][row]), np.uint64(order[row])
-        for p in range(np.uint64(starts[source]), np.uint64(starts[source + _ONE])):
+        for p in places_in(matrix, source):
             out[1][at], out[2][at] = places[columns[p]], values[p]
-            at += _ONE
-
-
-@kernel
-def _copy(board: np.ndarray, matrix: tuple, order: np.ndarray, places: Any, out: tuple) -> None:
-    parts = min(64, 2 + 2 * (matrix[2].size >> 17))
-    run(board, parts, _copy_part(parts, matrix, order, places, out))
+            at += ONE
 
 
 def permuted(matrix: Any, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -103,21 +107,22 @@ def permuted(matrix: Any, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
     places[order] = np.arange(len(order), dtype=np.int32)
     np.cumsum(np.diff(matrix.indptr)[order], out=starts[1:])
     out = starts, np.empty(matrix.nnz, np.int32), np.empty(matrix.nnz, matrix.dtype)
-    _copy(board_for(48 * matrix.nnz), arrays(matrix), order, places, out)
+    _copy(*division(matrix.nnz), arrays(matrix), order, places, out)
     return out[::-1]
 
 
 @kernel
 def _scale_entries(matrix: tuple, factors: tuple, is_lower: bool, out: tuple) -> None:
-    starts, columns, values = matrix
+    _, columns, values = matrix
     left, right = factors
     at = np.uint64(0)
     for row in range(np.uint64(left.size)):
-        for p in range(np.uint64(starts[row]), np.uint64(starts[row + _ONE])):
+        for p in places_in(matrix, row):
             out[1][at], out[2][at] = columns[p], left[row] * values[p] * right[columns[p]]
             at += np.uint64((columns[p] <= row) | (not is_lower))
         out[1][at], out[2][at] = row, 0
-        out[0][row + _ONE] = at = at + np.uint64(is_lower)
+        at += np.uint64(is_lower)
+        out[0][row + ONE] = at
 
 
 def scaled(matrix: Any, left: np.ndarray, right: np.ndarray, dtype: Any, is_lower: bool) -> tuple:

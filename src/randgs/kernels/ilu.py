@@ -5,7 +5,7 @@ import numpy as np
 from randgs.kernels.csr import row_product
 from randgs.kernels.runtime.jit import helper, kernel
 from randgs.kernels.runtime.simd import lanes, load, scratch, splat, store
-from randgs.kernels.runtime.tasks import run, task
+from randgs.kernels.runtime.tasks import parallel
 from randgs.kernels.runtime.team import board_for
 
 _two_packs = scratch(2)
@@ -95,11 +95,18 @@ def split(matrix: tuple, diagonal: np.ndarray, lower: tuple, upper: tuple) -> No
         lower[0][row + 1], upper[0][row + 1] = below, above
 
 
-@task
-def _solve_block(
-    block: int, bounds: np.ndarray, factors: tuple, b: np.ndarray, x: np.ndarray, zero: complex
+@parallel
+def _solve(
+    block: int,
+    blocks: int,
+    bounds: np.ndarray,
+    factors: tuple,
+    b: np.ndarray,
+    x: np.ndarray,
+    zero: complex,
 ) -> None:
-    (lower, upper, reciprocals), first, last = factors, bounds[block], bounds[block + 1]
+    lower, upper, reciprocals = factors
+    first, last = bounds[block], bounds[block + 1]
     for step in range(first, last):
         row = np.uint64(step)
         x[row] = b[row] - row_product(lower, step, x, zero)
@@ -108,22 +115,11 @@ def _solve_block(
         x[row] = (x[row] - row_product(upper, step, x, zero)) * reciprocals[row]
 
 
-@kernel
-def _solve(
-    board: np.ndarray,
-    bounds: np.ndarray,
-    factors: tuple,
-    b: np.ndarray,
-    x: np.ndarray,
-    zero: complex,
-) -> None:
-    run(board, bounds.size - 1, _solve_block(bounds, factors, b, x, zero))
-
-
 def solve(factors: tuple, bounds: np.ndarray, b: np.ndarray, x: np.ndarray) -> None:
     """x = U⁻¹L⁻¹b, for L, U and the reciprocals of the pivots. No entry crosses the `bounds`."""
-    board = board_for(48 * factors[0][2].size * (len(bounds) > 2))
-    _solve(board, bounds, factors, b, x, b.dtype.type(0))
+    blocks = len(bounds) - 1
+    board = board_for(48 * factors[0][2].size if blocks > 1 else 0)
+    _solve(board, blocks, bounds, factors, b, x, b.dtype.type(0))
 
 
 @helper

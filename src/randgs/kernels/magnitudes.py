@@ -5,13 +5,12 @@ Throughout, |z| is |re z| + |im z|. The modulus would take twenty times as long.
 
 import numpy as np
 
+from randgs.kernels.csr import division, places_in, rows_of
 from randgs.kernels.runtime.jit import helper, inline, kernel
-from randgs.kernels.runtime.tasks import MAX_PARTS, run, share, task
-from randgs.kernels.runtime.team import board_for
+from randgs.kernels.runtime.tasks import parallel
 from randgs.kernels.vectors import dot
 
 STRONG = 1e-2  # the share of its row's sum that makes an entry strong
-_ONE = np.uint64(1)
 
 
 @inline
@@ -21,47 +20,33 @@ def _magnitude(value: complex) -> float:
 
 @inline
 def _row_terms(matrix: tuple, row: int, x: np.ndarray, floor: float) -> float:
-    starts, columns, values = matrix
+    _, columns, values = matrix
     total = 0.0
-    for p in range(starts[row], starts[row + _ONE]):
+    for p in places_in(matrix, row):
         total += _magnitude(values[p]) * max(_magnitude(x[columns[p]]), floor)
     return total
 
 
-@inline
-def _rows(part: int, parts: int, matrix: tuple) -> range:
-    first, last = share(part, parts, matrix[0].size - 1, 16)
-    return range(np.uint64(first), np.uint64(last))
-
-
-def _parts(matrix: tuple) -> tuple[np.ndarray, int]:
-    return board_for(48 * matrix[2].size), min(MAX_PARTS, 2 + 2 * (matrix[2].size >> 17))
-
-
-@task
-def _multiply_part(part: int, parts: int, matrix: tuple, x: np.ndarray, out: np.ndarray) -> None:
-    for row in _rows(part, parts, matrix):
+@parallel
+def _multiply(part: int, parts: int, matrix: tuple, x: np.ndarray, out: np.ndarray) -> None:
+    for row in rows_of(part, parts, matrix):
         out[row] = _row_terms(matrix, row, x, 0.0)
-
-
-@kernel
-def _multiply(board: np.ndarray, parts: int, matrix: tuple, x: np.ndarray, out: np.ndarray) -> None:
-    run(board, parts, _multiply_part(parts, matrix, x, out))
 
 
 def multiply(matrix: tuple, x: np.ndarray) -> np.ndarray:
     """|A| |x| in float64."""
-    _multiply(*_parts(matrix), matrix, x, out := np.empty(len(x)))
+    out = np.empty(len(x))
+    _multiply(*division(matrix[2].size), matrix, x, out)
     return out
 
 
-@task
-def _extremes_part(part: int, parts: int, matrix: tuple, results: np.ndarray) -> None:
-    starts, columns, values = matrix
+@parallel
+def _extremes(part: int, parts: int, matrix: tuple, results: np.ndarray) -> None:
+    _, columns, values = matrix
     largest, negated, ratio = 0.0, -np.inf, 0.0
-    for row in _rows(part, parts, matrix):
+    for row in rows_of(part, parts, matrix):
         total = diagonal = 0.0
-        for p in range(starts[row], starts[row + _ONE]):
+        for p in places_in(matrix, row):
             total += _magnitude(values[p])
             diagonal += _magnitude(values[p]) if columns[p] == row else 0.0
         if total > 0:
@@ -70,26 +55,22 @@ def _extremes_part(part: int, parts: int, matrix: tuple, results: np.ndarray) ->
     results[part, 0], results[part, 1], results[part, 2] = largest, negated, ratio
 
 
-@kernel
-def _extremes(board: np.ndarray, parts: int, matrix: tuple, results: np.ndarray) -> None:
-    run(board, parts, _extremes_part(parts, matrix, results))
-
-
 def row_extremes(matrix: tuple) -> tuple[float, float, float]:
     """Of the rows that are not zero: the least sum, the largest, and the largest over |aᵢᵢ|."""
-    board, parts = _parts(matrix)
-    _extremes(board, parts, matrix, results := np.empty((parts, 3)))
+    board, parts = division(matrix[2].size)
+    results = np.empty((parts, 3))
+    _extremes(board, parts, matrix, results)
     largest, negated, ratio = results.max(axis=0).tolist()
     return -negated, largest, ratio
 
 
-@task
-def _weigh_part(
+@parallel
+def _weigh(
     part: int, parts: int, matrix: tuple, vectors: tuple, floors: tuple, results: np.ndarray
 ) -> None:
     x, b, residual = vectors
     largest = errors = loads = 0.0
-    for row in _rows(part, parts, matrix):
+    for row in rows_of(part, parts, matrix):
         load = _magnitude(b[row])
         scale = 1 / (_row_terms(matrix, row, x, floors[0]) + load + floors[1])
         error = _magnitude(residual[row]) * scale
@@ -99,30 +80,24 @@ def _weigh_part(
     results[part, 0], results[part, 1], results[part, 2] = largest, errors, loads
 
 
-@kernel
-def _weigh(
-    board: np.ndarray, parts: int, matrix: tuple, vectors: tuple, floors: tuple, results: np.ndarray
-) -> None:
-    run(board, parts, _weigh_part(parts, matrix, vectors, floors, results))
-
-
 def weigh(matrix: tuple, vectors: tuple, floor: float, tiny: float) -> tuple[float, np.ndarray]:
     """For `vectors` = (x, b, r): max |r / w|, and the sums of the squares of r / w and b / w.
 
     w is |A| max(|x|, floor) + |b| + tiny. It is never stored, which halves the time.
     """
-    board, parts = _parts(matrix)
-    _weigh(board, parts, matrix, vectors, (floor, tiny), results := np.empty((parts, 3)))
+    board, parts = division(matrix[2].size)
+    results = np.empty((parts, 3))
+    _weigh(board, parts, matrix, vectors, (floor, tiny), results)
     return float(results[:, 0].max()), results[:, 1:].sum(axis=0)
 
 
-@task
-def _ends_part(part: int, parts: int, matrix: tuple, results: np.ndarray) -> None:
-    starts, columns, values = matrix
+@parallel
+def _ends(part: int, parts: int, matrix: tuple, results: np.ndarray) -> None:
+    _, columns, values = matrix
     firsts = lasts = 0
-    for row in _rows(part, parts, matrix):
+    for row in rows_of(part, parts, matrix):
         earlier = later = 0.0
-        for p in range(starts[row], starts[row + _ONE]):
+        for p in places_in(matrix, row):
             earlier += _magnitude(values[p]) if columns[p] < row else 0.0
             later += _magnitude(values[p]) if columns[p] > row else 0.0
         firsts += earlier <= STRONG * later
@@ -130,15 +105,11 @@ def _ends_part(part: int, parts: int, matrix: tuple, results: np.ndarray) -> Non
     results[part, 0], results[part, 1] = firsts, lasts
 
 
-@kernel
-def _ends(board: np.ndarray, parts: int, matrix: tuple, results: np.ndarray) -> None:
-    run(board, parts, _ends_part(parts, matrix, results))
-
-
 def links_all_to_both_ends(matrix: tuple) -> bool:
     """Whether strong entries lead from each node to the first and to the last, as on a grid."""
-    board, parts = _parts(matrix)
-    _ends(board, parts, matrix, results := np.empty((parts, 2)))
+    board, parts = division(matrix[2].size)
+    results = np.empty((parts, 2))
+    _ends(board, parts, matrix, results)
     return bool(results.sum(axis=0).max() <= 1)
 
 

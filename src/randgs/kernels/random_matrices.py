@@ -5,7 +5,7 @@ import numpy as np
 from randgs.kernels.hashing import random_word, sign_bits
 from randgs.kernels.runtime.jit import helper, kernel
 from randgs.kernels.runtime.simd import flip_signs, lanes, negate_if_odd, scratch, splat, store
-from randgs.kernels.runtime.tasks import MAX_PARTS, run, share, task
+from randgs.kernels.runtime.tasks import MAX_PARTS, parallel, run, share, task
 from randgs.kernels.runtime.team import board_for
 from randgs.kernels.sweeps import add_up_parts
 from randgs.kernels.vectors import dot
@@ -33,28 +33,31 @@ def _fill_row(out: np.ndarray, seed: int, row: int, start: int, values: np.ndarr
                 out[np.uint64(i + j)] = values[(word >> np.uint64(16 * j)) & np.uint64(0xFFFF)]
 
 
-@task
-def _fill_part(part: int, out: np.ndarray, seed: int, start: int, values: np.ndarray) -> None:
-    first, last = share(part, MAX_PARTS, len(out), 1)
+@parallel
+def _fill(
+    part: int, parts: int, out: np.ndarray, seed: int, start: int, values: np.ndarray
+) -> None:
+    first, last = share(part, parts, len(out), 1)
     for row in range(first, last):
         _fill_row(out[row], seed, row, start, values)
 
 
-@kernel
-def _fill(board: np.ndarray, out: np.ndarray, seed: int, start: int, values: np.ndarray) -> None:
-    run(board, MAX_PARTS, _fill_part(out, seed, start, values))
-
-
 def fill_dense(out: np.ndarray, seed: int, start: int, values: np.ndarray | None) -> None:
     """The columns from `start` on of a dense random matrix, in multiples of 64."""
-    _fill(board_for(out.nbytes), out, seed, start, values)
+    _fill(board_for(out.nbytes), MAX_PARTS, out, seed, start, values)
 
 
-@task
-def _dense_part(
-    part: int, x: np.ndarray, first_row: int, seed: int, values: np.ndarray, out: np.ndarray
+@parallel
+def _dense(
+    part: int,
+    parts: int,
+    x: np.ndarray,
+    first_row: int,
+    seed: int,
+    values: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    first, last = share(part, MAX_PARTS, out.size, 8)
+    first, last = share(part, parts, out.size, 8)
     entries = _chunk_space(out)[:_CHUNK]
     for origin in range(first_row - first_row % _CHUNK, first_row + x.size, _CHUNK):
         skipped = max(0, first_row - origin)
@@ -64,19 +67,12 @@ def _dense_part(
             out[row] += dot(entries[skipped : skipped + chunk.size], chunk)
 
 
-@kernel
-def _dense(
-    board: np.ndarray, x: np.ndarray, first_row: int, seed: int, values: np.ndarray, out: np.ndarray
-) -> None:
-    run(board, MAX_PARTS, _dense_part(x, first_row, seed, values, out))
-
-
 def dense_product(
     x: np.ndarray, first_row: int, seed: int, values: np.ndarray | None, size: int
 ) -> np.ndarray:
     """The matrix of `fill_dense`, with `size` rows, times x, summed in x's type."""
     out = np.zeros(size, x.dtype)
-    _dense(board_for(x.nbytes * size), x, first_row, seed, values, out)
+    _dense(board_for(x.nbytes * size), MAX_PARTS, x, first_row, seed, values, out)
     return out
 
 

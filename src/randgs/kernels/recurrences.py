@@ -4,7 +4,7 @@ import numpy as np
 
 from randgs.kernels.runtime.jit import kernel
 from randgs.kernels.runtime.simd import conj_times, lanes, load, splat, store, total
-from randgs.kernels.runtime.tasks import MAX_PARTS, run, share, task
+from randgs.kernels.runtime.tasks import MAX_PARTS, parallel, run, share, task
 from randgs.kernels.runtime.team import board_for
 from randgs.kernels.sweeps import add_up_parts
 from randgs.kernels.vectors import ROW_UNIT, TILE_ROWS, parts_for
@@ -81,8 +81,8 @@ def advance(
     return _advance(board_for(4 * x.nbytes), step, (x, p, r, q), sums)
 
 
-@task
-def _turn_part(part: int, parts: int, beta: complex, gamma: complex, vectors: tuple) -> None:
+@parallel
+def _turn(part: int, parts: int, beta: complex, gamma: complex, vectors: tuple) -> None:
     p, z, v = vectors
     first, last = share(part, parts, p.size, ROW_UNIT)
     width, betas, gammas = lanes(p), splat(beta, p), splat(gamma, p)
@@ -92,12 +92,6 @@ def _turn_part(part: int, parts: int, beta: complex, gamma: complex, vectors: tu
         store(p, i, count, turned)
 
 
-@kernel
-def _turn(board: np.ndarray, beta: complex, gamma: complex, vectors: tuple) -> None:
-    parts = parts_for(vectors[0].size)
-    run(board, parts, _turn_part(parts, beta, gamma, vectors))
-
-
 def turn(p: np.ndarray, z: np.ndarray, beta: complex, v: np.ndarray, gamma: complex) -> None:
     """p = z + β p + γ v."""
-    _turn(board_for(3 * p.nbytes), beta, gamma, (p, z, v))
+    _turn(board_for(3 * p.nbytes), parts_for(p.size), beta, gamma, (p, z, v))

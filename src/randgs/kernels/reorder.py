@@ -9,7 +9,8 @@ _BANDS = 64  # the extra memory is one band of rows
 
 def to_fortran_order(matrix: np.ndarray) -> np.ndarray:
     """The same entries in Fortran order, in the memory of a C-ordered matrix, which is lost."""
-    (n, m), flat = matrix.shape, matrix.reshape(-1)
+    n, m = matrix.shape
+    flat = matrix.reshape(-1)
     height = n // _BANDS
     banded = height * _BANDS
     leftover, buffer = matrix[banded:].copy(), np.empty((m, height), matrix.dtype)
@@ -32,7 +33,8 @@ def _permute(pieces: np.ndarray, sources: list[int]) -> None:
         if sources[start] == start:
             continue
         held, place = pieces[start].copy(), start
-        while (source := sources[place]) != start:
+        while sources[place] != start:
+            source = sources[place]
             pieces[place], sources[place] = pieces[source], place
             place = source
         pieces[place], sources[place] = held, place

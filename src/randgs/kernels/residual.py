@@ -10,11 +10,9 @@ from numba import types
 from numba.extending import intrinsic
 
 from randgs.kernels import csr
-from randgs.kernels.runtime.jit import inline, kernel
-from randgs.kernels.runtime.tasks import MAX_PARTS, run, share, task
-from randgs.kernels.runtime.team import board_for
-
-_ONE = np.uint64(1)
+from randgs.kernels.csr import places_in, rows_of
+from randgs.kernels.runtime.jit import inline
+from randgs.kernels.runtime.tasks import parallel
 
 
 @intrinsic
@@ -35,15 +33,14 @@ def _subtract(total: tuple, a: float, x: float) -> tuple:
     return rounded, low + (lost_in_sum - _fused_multiply_add(a, x, -product))
 
 
-@task
-def _residual_part(
+@parallel
+def _residual(
     part: int, parts: int, matrix: tuple, x: np.ndarray, b: np.ndarray, out: np.ndarray
 ) -> None:
     starts, columns, values = matrix
-    first, last = share(part, parts, b.size, 16)
-    for row in range(np.uint64(first), np.uint64(last)):
+    for row in rows_of(part, parts, matrix):
         real, imag = (np.float64(b[row].real), 0.0), (np.float64(b[row].imag), 0.0)
-        for p in range(np.uint64(starts[row]), np.uint64(starts[row + _ONE])):
+        for p in places_in(matrix, row):
             a, unknown = values[p], x[np.uint64(columns[p]) if columns.size else p - starts[row]]
             real = _subtract(real, a.real, unknown.real)
             if np.iscomplexobj(x):
@@ -56,14 +53,6 @@ def _residual_part(
             out[row, 1] = imag[0] + imag[1]
 
 
-@kernel
-def _residual(
-    board: np.ndarray, matrix: tuple, x: np.ndarray, b: np.ndarray, out: np.ndarray
-) -> None:
-    parts = min(MAX_PARTS, 2 + 2 * (matrix[2].size >> 17))
-    run(board, parts, _residual_part(parts, matrix, x, b, out))
-
-
 def exact_residual(A: Any, x: np.ndarray, b: np.ndarray) -> np.ndarray:
     """For an array or a CSR matrix, and contiguous x and b of one type. It is rounded once."""
     if isinstance(A, np.ndarray):  # full rows need no list of columns
@@ -72,5 +61,5 @@ def exact_residual(A: Any, x: np.ndarray, b: np.ndarray) -> np.ndarray:
     else:
         matrix = csr.arrays(A)
     out = np.empty_like(b)
-    _residual(board_for(96 * matrix[2].size), matrix, x, b, out[:, None].view(b.real.dtype))
+    _residual(*csr.division(matrix[2].size, 96), matrix, x, b, out[:, None].view(b.real.dtype))
     return out

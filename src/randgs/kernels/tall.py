@@ -15,15 +15,15 @@ from randgs.kernels.panel import mixing, triangular_pass
 from randgs.kernels.runtime.blas_limit import single_threaded_blas
 from randgs.kernels.runtime.team import map_in_threads, thread_count
 
-_TILE_ROWS = 4096  # more for a narrow array, so that Python's share stays small
+_FEWEST_TILE_ROWS = 4096  # more for a narrow array, so that Python's share stays small
 _TILE_ENTRIES = 1 << 18
 _MOST_PARTS = 32
-_SMALLEST_SHARED_BYTES = 1 << 20
+_SMALLEST_THREADED_BYTES = 1 << 20
 
 
 def over_tiles(tall: np.ndarray, work: Callable[[slice], np.ndarray | None]) -> Any:
     """Call `work(rows)` for every tile of rows. Results are added up in a fixed order."""
-    height = max(_TILE_ROWS, _TILE_ENTRIES // max(1, tall.shape[1]) // 64 * 64)
+    height = max(_FEWEST_TILE_ROWS, _TILE_ENTRIES // max(1, tall.shape[1]) // 64 * 64)
     tiles = [slice(start, start + height) for start in range(0, len(tall), height)]
     parts = min(len(tiles), _MOST_PARTS)
 
@@ -37,7 +37,7 @@ def over_tiles(tall: np.ndarray, work: Callable[[slice], np.ndarray | None]) -> 
             return add(map(work, own))
 
     with single_threaded_blas():
-        if thread_count() == 1 or parts < 2 or tall.nbytes < _SMALLEST_SHARED_BYTES:
+        if thread_count() == 1 or parts < 2 or tall.nbytes < _SMALLEST_THREADED_BYTES:
             return add(map(run_part, range(parts)))
         with closing(map_in_threads(run_part, range(parts))) as results:
             return add(results)

@@ -4,7 +4,7 @@ import numpy as np
 
 from randgs.kernels.runtime.jit import helper, kernel
 from randgs.kernels.runtime.simd import conj_times, lanes, load, scratch, splat, store, total
-from randgs.kernels.runtime.tasks import MAX_PARTS, run, share, task
+from randgs.kernels.runtime.tasks import MAX_PARTS, parallel, run, share, task
 from randgs.kernels.runtime.team import board_for
 
 ROW_UNIT = 64  # parts start at multiples of this, so that no cache line has two writers
@@ -14,7 +14,7 @@ SUM_TYPE = np.zeros(1)
 part_sums = scratch(MAX_PARTS)
 
 
-@helper
+@kernel
 def parts_for(rows: int) -> int:
     """Into how many parts to cut the rows: a power of two, to deal evenly among threads."""
     parts = 1
@@ -90,25 +90,19 @@ def square(x: np.ndarray) -> float:
     return _square(board_for(x.nbytes), x)
 
 
-@task
-def _scale_part(part: int, parts: int, x: np.ndarray, factor: float) -> None:
+@parallel
+def _scale(part: int, parts: int, x: np.ndarray, factor: float) -> None:
     first, last = share(part, parts, x.size, ROW_UNIT)
     scale_rows(x[first:last], factor, x[first:last])
 
 
-@kernel
-def _scale(board: np.ndarray, x: np.ndarray, factor: float) -> None:
-    parts = parts_for(x.size)
-    run(board, parts, _scale_part(parts, x, factor))
-
-
 def scale(x: np.ndarray, factor: float) -> None:
     """x *= factor."""
-    _scale(board_for(4 * x.nbytes), x, factor)
+    _scale(board_for(4 * x.nbytes), parts_for(x.size), x, factor)
 
 
-@task
-def _convert_part(
+@parallel
+def _convert(
     part: int, parts: int, x: np.ndarray, scales: np.ndarray, factor: float, out: np.ndarray
 ) -> None:
     first, last = share(part, parts, x.size, ROW_UNIT)
@@ -116,14 +110,6 @@ def _convert_part(
         out[i] = factor * scales[i] * x[i]
 
 
-@kernel
-def _convert(
-    board: np.ndarray, x: np.ndarray, scales: np.ndarray, factor: float, out: np.ndarray
-) -> None:
-    parts = parts_for(x.size)
-    run(board, parts, _convert_part(parts, x, scales, factor, out))
-
-
 def convert(x: np.ndarray, scales: np.ndarray, factor: float, out: np.ndarray) -> None:
     """out = factor * scales * x in double precision, for arrays that may have any precision."""
-    _convert(board_for(4 * x.nbytes), x, scales, float(factor), out)
+    _convert(board_for(4 * x.nbytes), parts_for(x.size), x, scales, float(factor), out)

@@ -1,19 +1,16 @@
 """The format, and the passes that keep a matrix's pattern."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from randgs.kernels.csr import row_product
-from randgs.kernels.runtime.jit import helper, inline, kernel
+from randgs.kernels import csr
+from randgs.kernels.csr import ONE, places_in, row_product, rows_of
+from randgs.kernels.runtime.jit import helper
 from randgs.kernels.runtime.simd import lanes, load, splat, store
-from randgs.kernels.runtime.tasks import MAX_PARTS, run, share, task
-from randgs.kernels.runtime.team import board_for
-
-ONE = np.uint64(1)
+from randgs.kernels.runtime.tasks import parallel
 
 
 @dataclass(frozen=True)
@@ -56,9 +53,9 @@ class BlockMatrix:
         return self.starts, self.columns, self.values.reshape(-1), np.uint64(tall), np.uint64(wide)
 
     @property
-    def job(self) -> tuple[np.ndarray, int]:
+    def division(self) -> tuple[np.ndarray, int]:
         """The board and the number of parts for a pass over it."""
-        return board_for(48 * self.values.size), min(MAX_PARTS, 2 + 2 * (self.values.size >> 17))
+        return csr.division(self.values.size)
 
     def to_scipy(self) -> Any:
         indices = self.columns.view(np.int32), self.starts.view(np.int32)
@@ -75,13 +72,13 @@ class BlockMatrix:
     def diagonal(self) -> tuple[np.ndarray, np.ndarray]:
         """The diagonal's entries, and the place of each diagonal block, or -1."""
         entries, places = np.zeros(self.shape[0], self.values.dtype), np.empty(self.height, int)
-        _diagonal(*self.job, self.arrays, entries, places)
+        _diagonal(*self.division, self.arrays, entries, places)
         return entries, places
 
     def scaled(self, rows: np.ndarray, columns: np.ndarray, dtype: np.dtype) -> "BlockMatrix":
         """diag(rows) A diag(columns), for float64 factors, with values of this type."""
         values = np.empty(self.values.shape, dtype)
-        _scale(*self.job, self.arrays, rows, columns, values.reshape(-1))
+        _scale(*self.division, self.arrays, rows, columns, values.reshape(-1))
         return replace(self, values=values)
 
     def combine(
@@ -92,26 +89,15 @@ class BlockMatrix:
         They are vectors, or else matrices in C order whose rows are one pack each.
         """
         kernel = _combine if x.ndim == 1 else _combine_packs
-        kernel(*self.job, self.arrays, tuple(map(x.dtype.type, factors)), x, u, v, out)
+        kernel(*self.division, self.arrays, tuple(map(x.dtype.type, factors)), x, (u, v, out))
 
 
 def indices_of(array: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(array, np.int32).view(np.uint32)
 
 
-@inline
-def rows_of(part: int, parts: int, matrix: tuple) -> Iterator[int]:
-    first, last = share(part, parts, matrix[0].size - 1, 16)
-    return range(np.uint64(first), np.uint64(last))  # type: ignore[return-value]
-
-
-@inline
-def places_in(matrix: tuple, row: int) -> range:
-    return range(np.uint64(matrix[0][row]), np.uint64(matrix[0][row + ONE]))
-
-
-@task
-def _diagonal_part(
+@parallel
+def _diagonal(
     part: int, parts: int, matrix: tuple, entries: np.ndarray, places: np.ndarray
 ) -> None:
     _, columns, values, size, _ = matrix
@@ -124,15 +110,8 @@ def _diagonal_part(
                     entries[row * size + i] += values[(p * size + i) * size + i]
 
 
-@kernel
-def _diagonal(
-    board: np.ndarray, parts: int, matrix: tuple, entries: np.ndarray, places: np.ndarray
-) -> None:
-    run(board, parts, _diagonal_part(parts, matrix, entries, places))
-
-
-@task
-def _scale_part(
+@parallel
+def _scale(
     part: int, parts: int, matrix: tuple, left: np.ndarray, right: np.ndarray, out: np.ndarray
 ) -> None:
     _, columns, values, tall, wide = matrix
@@ -146,13 +125,6 @@ def _scale_part(
                 factor, at = right[columns[p] * wide + j], (p * wide + j) * tall
                 for i in range(tall):
                     out[at + i] = left[row * tall + i] * values[at + i] * factor
-
-
-@kernel
-def _scale(
-    board: np.ndarray, parts: int, matrix: tuple, left: np.ndarray, right: np.ndarray, out: Any
-) -> None:
-    run(board, parts, _scale_part(parts, matrix, left, right, out))
 
 
 @helper
@@ -169,18 +141,12 @@ def _block_row_product(matrix: tuple, row: int, first: int, count: int, x: np.nd
     return result
 
 
-@task
-def _combine_part(
-    part: int,
-    parts: int,
-    matrix: tuple,
-    factors: tuple,
-    x: np.ndarray,
-    u: np.ndarray,
-    v: np.ndarray,
-    out: np.ndarray,
+@parallel
+def _combine(
+    part: int, parts: int, matrix: tuple, factors: tuple, x: np.ndarray, others: tuple
 ) -> None:
     alpha, beta, gamma = factors
+    u, v, out = others
     tall, width = np.int64(matrix[3]), lanes(x)
     if matrix[3] * matrix[4] == ONE:
         for row in rows_of(part, parts, matrix):
@@ -195,25 +161,13 @@ def _combine_part(
             store(out, at, count, products * splat(alpha, x) + rest)
 
 
-@kernel
-def _combine(
-    board: np.ndarray,
-    parts: int,
-    matrix: tuple,
-    factors: tuple,
-    x: np.ndarray,
-    u: np.ndarray,
-    v: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    run(board, parts, _combine_part(parts, matrix, factors, x, u, v, out))
-
-
-@task
-def _combine_packs_part(
+@parallel
+def _combine_packs(
     part: int, parts: int, matrix: tuple, factors: tuple, x: np.ndarray, others: tuple
 ) -> None:
-    (_, columns, values, tall, wide), (u, v, out), width = matrix, others, lanes(x)
+    _, columns, values, tall, wide = matrix
+    u, v, out = others
+    width = lanes(x)
     alpha, beta, gamma = splat(factors[0], x), splat(factors[1], x), splat(factors[2], x)
     for row in rows_of(part, parts, matrix):
         for i in range(tall):
@@ -233,17 +187,3 @@ def _combine_packs_part(
             at = np.int64(row * tall + i) * width
             rest = load(u, at, width) * beta + load(v, at, width) * gamma
             store(out, at, width, total * alpha + rest)
-
-
-@kernel
-def _combine_packs(
-    board: np.ndarray,
-    parts: int,
-    matrix: tuple,
-    factors: tuple,
-    x: np.ndarray,
-    u: np.ndarray,
-    v: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    run(board, parts, _combine_packs_part(parts, matrix, factors, x, (u, v, out)))

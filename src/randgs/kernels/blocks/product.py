@@ -5,16 +5,17 @@ One pass counts each row's blocks, and another sums them in a dense row of scrat
 
 import numpy as np
 
-from randgs.kernels.blocks.matrix import ONE, BlockMatrix, indices_of, places_in, rows_of
-from randgs.kernels.runtime.jit import helper, kernel
+from randgs.kernels.blocks.matrix import BlockMatrix, indices_of
+from randgs.kernels.csr import ONE, places_in, rows_of
+from randgs.kernels.runtime.jit import helper
 from randgs.kernels.runtime.simd import PACK_BYTES, lanes, load, splat, store
-from randgs.kernels.runtime.tasks import run, task
+from randgs.kernels.runtime.tasks import parallel
 
 _MOST_PARTS = 16  # each has scratch space of its own
 
 
-@task
-def _count_part(
+@parallel
+def _count(
     part: int, parts: int, left: tuple, right: tuple, marks: np.ndarray, counts: np.ndarray
 ) -> None:
     seen = marks[part]
@@ -26,13 +27,6 @@ def _count_part(
                 count += seen[column] != stamp
                 seen[column] = stamp
         counts[row + ONE] = count
-
-
-@kernel
-def _count(
-    board: np.ndarray, left: tuple, right: tuple, marks: np.ndarray, out: np.ndarray
-) -> None:
-    run(board, len(marks), _count_part(len(marks), left, right, marks, out))
 
 
 @helper
@@ -49,10 +43,8 @@ def _add_block(left: tuple, p: int, right: tuple, q: int, sums: np.ndarray, at: 
             at += width
 
 
-@task
-def _fill_part(
-    part: int, parts: int, left: tuple, right: tuple, scratch: tuple, out: tuple
-) -> None:
+@parallel
+def _fill(part: int, parts: int, left: tuple, right: tuple, scratch: tuple, out: tuple) -> None:
     seen, listed, sums, padded = scratch[0][part], scratch[1][part], scratch[2][part], scratch[3]
     starts, columns, values, tall, wide = out
     is_scalar = tall * wide * left[4] == ONE
@@ -81,19 +73,15 @@ def _fill_part(
                     values[(at * wide + j) * tall + k], sums[source] = sums[source], 0
 
 
-@kernel
-def _fill(board: np.ndarray, left: tuple, right: tuple, scratch: tuple, out: tuple) -> None:
-    parts = len(scratch[0])
-    run(board, parts, _fill_part(parts, left, right, scratch, out))
-
-
 def product(left: BlockMatrix, right: BlockMatrix) -> BlockMatrix:
     """For values of one type. It raises MemoryError beyond the reach of its indices."""
-    (board, parts), dtype = left.job, left.values.dtype
+    board, parts = left.division
+    dtype = left.values.dtype
     parts, tall, wide = min(parts, _MOST_PARTS), left.values.shape[2], right.values.shape[1]
     marks, counts = np.zeros((parts, right.width), np.uint32), np.zeros(left.height + 1, np.int64)
-    _count(board, left.arrays, right.arrays, marks, counts)
-    if (starts := counts.cumsum())[-1] >= 2**31:
+    _count(board, parts, left.arrays, right.arrays, marks, counts)
+    starts = counts.cumsum()
+    if starts[-1] >= 2**31:
         raise MemoryError("a sparse product has more than 2³¹ entries")
     arrays = np.empty(starts[-1], np.uint32), np.empty((starts[-1], wide, tall), dtype)
     result = BlockMatrix(indices_of(starts), *arrays, right.width)
@@ -101,5 +89,6 @@ def product(left: BlockMatrix, right: BlockMatrix) -> BlockMatrix:
     padded = 1 if is_scalar else tall + -tall % (PACK_BYTES // dtype.itemsize)
     listed = np.empty((parts, right.width + 1), np.uint32)
     sums = np.zeros((parts, right.width * wide * padded), dtype)
-    _fill(board, left.arrays, right.arrays, (marks, listed, sums, np.uint64(padded)), result.arrays)
+    scratch = marks, listed, sums, np.uint64(padded)
+    _fill(board, parts, left.arrays, right.arrays, scratch, result.arrays)
     return result

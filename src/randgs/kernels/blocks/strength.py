@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from randgs.kernels.blocks.matrix import BlockMatrix, places_in, rows_of
-from randgs.kernels.runtime.jit import kernel
-from randgs.kernels.runtime.tasks import run, task
+from randgs.kernels.blocks.matrix import BlockMatrix
+from randgs.kernels.csr import places_in, rows_of
+from randgs.kernels.runtime.tasks import parallel
 
 _LEAST_PIVOT = 0.1  # of a row whose weak links have been moved to the diagonal
 
@@ -23,8 +23,8 @@ class Shares(NamedTuple):
     total: np.ndarray
 
 
-@task
-def _shares_part(
+@parallel
+def _shares(
     part: int, parts: int, graph: tuple, sign: float, weights: np.ndarray, out: tuple
 ) -> None:
     _, columns, links = graph
@@ -38,22 +38,15 @@ def _shares_part(
         out[2][row] = total / weights[row]
 
 
-@kernel
-def _shares(
-    board: np.ndarray, parts: int, graph: tuple, sign: float, weights: np.ndarray, out: tuple
-) -> None:
-    run(board, parts, _shares_part(parts, graph, sign, weights, out))
-
-
 def shares(A: BlockMatrix, links: np.ndarray, sign: float, weights: np.ndarray) -> Shares:
     """A link is `sign` times the real part of an entry of `links`."""
     out = np.empty(A.height), np.empty(A.height, np.uint32), np.empty(A.height)
-    _shares(*A.job, (A.starts, A.columns, links), sign, weights, out)
+    _shares(*A.division, (A.starts, A.columns, links), sign, weights, out)
     return Shares(*out)
 
 
-@task
-def _strong_part(
+@parallel
+def _strong(
     part: int, parts: int, graph: tuple, sign: float, bounds: np.ndarray, out: np.ndarray
 ) -> None:
     _, columns, links = graph
@@ -63,25 +56,17 @@ def _strong_part(
             out[p] = columns[p] if is_strong else np.uint32(row)
 
 
-@kernel
-def _strong(
-    board: np.ndarray, parts: int, graph: tuple, sign: float, bounds: np.ndarray, out: np.ndarray
-) -> None:
-    run(board, parts, _strong_part(parts, graph, sign, bounds, out))
-
-
 def strong_columns(
     A: BlockMatrix, links: np.ndarray, sign: float, bounds: np.ndarray
 ) -> np.ndarray:
     """A's columns, in which each link up to bounds[i] bounds[j] has become a loop from i to i."""
-    _strong(*A.job, (A.starts, A.columns, links), sign, bounds, out := np.empty_like(A.columns))
+    out = np.empty_like(A.columns)
+    _strong(*A.division, (A.starts, A.columns, links), sign, bounds, out)
     return out
 
 
-@task
-def _jacobi_part(
-    part: int, parts: int, matrix: tuple, nodes: tuple, damping: float, out: tuple
-) -> None:
+@parallel
+def _jacobi(part: int, parts: int, matrix: tuple, nodes: tuple, damping: float, out: tuple) -> None:
     _, columns, values = matrix
     (weights, bounds), (kept, entries) = nodes, out
     for row in rows_of(part, parts, matrix):
@@ -97,13 +82,6 @@ def _jacobi_part(
             entries[p] = values[p] * (factor if kept[p] != row else own)
 
 
-@kernel
-def _jacobi(
-    board: np.ndarray, parts: int, matrix: tuple, nodes: tuple, damping: float, out: tuple
-) -> None:
-    run(board, parts, _jacobi_part(parts, matrix, nodes, damping, out))
-
-
 def filtered_jacobi(
     A: BlockMatrix, strong: np.ndarray, weights: np.ndarray, least: np.ndarray, damping: float
 ) -> BlockMatrix:
@@ -113,5 +91,5 @@ def filtered_jacobi(
     """
     values = np.empty_like(A.values)
     out = strong, values.reshape(-1)
-    _jacobi(*A.job, A.arrays[:3], (weights, least * weights), damping, out)
+    _jacobi(*A.division, A.arrays[:3], (weights, least * weights), damping, out)
     return BlockMatrix(A.starts, strong, values, A.width)

@@ -5,6 +5,7 @@ import numpy as np
 from randgs.kernels.panel.real_products import STRIP, combine_columns, cut_strips
 from randgs.kernels.panel.registers import lanes
 from randgs.kernels.panel.tiles import (
+    MOST_TILES,
     PANEL_BYTES,
     as_reals,
     empty_tiles,
@@ -14,18 +15,17 @@ from randgs.kernels.panel.tiles import (
     upcoming,
     write_tile,
 )
-from randgs.kernels.runtime.jit import kernel
-from randgs.kernels.runtime.tasks import run, share, task
+from randgs.kernels.runtime.tasks import parallel, share
 from randgs.kernels.runtime.team import board_for
 
 _TILE_BYTES = 3125 * PANEL_BYTES  # with its product and the next, in the second-level cache
 _MOST_PANELS = 32
-_MOST_PARTS = 32
 
 
-@task
-def _mix_part(
+@parallel
+def _mix(
     part: int,
+    parts: int,
     source: tuple,
     strips: np.ndarray,
     target: tuple,
@@ -35,7 +35,7 @@ def _mix_part(
     own, product = tiles[part], products[part]
     height, count = 2 * lanes(tiles), strips.shape[1] // STRIP
     lines = 1 + count // len(strips)  # enough for the whole next tile
-    first, last = share(part, len(tiles), source[1], height)
+    first, last = share(part, parts, source[1], height)
     own[:] = 0
     for start in range(first, last, height * len(own)):
         stop = min(last, start + height * len(own))
@@ -51,27 +51,15 @@ def _mix_part(
         write_tile((product, product, product), target, start, stop)
 
 
-@kernel
-def _mix(
-    board: np.ndarray,
-    source: tuple,
-    strips: np.ndarray,
-    target: tuple,
-    tiles: np.ndarray,
-    products: np.ndarray,
-) -> None:
-    run(board, len(tiles), _mix_part(source, strips, target, tiles, products))
-
-
 def multiply(source: np.ndarray, small: np.ndarray, target: np.ndarray) -> None:
     """`tall.multiply` for real Fortran-ordered matrices of one type."""
     count, width = len(small) + len(small) % 2, -(-small.shape[1] // STRIP) * STRIP
     padded = np.zeros((1, count, width), small.dtype)
     padded[0, : len(small), : small.shape[1]] = small
     panels = max(1, min(_MOST_PANELS, _TILE_BYTES // ((count + width) * PANEL_BYTES)))
-    parts = min(_MOST_PARTS, 2 * max(1, source.nbytes // (20 * _TILE_BYTES)))
+    parts = min(MOST_TILES, 2 * max(1, source.nbytes // (20 * _TILE_BYTES)))
     tiles, products = (
         empty_tiles((parts, panels), columns, small.dtype) for columns in (count, width)
     )
-    reals = as_reals(source), as_reals(target, writeable=True)
-    _mix(board_for(source.nbytes), reals[0], cut_strips(padded)[0], reals[1], tiles, products)
+    read, written = as_reals(source), as_reals(target, writeable=True)
+    _mix(board_for(source.nbytes), parts, read, cut_strips(padded)[0], written, tiles, products)

@@ -13,6 +13,7 @@ from randgs.kernels.runtime.memory import LINE_BYTES, aligned_empty
 from randgs.kernels.runtime.simd import address_of, deinterleave, interleave, prefetch
 
 PANEL_BYTES = 2 * REGISTER_BYTES  # for each column
+MOST_TILES = 32  # held at once: one for each part of a pass
 
 
 def as_reals(matrix: np.ndarray, writeable: bool = False) -> tuple:

@@ -24,6 +24,7 @@ from randgs.kernels.panel.real_products import (
 )
 from randgs.kernels.panel.registers import FEATURES, lanes
 from randgs.kernels.panel.tiles import (
+    MOST_TILES,
     PANEL_BYTES,
     as_reals,
     empty_tiles,
@@ -31,16 +32,14 @@ from randgs.kernels.panel.tiles import (
     upcoming,
     write_tile,
 )
-from randgs.kernels.runtime.jit import kernel
 from randgs.kernels.runtime.memory import aligned_empty
-from randgs.kernels.runtime.tasks import run, share, task
+from randgs.kernels.runtime.tasks import parallel, share
 from randgs.kernels.runtime.team import board_for
 
 _TILE_BYTES = 5000 * PANEL_BYTES  # stays in the second-level cache, which grows with the registers
 # A Gram strip then stays in the first-level cache, and a lane adds at most 64 terms before the sum
 # goes on in double precision.
 _MOST_PANELS = 2048 // PANEL_BYTES
-_MOST_PARTS = 32
 _FEWEST_PANELS = 6  # on wider matrices BLAS is as fast
 _MOST_PRODUCT_COLUMNS = 256 if "+avx512f" in FEATURES else math.inf
 _SMALLEST_BYTES = 16_000_000  # below, the gain is not worth the wait for the compiler
@@ -75,9 +74,10 @@ def suits_product(source: np.ndarray, *others: np.ndarray | None) -> bool:
     return suits(source, *others) and not is_wide
 
 
-@task
-def _pass_part(
+@parallel
+def _pass(
     part: int,
+    parts: int,
     matrices: tuple,
     strips: np.ndarray,
     solve: bool,
@@ -89,7 +89,7 @@ def _pass_part(
     source, minus, target = matrices
     own, rows, height = tiles[part], source[1], 2 * lanes(tiles)
     columns = source[0].size // (rows * source[2])
-    first, last = share(part, len(tiles), rows, height)
+    first, last = share(part, parts, rows, height)
     own[:], grams[part] = 0, 0
     for start in range(first, last, height * own.shape[1]):
         stop = min(last, start + height * own.shape[1])
@@ -118,19 +118,6 @@ def _pass_part(
             add_gram(planes[0], planes[0], columns, grams[part, 0], following)
 
 
-@kernel
-def _pass(
-    board: np.ndarray,
-    matrices: tuple,
-    strips: np.ndarray,
-    solve: bool,
-    tiles: np.ndarray,
-    grams: np.ndarray,
-    is_complex: bool | None,
-) -> None:
-    run(board, len(tiles), _pass_part(matrices, strips, solve, tiles, grams, is_complex))
-
-
 def _strips(upper: np.ndarray, solve: bool) -> np.ndarray:
     """The strips of each plane of U, which is filled up with the identity."""
     count = -(-len(upper) // STRIP)
@@ -153,21 +140,25 @@ def transform(
     gram: bool,
 ) -> Any:
     """`tall.transform` in the type of `upper`, which may be empty. Returns an upper half."""
-    strips, (rows, columns) = _strips(upper, solve), source.shape
+    strips = _strips(upper, solve)
+    rows, columns = source.shape
     planes, count = len(strips), -(-columns // GRAM_STRIP)
     padded = count * GRAM_STRIP
     panels = _panels(source)
     # The parts' tiles and sums take at most a tenth of the source's memory.
     pairs = source.nbytes // (20 * planes * padded * (panels * PANEL_BYTES + 8 * padded))
-    parts = min(_MOST_PARTS, 2 * max(1, pairs))
+    parts = min(MOST_TILES, 2 * max(1, pairs))
     tiles = empty_tiles((parts, planes, panels), padded, strips.dtype)
-    grams = aligned_empty((parts, planes, count * gram, padded * GRAM_STRIP), np.dtype(float))
+    grams = aligned_empty(
+        (parts, planes, count if gram else 0, padded * GRAM_STRIP), np.dtype(float)
+    )
     matrices = (
         as_reals(source),
         as_reals(source[:, :0] if minus is None else minus),
         as_reals(np.empty((rows, 0), upper.dtype) if out is None else out, writeable=True),
     )
-    _pass(board_for(source.nbytes), matrices, strips, solve, tiles, grams, planes > 1 or None)
+    is_complex = True if planes > 1 else None
+    _pass(board_for(source.nbytes), parts, matrices, strips, solve, tiles, grams, is_complex)
     if not gram:
         return None
     sums = grams.sum(axis=0).reshape(planes, count, padded, GRAM_STRIP).swapaxes(1, 2)

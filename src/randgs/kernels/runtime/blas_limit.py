@@ -38,7 +38,8 @@ def _count_of(library: Any) -> _Count:
 
         def own_setting() -> int:
             # 0 means "as the process". Restoring the number in effect would cut that tie.
-            swap(setting := swap(1))
+            setting = swap(1)
+            swap(setting)
             return setting
 
         return _Count(own_setting, swap)

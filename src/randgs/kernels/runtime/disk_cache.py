@@ -100,6 +100,10 @@ class _Cache(FunctionCache):
         super().__init__(function)
         self._cache_file = _Files(self.cache_path, self._impl.filename_base, function)
 
+    def _index_key(self, signature: Any, codegen: Any) -> tuple:
+        """Numba's own would add a closure's pickle, which differs from process to process."""
+        return signature, codegen.magic_tuple()
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             return super().load_overload(signature, context)

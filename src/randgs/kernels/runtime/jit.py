@@ -1,4 +1,4 @@
-"""The two ways a function is compiled here."""
+"""The three ways a function is compiled here."""
 
 import hashlib
 from collections.abc import Callable

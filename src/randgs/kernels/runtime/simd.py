@@ -6,6 +6,7 @@ ARM. Packs add, subtract and multiply lane by lane. Every function here works in
 
 import operator
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -33,7 +34,7 @@ class Pack(types.Type):
 
 
 @register_model(Pack)
-class _PackModel(models.PrimitiveModel):
+class PackModel(models.PrimitiveModel):
     def __init__(self, manager: Any, pack: Pack) -> None:
         super().__init__(manager, pack, pack.vector)
 
@@ -63,7 +64,7 @@ def _join(builder: Any, reals: list[Any]) -> Any:
     return cgutils.make_anonymous_struct(builder, reals) if len(reals) == 2 else reals[0]
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, to: Any) -> Any:
+def pointer_to(context: Any, builder: Any, array_type: Any, array: Any, index: Any, to: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), to.as_pointer())
 
@@ -80,11 +81,44 @@ def _masked(builder: Any, verb: str, pack: Pack, count: Any, pointer: Any, vecto
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
-@intrinsic
-def lanes(typing: Any, array: Any) -> Any:
-    """How many of the array's numbers make a pack."""
-    count = Pack(array.dtype).lanes
-    return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
+def basic_intrinsics(kind: type[Pack]) -> tuple[Any, Any, Any]:
+    """`lanes`, `load_as` and `splat` for packs of this kind."""
+
+    @intrinsic
+    def lanes(typing: Any, array: Any) -> Any:
+        """How many of the array's numbers make a pack."""
+        count = kind(array.dtype).lanes
+        return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
+
+    @intrinsic
+    def load_as(typing: Any, array: Any, index: Any, like: Any) -> Any:
+        """A whole pack of `like`'s type from an array that may have another precision."""
+        source, pack = kind(array.dtype), kind(like.dtype)
+
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            stored = ir.VectorType(source.real, pack.reals)
+            pointer = pointer_to(context, builder, array, values[0], values[1], stored)
+            vector = builder.load(pointer, align=source.real_bits // 8)
+            convert = builder.fpext if source.real_bits < pack.real_bits else builder.fptrunc
+            return convert(vector, pack.vector)
+
+        return pack(array, types.intp, like), build
+
+    @intrinsic
+    def splat(typing: Any, value: Any, like: Any) -> Any:
+        """A pack of `like`'s type with `value` in every lane."""
+        pack = kind(like.dtype)
+
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            number = context.cast(builder, values[0], value, pack.dtype)
+            return _repeat(builder, _split(builder, pack, number), pack.reals)
+
+        return pack(value, like), build
+
+    return lanes, load_as, splat
+
+
+lanes, load_as, splat = basic_intrinsics(Pack)
 
 
 @intrinsic
@@ -93,7 +127,7 @@ def load(typing: Any, array: Any, index: Any, count: Any) -> Any:
     pack = Pack(array.dtype)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _address(context, builder, array, values[0], values[1], pack.vector)
+        pointer = pointer_to(context, builder, array, values[0], values[1], pack.vector)
         return _masked(builder, "load", pack, values[2], pointer, pack.vector(None))
 
     return pack(array, types.intp, types.intp), build
@@ -104,25 +138,10 @@ def store(typing: Any, array: Any, index: Any, count: Any, pack: Any) -> Any:
     """Write the first `count` lanes of a pack to `array[index:]`."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _address(context, builder, array, values[0], values[1], pack.vector)
+        pointer = pointer_to(context, builder, array, values[0], values[1], pack.vector)
         _masked(builder, "store", pack, values[2], pointer, values[3])
 
     return types.void(array, types.intp, types.intp, Pack(array.dtype)), build
-
-
-@intrinsic
-def load_as(typing: Any, array: Any, index: Any, like: Any) -> Any:
-    """A whole pack of `like`'s type from an array that may have another precision."""
-    source, pack = Pack(array.dtype), Pack(like.dtype)
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        stored = ir.VectorType(source.real, pack.reals)
-        pointer = _address(context, builder, array, values[0], values[1], stored)
-        vector = builder.load(pointer, align=source.real_bits // 8)
-        convert = builder.fpext if source.real_bits < pack.real_bits else builder.fptrunc
-        return convert(vector, pack.vector)
-
-    return pack(array, types.intp, like), build
 
 
 @intrinsic
@@ -134,12 +153,12 @@ def gather(typing: Any, array: Any, indices: Any, first: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         index_type = context.get_value_type(indices.dtype)
-        listed = _address(context, builder, indices, values[1], values[2], index_type)
+        listed = pointer_to(context, builder, indices, values[1], values[2], index_type)
         vector = ir.Constant(ir.VectorType(word, pack.lanes * words), ir.Undefined)
         for lane in range(pack.lanes):
             index = builder.load(builder.gep(listed, [_INT32(lane)]))
             index = context.cast(builder, index, indices.dtype, types.intp)
-            number = _address(context, builder, array, values[0], index, word)
+            number = pointer_to(context, builder, array, values[0], index, word)
             for part in range(words):
                 value = builder.load(builder.gep(number, [_INT32(part)]), align=4)
                 vector = builder.insert_element(vector, value, _INT32(lane * words + part))
@@ -153,7 +172,7 @@ def address_of(typing: Any, array: Any, index: Any) -> Any:
     """The address of `array[index]`, which may lie outside the array."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _address(context, builder, array, values[0], values[1], ir.IntType(8))
+        pointer = pointer_to(context, builder, array, values[0], values[1], ir.IntType(8))
         return builder.ptrtoint(pointer, context.get_value_type(types.intp))
 
     return types.intp(array, types.intp), build
@@ -178,34 +197,10 @@ def touch(typing: Any, array: Any, index: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         byte = ir.IntType(8)
-        pointer = _address(context, builder, array, values[0], values[1], byte)
+        pointer = pointer_to(context, builder, array, values[0], values[1], byte)
         builder.cmpxchg(pointer, byte(0), byte(0), "monotonic")
 
     return types.void(array, types.intp), build
-
-
-@intrinsic
-def splat(typing: Any, value: Any, like: Any) -> Any:
-    """A pack of `like`'s type with `value` in every lane."""
-    pack = Pack(like.dtype)
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        number = context.cast(builder, values[0], value, pack.dtype)
-        return _repeat(builder, _split(builder, pack, number), pack.reals)
-
-    return pack(value, like), build
-
-
-@intrinsic
-def load_splat(typing: Any, array: Any, index: Any) -> Any:
-    """A pack with `array[index]` in every lane, for a real array."""
-    pack = Pack(array.dtype)
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _address(context, builder, array, values[0], values[1], pack.real)
-        return _repeat(builder, [builder.load(pointer)], pack.reals)
-
-    return pack(array, types.intp), build
 
 
 def _regrouping(source_of: Callable[[int, int], int]) -> Any:
@@ -257,7 +252,9 @@ def total(typing: Any, pack: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector, distance = values[0], pack.reals // 2
         while distance >= pack.parts:
-            vector = builder.fadd(vector, _shuffle(builder, vector, distance.__xor__))
+            vector = builder.fadd(
+                vector, _shuffle(builder, vector, partial(operator.xor, distance))
+            )
             distance //= 2
         return _join(
             builder, [builder.extract_element(vector, _INT32(i)) for i in range(pack.parts)]
@@ -297,7 +294,7 @@ def load_transformed(typing: Any, array: Any, index: Any) -> Any:
             return builder.fadd(product, partner, flags=_FUSABLE)
 
         # Loading each half twice over is free, where a shuffle across the halves is slow.
-        pointer = _address(
+        pointer = pointer_to(
             context, builder, array, values[0], values[1], ir.VectorType(pack.real, half)
         )
         twice = _constant(_INT32, (i % half for i in range(pack.reals)))
@@ -305,7 +302,9 @@ def load_transformed(typing: Any, array: Any, index: Any) -> Any:
         lower, upper = (builder.shuffle_vector(each, each, twice) for each in halves)
         vector, distance = stage(upper, lower, half), pack.parts
         while distance < half:
-            vector = stage(vector, _shuffle(builder, vector, distance.__xor__), distance)
+            vector = stage(
+                vector, _shuffle(builder, vector, partial(operator.xor, distance)), distance
+            )
             distance *= 2
         return vector
 
@@ -334,12 +333,13 @@ def _product(builder: Any, pack: Pack, left: Any, right: Any, conjugate: bool) -
     """Only `left` is shuffled once per call; work on a loop-invariant `right` leaves the loop."""
     if pack.parts == 1:
         return builder.fmul(left, right, flags=_FUSABLE)
-    real, imaginary = (_shuffle(builder, right, pick) for pick in ((~1).__and__, (1).__or__))
+    real = _shuffle(builder, right, lambda i: i & ~1)
+    imaginary = _shuffle(builder, right, lambda i: i | 1)
     if conjugate:
         real = builder.fmul(real, _constant(pack.real, [1.0, -1.0] * pack.lanes))
     else:
         imaginary = builder.fmul(imaginary, _constant(pack.real, [-1.0, 1.0] * pack.lanes))
-    crossed = builder.fmul(_shuffle(builder, left, (1).__xor__), imaginary, flags=_FUSABLE)
+    crossed = builder.fmul(_shuffle(builder, left, lambda i: i ^ 1), imaginary, flags=_FUSABLE)
     return builder.fadd(builder.fmul(left, real, flags=_FUSABLE), crossed, flags=_FUSABLE)
 
 

@@ -3,7 +3,8 @@
 A kernel cuts its work into at most 64 parts and calls `run(board, parts, some_task(...))`. The job
 goes on a board, a few integers in shared memory, from which the caller and the workers of
 `team.py` claim parts. The cut never depends on the number of threads, so neither does a result, and
-the caller never waits for a worker that has not started.
+the caller never waits for a worker that has not started. `parallel` makes the usual kernel, which
+does nothing else.
 """
 
 import sys
@@ -122,6 +123,17 @@ def run(board: np.ndarray, parts: int, job: tuple[int, int]) -> None:
     while _read_bits(board, _FINISHED, -1) < parts:
         _yield_core()
     _exchange(board, IN_USE, 0)
+
+
+def parallel(body: Callable[..., None]) -> Any:
+    """Turn `body(part, parts, *arguments)` into a kernel of `(board, parts, *arguments)`."""
+    make_job = task(body)
+
+    def run_parts(board: np.ndarray, parts: int, *arguments: Any) -> None:
+        run(board, parts, make_job(parts, *arguments))
+
+    run_parts.__qualname__ = f"{body.__module__}.{body.__name__}"  # names its files in the cache
+    return kernel(run_parts)
 
 
 @kernel

@@ -20,7 +20,7 @@ import numpy as np
 from randgs.kernels.runtime.cores import setting, usable_cores
 from randgs.kernels.runtime.tasks import BOARD_SIZE, IN_USE, MAX_PARTS, serve
 
-_PATIENCE = 4000  # looks for work before sleeping: long enough to bridge the Python of one step
+_IDLE_LOOKS = 4000  # for work, before sleeping: long enough to bridge the Python of one step
 _SMALLEST_SHARED_BYTES = 200_000  # below this, handing over costs more than it saves
 _MOST_THREADS = MAX_PARTS // 2
 
@@ -53,6 +53,14 @@ def _start_threads(work: Callable[[int], None], indices: range) -> list[threadin
     return threads
 
 
+def _fulfil(future: Future[_Result], work: Callable[..., _Result], *arguments: Any) -> None:
+    if future.set_running_or_notify_cancel():
+        try:
+            future.set_result(work(*arguments))
+        except BaseException as error:
+            future.set_exception(error)
+
+
 def map_in_threads(
     work: Callable[[_Item], _Result], items: Iterable[_Item]
 ) -> Generator[_Result, None, None]:
@@ -64,11 +72,7 @@ def map_in_threads(
 
     def take_jobs(_: int) -> None:
         for future, item in iter(jobs.get, None):
-            if future.set_running_or_notify_cancel():
-                try:
-                    future.set_result(work(item))
-                except BaseException as error:
-                    future.set_exception(error)
+            _fulfil(future, work, item)
 
     pending: deque[Future[_Result]] = deque()
     threads = _start_threads(take_jobs, range(thread_count()))
@@ -95,17 +99,9 @@ def map_in_threads(
 def interruptibly(work: Callable[[], _Result], cancel: Callable[[], None]) -> _Result:
     """Run a long compiled call in a thread, so that Ctrl-C is seen and can `cancel` it."""
     future: Future[_Result] = Future()
-
-    def call(_: int) -> None:
-        if future.set_running_or_notify_cancel():
-            try:
-                future.set_result(work())
-            except BaseException as error:
-                future.set_exception(error)
-
     threads: list[threading.Thread] = []
     try:
-        threads = _start_threads(call, range(1))
+        threads = _start_threads(lambda _: _fulfil(future, work), range(1))
         return future.result() if threads else work()
     finally:
         cancel()
@@ -136,7 +132,7 @@ class _Team:
 
     def _work(self, index: int) -> None:
         while not self._dismissed:
-            serve(self.board, index, thread_count(), _PATIENCE)
+            serve(self.board, index, thread_count(), _IDLE_LOOKS)
             with self._alarm:
                 self.needs_waking = True
                 if not self._dismissed:
