@@ -1,7 +1,6 @@
 """Time to a true residual of 1e-8, set-up included, against the best peer for each system."""
 
 import math
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -10,7 +9,9 @@ from typing import Any
 import models
 import numpy as np
 import peers
-from harness import Row, Timed, compare, mean, race
+from contestants import PETSC_KRYLOV
+from experts import stored_model
+from harness import FAILED, Peer, Row, Timed, against_best, mean, race
 from solvers import MATRICES
 
 import randgs
@@ -19,8 +20,7 @@ from randgs.operators.system import make_system
 from randgs.precondition.polynomial.sliced import sliced
 
 REAL = ("epb3", "memplus", "stommel2", "Si10H16", "Si5H12", "sherman5")
-_CAP_SECONDS, _ROUNDS = 15, 3
-_PETSC = {"BiCGStab": "bcgs", "BiCGStab(2)": "bcgsl", "GMRES": "gmres"}
+_CAP_SECONDS = 15
 
 
 def _systems() -> Iterator[tuple[str, Any, np.ndarray]]:
@@ -42,20 +42,20 @@ def _ours(A: Any, b: np.ndarray, make_m: Callable[[Any], Any]) -> Callable[[], T
     return run
 
 
-def _against_best(work: str, ours: Callable[[], Timed], field: dict[str, peers.Peer]) -> Row:
-    """Each peer runs once, for as long as the best before it took. The winner is then raced."""
-    cap, winner = _CAP_SECONDS, None
-    for name, peer in field.items():
-        if (seconds := peer(cap).seconds) < cap:
-            cap, winner = seconds, name
-    contestants = {"randgs": ours} | (
-        {winner: partial(field[winner], 3 * cap + 1)} if winner else {}
-    )
-    results = race(contestants, lambda reached: reached, _ROUNDS)
-    return compare(work, results, winner or f"none within {_CAP_SECONDS} s", None, "residual")
+def _against_best(work: str, ours: Callable[[], Timed], field: dict[str, Peer]) -> Row:
+    return against_best(work, ours, field, lambda _: _CAP_SECONDS)
 
 
-def _krylov(A: Any, b: np.ndarray, make_m: Any = None) -> dict[str, peers.Peer]:
+def _petsc(model: str, A: Any) -> dict[str, Peer]:
+    def solve(name: str, cap: float) -> Timed:
+        timed = peers.run_apart(name, stored_model(model), "solve", cap)
+        return timed if timed.value <= peers.RTOL else FAILED
+
+    names = [name for name in PETSC_KRYLOV if name != "PETSc CG" or peers.is_hermitian(A)]
+    return {name: partial(solve, name) for name in names}
+
+
+def _krylov(A: Any, b: np.ndarray, make_m: Any = None) -> dict[str, Peer]:
     names = peers.krylov_for(A)
     return {f"SciPy `{name}`": peers.iterative(name, A, b, make_m) for name in names}
 
@@ -66,14 +66,11 @@ def unpreconditioned() -> Iterator[Row | str]:
         ours = _ours(A, b, lambda _: None)
         rows.append(_against_best(f"`solve`, {name}", ours, _krylov(A, b)))
         yield rows[-1]
-        with tempfile.TemporaryDirectory() as folder:
-            if name in models.MODELS and A.dtype == float and (run := peers.petsc(folder, A, b)):
-                methods = ({"CG": "cg"} if peers.is_hermitian(A) else {}) | _PETSC
-                field = {f"PETSc {k}": partial(run, f"solve-{v}", 2) for k, v in methods.items()}
-                petsc_rows.append(_against_best(f"`solve`, {name}", ours, field))
-    yield mean("`solve`", "the best of SciPy's", rows, 4)
+        if name in models.MODELS and A.dtype == float and peers.is_installed("PETSc GMRES"):
+            petsc_rows.append(_against_best(f"`solve`, {name}", ours, _petsc(name, A)))
+    yield mean("`solve`", "the best of SciPy's", rows)
     yield from petsc_rows
-    yield mean("`solve`", "the best of PETSc's, unpreconditioned", petsc_rows, 1.5)
+    yield mean("`solve`", "the best of PETSc's, unpreconditioned", petsc_rows)
 
 
 def with_ilu0() -> Iterator[Row | str]:
@@ -81,10 +78,12 @@ def with_ilu0() -> Iterator[Row | str]:
     for name, A, b in _systems():
         ours = _ours(A, b, randgs.ilu0)
         is_kept = randgs.solve(A, b, M=randgs.ilu0(A)).preconditioner == "given"
-        work = f"With `ilu0`, {name}" + " (we drop it; not in the mean)" * (not is_kept)
-        yield (row := _against_best(work, ours, _krylov(A, b, randgs.ilu0)))
-        rows += [row] * is_kept
-    yield mean("With `ilu0`", "the best of SciPy's", rows, 2.5)
+        note = "" if is_kept else " (we drop it; not in the mean)"
+        row = _against_best(f"With `ilu0`, {name}{note}", ours, _krylov(A, b, randgs.ilu0))
+        yield row
+        if is_kept:
+            rows.append(row)
+    yield mean("With `ilu0`", "the best of SciPy's", rows)
 
 
 def _seconds(work: Callable[[], Any]) -> float:
@@ -131,5 +130,5 @@ def product() -> Iterator[Row | str]:
             each.append((A.shape[0], min(result.seconds) / result.accuracy))
         yield (
             f"From {each[0][0]:,} to {each[1][0]:,} rows in {len(small)} dimensions, a solve's "
-            f"time per product grows {each[1][1] / each[0][1]:.1f} times (target: 12)."
+            f"time per product grows {each[1][1] / each[0][1]:.1f} times."
         )

@@ -3,8 +3,10 @@
 One is made for a `Problem`, is given each matrix by `use`, and solves from a start.
 """
 
+import time
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -14,6 +16,20 @@ from stored import Problem
 
 # PARDISO's settings for a saddle point: threaded dissection, refinement, scaling and matching.
 _MATCHING = {1: 1, 2: 3, 8: 2, 10: 8, 11: 1, 13: 1, 21: 1}
+_KSP_TYPES = {"CG": "cg", "BiCGStab": "bcgs", "BiCGStab(2)": "bcgsl", "GMRES": "gmres"}
+_LONG_CYCLE = {
+    "ksp_type": "gmres",
+    "ksp_gmres_cgs_refinement_type": "refine_always",
+    "ksp_gmres_restart": 200,
+    "ksp_max_it": 200,
+    "ksp_rtol": 1e-30,
+}
+_ILU_ALONE = {
+    "ksp_type": "preonly",
+    "pc_type": "ilu",
+    "ksp_norm_type": "none",
+    "ksp_initial_guess_nonzero": "false",
+}
 
 
 class Contestant:
@@ -127,7 +143,10 @@ class Rslab(Contestant):
 
 
 class Petsc(Contestant):
-    """Each rank takes a run of the reverse Cuthill-McKee order, which has few links to others."""
+    """Each rank takes a run of the reverse Cuthill-McKee order, which has few links to others.
+
+    With `database`, those of PETSc's options define the solver, and the order is kept.
+    """
 
     def use(self, A: Any) -> None:
         from petsc4py import PETSc
@@ -137,7 +156,8 @@ class Petsc(Contestant):
         if not self.solver:
             nodes = reverse_cuthill_mckee(A[::size][:, ::size] if size > 1 else A, True)
             self.order = (size * nodes[:, None] + np.arange(size)).ravel()
-            if abs(A.indices[A.indptr[:-1]] - np.arange(n)).mean() < n / 40:  # a grid
+            is_grid = abs(A.indices[A.indptr[:-1]] - np.arange(n)).mean() < n / 40
+            if is_grid or "database" in self.options:
                 self.order = None
             self.x = PETSc.Vec().createMPI(n, bsize=size)
             self.own = slice(*self.x.getOwnershipRange())
@@ -147,7 +167,7 @@ class Petsc(Contestant):
         if modes is not None:
             vectors = [self._vector(each) for each in np.linalg.qr(modes)[0].T]
             matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=vectors))
-        name, self.solver = self.options["preconditioner"], PETSc.KSP().create()
+        name, self.solver = self.options.get("preconditioner", "none"), PETSc.KSP().create()
         if name == "ilu":
             PETSc.Options()["sub_pc_type"], name = "icc" if self.is_definite else "ilu", "bjacobi"
         self.solver.setOperators(matrix)
@@ -156,11 +176,22 @@ class Petsc(Contestant):
         self.solver.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         self.solver.setTolerances(rtol=self.rtol, divtol=1e15, max_it=10**5)
         self.solver.setInitialGuessNonzero(True)
+        for key, value in self.options.get("database", {}).items():
+            PETSc.Options()[key] = value
         self.solver.setFromOptions()
+        self.set_up_seconds = self._seconds_of(self.solver.setUp)
 
     def slowest(self, seconds: float) -> float:
-        (times := self.x.duplicate()).set(seconds)
+        times = self.x.duplicate()
+        times.set(seconds)
         return times.max()[1]
+
+    def _seconds_of(self, call: Callable[..., Any], *arguments: Any) -> float:
+        """PETSc's own time, without our copies."""
+        self.x.comm.barrier()
+        start = time.perf_counter()
+        call(*arguments)
+        return time.perf_counter() - start
 
     def _vector(self, whole: np.ndarray) -> Any:
         vector = self.x.duplicate()
@@ -170,27 +201,52 @@ class Petsc(Contestant):
     def solve(self, b: np.ndarray, start: np.ndarray) -> np.ndarray:
         from petsc4py import PETSc
 
-        self.solver.solve(self._vector(b), x := self._vector(start))
+        x = self._vector(start)
+        self.solve_seconds = self._seconds_of(self.solver.solve, self._vector(b), x)
         gather, whole = PETSc.Scatter.toAll(x)
         gather.scatter(x, whole)
-        (found := np.empty_like(b))[slice(None) if self.order is None else self.order] = whole.array
+        found = np.empty_like(b)
+        found[slice(None) if self.order is None else self.order] = whole.array
         return found
 
 
-# The class, the package that it needs, and the setting that may name an interpreter which has that.
+class Entry(NamedTuple):
+    make: Callable[..., Contestant]
+    package: str
+    setting: str = ""  # which may name an interpreter that has the package
+    ranks: int = 0  # of MPI
+
+
+def _petsc(ranks: int = 2, **options: Any) -> Entry:
+    return Entry(partial(Petsc, **options), "petsc4py", "PETSC_PYTHON", ranks)
+
+
+# The peers of `Solver`.
+EXPERTS = {
+    "CHOLMOD": Entry(Cholmod, "sksparse", "DIRECT_PYTHON"),
+    "PARDISO": Entry(Pardiso, "pypardiso", "PARDISO_PYTHON"),
+    "PARDISO, matching": Entry(partial(Pardiso, iparm=_MATCHING), "pypardiso", "PARDISO_PYTHON"),
+    "MUMPS": Entry(Mumps, "mumps", "DIRECT_PYTHON"),
+    "rslab": Entry(Rslab, "rslab"),
+    "PETSc ILU": _petsc(preconditioner="ilu"),
+    "PETSc GAMG": _petsc(preconditioner="gamg"),
+    "PETSc hypre": _petsc(preconditioner="hypre"),
+    "PyAMG": Entry(partial(SciPyKrylov, has_multigrid=True), "pyamg"),
+    "SciPy, Jacobi": Entry(partial(SciPyKrylov, has_multigrid=False), "scipy"),
+    "SciPy `spsolve`": Entry(partial(Spsolve, is_ours=False), "scipy"),
+}
+# Unpreconditioned. They aim a little lower, since they know only their recurrence's residual.
+PETSC_KRYLOV = {
+    f"PETSc {name}": _petsc(database={"ksp_type": kind, "ksp_rtol": 0.9e-8})
+    for name, kind in _KSP_TYPES.items()
+}
 CONTESTANTS = {
-    "randgs": (Randgs, "randgs", ""),
-    "randgs, no reuse": (partial(Randgs, reuse=False), "randgs", ""),
-    "randgs `spsolve`": (partial(Spsolve, is_ours=True), "randgs", ""),
-    "CHOLMOD": (Cholmod, "sksparse", "DIRECT_PYTHON"),
-    "PARDISO": (Pardiso, "pypardiso", "PARDISO_PYTHON"),
-    "PARDISO, matching": (partial(Pardiso, iparm=_MATCHING), "pypardiso", "PARDISO_PYTHON"),
-    "MUMPS": (Mumps, "mumps", "DIRECT_PYTHON"),
-    "rslab": (Rslab, "rslab", ""),
-    "PETSc ILU": (partial(Petsc, preconditioner="ilu"), "petsc4py", "PETSC_PYTHON"),
-    "PETSc GAMG": (partial(Petsc, preconditioner="gamg"), "petsc4py", "PETSC_PYTHON"),
-    "PETSc hypre": (partial(Petsc, preconditioner="hypre"), "petsc4py", "PETSC_PYTHON"),
-    "PyAMG": (partial(SciPyKrylov, has_multigrid=True), "pyamg", ""),
-    "SciPy, Jacobi": (partial(SciPyKrylov, has_multigrid=False), "scipy", ""),
-    "SciPy `spsolve`": (partial(Spsolve, is_ours=False), "scipy", ""),
+    "randgs": Entry(Randgs, "randgs"),
+    "randgs, no reuse": Entry(partial(Randgs, reuse=False), "randgs"),
+    "randgs `spsolve`": Entry(partial(Spsolve, is_ours=True), "randgs"),
+    **EXPERTS,
+    **PETSC_KRYLOV,
+    "PETSc CGS2, two ranks": _petsc(database=_LONG_CYCLE),
+    # On two ranks PETSc would factor two diagonal blocks, which is another preconditioner.
+    "PETSc ILU(0)": _petsc(ranks=1, database=_ILU_ALONE),
 }

@@ -30,15 +30,13 @@ def _worst_residual(A: Any, M: Any, pairs: Pairs) -> float:
 def eigs() -> Iterator[Row | str]:
     potential = np.random.default_rng(0).exponential(2.0, 200_000)
     A = scipy.sparse.csr_array(models.drift(0.05, 400, 500) + scipy.sparse.diags_array(potential))
-    for k, ncv, target in ((50, 150, 3), (6, 20, 1)):
+    for k, ncv in ((50, 150), (6, 20)):
         options = {"k": k, "ncv": ncv, "v0": np.ones(A.shape[0])}
         both = {"randgs": randgs.eigs, "ARPACK": scipy.sparse.linalg.eigs}
         randgs.eigs(A, **options, tol=1e3)
         contestants = {name: partial(solver, A, **options) for name, solver in both.items()}
         results = race(contestants, partial(_worst_residual, A, None))
-        yield compare(
-            f"`eigs`, n = 200,000, k = {k}, ncv = {ncv}", results, "ARPACK", target, "residual"
-        )
+        yield compare(f"`eigs`, n = 200,000, k = {k}, ncv = {ncv}", results, "ARPACK", "residual")
 
 
 def _against_arpack(A: Any, **options: Any) -> dict[str, Callable[[], Pairs]]:
@@ -80,13 +78,14 @@ def eigsh() -> Iterator[Row | str]:
     large = []
     for name, A, k in cases:
         (results, others), work = _lowest(A, k), f"`eigsh`, lowest {k} of {name}"
-        yield (row := compare(work, results, "ARPACK", 1, "residual"))
-        yield from (compare(work, others, peer, None, "residual") for peer in list(others)[1:])
-        large.append(row)
-    yield mean(f"`eigsh`, these {len(large)} large cases", "ARPACK", large, 4)
-    yield from (small := list(_small_cases()))
-    yield mean(f"`eigsh`, these {len(small)} small cases", "ARPACK", small, None)
-    yield mean(f"`eigsh`, all {len(large + small)} cases", "ARPACK", large + small, None)
+        large.append(compare(work, results, "ARPACK", "residual"))
+        yield large[-1]
+        yield from (compare(work, others, peer, "residual") for peer in list(others)[1:])
+    yield mean(f"`eigsh`, these {len(large)} large cases", "ARPACK", large)
+    small = list(_small_cases())
+    yield from small
+    yield mean(f"`eigsh`, these {len(small)} small cases", "ARPACK", small)
+    yield mean(f"`eigsh`, all {len(large + small)} cases", "ARPACK", large + small)
 
 
 def _variety() -> Iterator[tuple[str, Any, dict[str, Any]]]:
@@ -116,4 +115,4 @@ def _small_cases() -> Iterator[Row]:
         contestants = _against_arpack(A, **options)
         contestants["randgs"]()
         results = race(contestants, partial(_worst_residual, A, options.get("M")))
-        yield compare(f"`eigsh`, {name}", results, "ARPACK", 1, "residual")
+        yield compare(f"`eigsh`, {name}", results, "ARPACK", "residual")

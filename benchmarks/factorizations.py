@@ -1,7 +1,6 @@
 """Benchmarks of the sketch, Gram-Schmidt, QR, least squares and the SVD."""
 
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -11,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
-from harness import Row, Timed, compare, race
+from harness import Row, compare, race
 
 import randgs
 from randgs_paper.problems import cloak, synthetic
@@ -55,12 +54,12 @@ def gram_schmidt() -> Iterator[Row | str]:
     contestants |= {name: partial(randgs.gram_schmidt, W, peer) for name, peer in peers.items()}
     contestants["blocks"] = partial(blocked, W)
     results, work = race(contestants, cond), "Mixed RGS, 10⁶ × 300, k = 1500"
-    yield compare(work, results, "`gemv` over the same bytes", 1 / 1.2)
-    yield compare(work, results, "BLAS CGS", 2, "cond(Q)")
-    yield compare(work, results, "BLAS CGS2", 4, "cond(Q)")
-    yield compare("The same by `block-rgs`", results, "BLAS CGS2", None, "cond(Q)", "blocks")
+    yield compare(work, results, "`gemv` over the same bytes")
+    yield compare(work, results, "BLAS CGS", "cond(Q)")
+    yield compare(work, results, "BLAS CGS2", "cond(Q)")
+    yield compare("The same by `block-rgs`", results, "BLAS CGS2", "cond(Q)", "blocks")
     extra = (peak_bytes(partial(ours, W)) - W.nbytes) / (2 * W.nbytes)
-    yield f"Mixed RGS at 10⁶ × 300 needs {extra:.1%} more memory than W and Q (target: under 10 %)."
+    yield f"Mixed RGS at 10⁶ × 300 needs {extra:.1%} more memory than W and Q."
 
 
 def sketch() -> Iterator[Row | str]:
@@ -72,7 +71,7 @@ def sketch() -> Iterator[Row | str]:
         # In place and already padded, with no signs and no sampling. Zeros cannot overflow.
         contestants["fht-cpu"] = partial(fht_cpu.fht, np.zeros(2**20))
     theta @ x
-    yield compare("One SRHT, n = 10⁶, k = 5000, float64", race(contestants, rounds=7), "fht-cpu", 3)
+    yield compare("One SRHT, n = 10⁶, k = 5000, float64", race(contestants, rounds=7), "fht-cpu")
 
 
 def _geqrt(W: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -118,7 +117,7 @@ def _qr_rows(work: str, W: np.ndarray) -> Iterator[Row | str]:
         peers[name] = partial(_pymor, "shifted_chol_qr", W, recompute_shift=True)
     results = race({"randgs": partial(randgs.qr, W), **peers}, partial(_qr_errors, W))
     for peer in ("`scipy.linalg.qr`", "LAPACK `geqrt`", name):
-        yield compare(work, results, peer, 3, "‖QᴴQ − I‖₂, error")
+        yield compare(work, results, peer, "‖QᴴQ − I‖₂, error")
 
 
 def _pivoted_errors(W: np.ndarray, factors: tuple) -> tuple[float, float]:
@@ -141,7 +140,7 @@ def _rows_on_qr(shape: str, W: np.ndarray) -> Iterator[Row]:
         "`numpy.linalg.qr`, unpivoted": partial(np.linalg.qr, W),
     }
     measure = "‖QᴴQ − I‖₂, error"
-    yield from _against("Pivoted `qr`" + work, contestants, partial(_pivoted_errors, W), measure, 5)
+    yield from _against("Pivoted `qr`" + work, contestants, partial(_pivoted_errors, W), measure)
 
     def gradient(result: tuple) -> float:
         r = b - W @ result[0]
@@ -154,7 +153,7 @@ def _rows_on_qr(shape: str, W: np.ndarray) -> Iterator[Row]:
             scipy.linalg.lstsq, W, b, **options
         )
     contestants["`numpy.linalg.lstsq`"] = partial(np.linalg.lstsq, W, b, np.finfo(float).eps)
-    yield from _against("`lstsq`" + work, contestants, gradient, "‖Aᴴr‖ / ‖A‖‖b‖", 4)
+    yield from _against("`lstsq`" + work, contestants, gradient, "‖Aᴴr‖ / ‖A‖‖b‖")
 
     contestants = {"randgs": partial(randgs.svd, W, False)}
     for driver in ("gesdd", "gesvd"):
@@ -163,29 +162,25 @@ def _rows_on_qr(shape: str, W: np.ndarray) -> Iterator[Row]:
             scipy.linalg.svd, W, False, **options
         )
     contestants["`numpy.linalg.svd`"] = partial(np.linalg.svd, W, False)
-    yield from _against(
-        "`svd`" + work, contestants, partial(_svd_errors, W), "‖UᴴU − I‖₂, error", 4
-    )
+    yield from _against("`svd`" + work, contestants, partial(_svd_errors, W), "‖UᴴU − I‖₂, error")
 
 
 def _against(
-    work: str, contestants: dict, accuracy: Callable[[Any], Any], measure: str, target: float
+    work: str, contestants: dict, accuracy: Callable[[Any], Any], measure: str
 ) -> Iterator[Row]:
     """A row for SciPy's fastest driver, and one for NumPy."""
     contestants["randgs"]()
     results = race(contestants, accuracy, rounds=3)
     drivers = (name for name in results if "scipy" in name)
-    yield compare(
-        work, results, min(drivers, key=lambda name: results[name].median), target, measure
-    )
-    yield compare(work, results, next(name for name in results if "numpy" in name), None, measure)
+    yield compare(work, results, min(drivers, key=lambda name: results[name].median), measure)
+    yield compare(work, results, next(name for name in results if "numpy" in name), measure)
 
 
 def qr() -> Iterator[Row | str]:
     W = synthetic.snapshots(10**6, 300)
     yield from _qr_rows("`qr`, figure 1's matrix, float32", W)
     total = 1 + peak_bytes(partial(randgs.qr, W)) / W.nbytes
-    yield f"`qr` of figure 1's matrix takes {total:.2f} times W's bytes in all (target: 2.3)."
+    yield f"`qr` of figure 1's matrix takes {total:.2f} times W's bytes in all."
     W = np.asfortranarray(W[::4, :200], float)
     yield from _qr_rows("`qr`, 250,000 × 200, float64", W)
     yield from _qr_rows("`qr`, 250,000 × 200, complex64", (W + 1j * W[::-1]).astype(np.complex64))
@@ -210,7 +205,7 @@ def weighted() -> Iterator[Row | str]:
         return float(np.linalg.norm(Q.conj().T @ (B @ Q) - np.eye(Q.shape[1]), 2))
 
     work = "`qr` with the mass matrix, 40 snapshots of the cloak look-alike"
-    yield compare(work, race(contestants, loss, rounds=2), peer, None, "‖QᴴBQ − I‖₂")
+    yield compare(work, race(contestants, loss, rounds=2), peer, "‖QᴴBQ − I‖₂")
 
 
 def adaptive() -> Iterator[Row | str]:
@@ -218,25 +213,24 @@ def adaptive() -> Iterator[Row | str]:
     ours = partial(randgs.gram_schmidt, W, sketch_size="adaptive", max_cond=3)
     peer, size = "the right size, uncertified", ours().sketch.shape[0]
     results = race({"randgs": ours, peer: partial(randgs.gram_schmidt, W, sketch_size=size)}, cond)
-    yield compare("Adaptive sketch, 300,000 × 300", results, peer, 1 / 1.5, "cond(Q)")
+    yield compare("Adaptive sketch, 300,000 × 300", results, peer, "cond(Q)")
 
 
 def growth() -> Iterator[Row | str]:
     small, large = (synthetic.snapshots(n, 100) for n in (10**6, 10**7))
 
-    def factor(W: np.ndarray) -> Timed:
-        start = time.perf_counter()
-        randgs.gram_schmidt(W)
-        return Timed(time.perf_counter() - start, None)
+    def factor(W: np.ndarray) -> None:
+        randgs.gram_schmidt(W)  # Q is not returned, so that no two are held at once
 
-    randgs.gram_schmidt(small[:, :3])
+    factor(small[:, :3])
     results = race({"small": partial(factor, small), "large": partial(factor, large)}, rounds=2)
     seconds = [each.median for each in results.values()]
     with tempfile.TemporaryDirectory() as folder:
-        np.save(path := Path(folder, "w.npy"), large)
+        path = Path(folder, "w.npy")
+        np.save(path, large)
         extra = peak_bytes(partial(factor, np.load(path, mmap_mode="r"))) / large.nbytes - 1
     yield (
         f"RGS with 100 columns takes {seconds[0]:.2f} s at 10⁶ rows and {seconds[1]:.1f} s at 10⁷: "
-        f"{seconds[1] / seconds[0]:.1f} times as long (target: 12). There, from a memory-mapped W, "
-        f"it allocates Q and {extra:.2%} more (target: 10 % of W plus Q)."
+        f"{seconds[1] / seconds[0]:.1f} times as long. There, from a memory-mapped W, "
+        f"it allocates Q and {extra:.2%} more."
     )

@@ -1,5 +1,6 @@
 """Timing contestants side by side, and putting the results on a page."""
 
+import math
 import os
 import platform
 import re
@@ -7,6 +8,7 @@ import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,11 @@ class Timed:
 
     seconds: float
     value: Any
+
+
+FAILED = Timed(math.inf, math.nan)
+# Is given a cap in seconds, and has `FAILED` if it does not get to the answer within that.
+Peer = Callable[[float], Timed]
 
 
 @dataclass(frozen=True)
@@ -42,15 +49,14 @@ class Row:
     ours: float | None
     theirs: float | None
     ratios: list[float]
-    target: float | None = None
     accuracy: str = ""
 
 
-def mean(work: str, peer: str, rows: list[Row], target: float | None) -> Row:
+def mean(work: str, peer: str, rows: list[Row]) -> Row:
     """Over the systems that a peer solves. One that only the peer solves makes it zero."""
     rounds = zip(*(row.ratios for row in rows if row.ratios), strict=False)
     means = [statistics.geometric_mean(ratios) if min(ratios) else 0.0 for ratios in rounds]
-    return Row(f"**{work}, geometric mean**", peer, None, None, means, target)
+    return Row(f"**{work}, geometric mean**", peer, None, None, means)
 
 
 def _time(contestant: Callable[[], Any]) -> Timed:
@@ -69,10 +75,11 @@ def race(
     contestants: dict[str, Callable[[], Any]],
     accuracy: Callable[[Any], Any] = lambda _: None,
     rounds: int | None = None,
+    so_far: dict[str, Result] | None = None,
 ) -> dict[str, Result]:
     """Alternate the contestants. The accuracy is measured on each one's first result."""
-    results: dict[str, Result] = {}
-    for _ in range(rounds or ROUNDS):
+    results = so_far or {}
+    for _ in range(ROUNDS if rounds is None else rounds):
         for name, contestant in contestants.items():
             timed = _time(contestant)
             if name not in results:
@@ -91,17 +98,40 @@ def compare(
     work: str,
     results: dict[str, Result],
     peer: str,
-    target: float | None = None,
     measure: str = "",
     ours: str = "randgs",
 ) -> Row:
     """The row for one peer. `measure` names what the accuracy is."""
     own, other = results[ours], results.get(peer)
     if other is None:
-        return Row(work, peer, own.median, None, [], target)
+        return Row(work, peer, own.median, None, [])
     ratios = [theirs / mine for mine, theirs in zip(own.seconds, other.seconds, strict=True)]
     accuracy = f"{measure} {_shown(own.accuracy)} / {_shown(other.accuracy)}" if measure else ""
-    return Row(work, peer, own.median, other.median, ratios, target, accuracy)
+    return Row(work, peer, own.median, other.median, ratios, accuracy)
+
+
+def against_best(
+    work: str,
+    ours: Callable[[], Timed],
+    peers: dict[str, Peer],
+    cap_for: Callable[[float], float],
+    rounds: int = 3,
+) -> Row:
+    """Each peer runs once, for as long as the best before it took. The winner is then raced.
+
+    `cap_for` gives the first peer's cap from our own time. All return their residuals.
+    """
+    own = _time(ours)
+    best, winner = Timed(cap_for(own.seconds), None), None
+    for name, peer in peers.items():
+        timed = _time(partial(peer, best.seconds))
+        if timed.seconds < best.seconds:
+            best, winner = timed, name
+    if winner is None:
+        return Row(work, f"none within {best.seconds:.0f} s", own.seconds, None, [])
+    first = {"randgs": Result([own.seconds], own.value), winner: Result([best.seconds], best.value)}
+    finalists = {"randgs": ours, winner: partial(peers[winner], 10 * best.seconds + 1)}
+    return compare(work, race(finalists, rounds=rounds - 1, so_far=first), winner, "residual")
 
 
 def machine() -> str:

@@ -57,19 +57,22 @@ def _mesh(draw: Callable[[Any], None], size: float) -> Any:
             gmsh.option.setNumber(f"Mesh.{name}", value)
         draw(gmsh.model.occ)
         gmsh.model.occ.synchronize()
-        gmsh.model.mesh.generate(dimension := gmsh.model.getDimension())
+        dimension = gmsh.model.getDimension()
+        gmsh.model.mesh.generate(dimension)
         tags, coordinates, _ = gmsh.model.mesh.getNodes()
         corners = gmsh.model.mesh.getElements(dimension)[2][0]
     finally:
         gmsh.finalize()
-    (points := np.zeros((int(tags.max()) + 1, 3)))[tags] = coordinates.reshape(-1, 3)
+    points = np.zeros((int(tags.max()) + 1, 3))
+    points[tags] = coordinates.reshape(-1, 3)
     cells = corners.astype(int).reshape(-1, dimension + 1)
     kind = skfem.MeshTet if dimension == 3 else skfem.MeshTri
     return kind(points[:, :dimension].T.copy(), cells.T.copy()).remove_unused_nodes()
 
 
 def _clamped(held: Any, A: Any, b: np.ndarray, is_definite: bool = True, **others: Any) -> Problem:
-    (is_free := np.ones(len(b), bool))[np.asarray(held)] = False
+    is_free = np.ones(len(b), bool)
+    is_free[np.asarray(held)] = False
     kept = {
         name: scipy.sparse.csr_array(each)[is_free][:, is_free]
         if scipy.sparse.issparse(each)
@@ -215,7 +218,8 @@ def _reservoir_links(shape: tuple[int, ...]) -> tuple[tuple, np.ndarray]:
 def reservoir(shape: tuple[int, ...] = RESERVOIR_SHAPE) -> Problem:
     """One well produces, and one in the opposite corner injects."""
     ends, transmissibilities = _reservoir_links(shape)
-    (well := np.zeros(np.prod(shape)))[: shape[2]] = 1
+    well = np.zeros(np.prod(shape))
+    well[: shape[2]] = 1
     return Problem(_laplacian(ends, transmissibilities, well), well[::-1].copy(), is_definite=True)
 
 

@@ -1,9 +1,14 @@
 """One contestant in a process of its own: one_run.py NAME FILE WORK CAP SAMPLE.
 
-It prints the seconds, the worst residual and those bytes, or nothing if it has failed or
-is later than CAP. After SAMPLE seconds of a sequence, the rest is extrapolated from the later half.
-WORK is a sequence's name, "modes" for the 20 lowest eigenvalues, or "memory" for one solve whose
-arrays are counted.
+It prints the seconds and one more figure, or nothing if it has failed or is later than CAP.
+WORK is one of these:
+
+- A sequence's name. The figure is the worst residual. After SAMPLE seconds, the rest of the
+  sequence is extrapolated from the later half.
+- "set-up" or "solve", to time only that call of PETSc. The figure is the residual, whatever its
+  size.
+- "memory", for one solve. The figure is the peak of its arrays' bytes.
+- "modes", for the 20 lowest eigenvalues. The figure is the last of them.
 """
 
 import signal
@@ -28,7 +33,7 @@ problem.is_definite &= work != "sweep"
 
 
 def made(for_problem: stored.Problem) -> Any:
-    return CONTESTANTS[name][0](for_problem, rtol, is_symmetric)
+    return CONTESTANTS[name].make(for_problem, rtol, is_symmetric)
 
 
 def warm_up() -> None:
@@ -37,9 +42,10 @@ def warm_up() -> None:
     line = scipy.sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(side, side))
     dtype = complex if work == "sweep" else problem.A.dtype
     grid = scipy.sparse.csr_array(scipy.sparse.kronsum(line, line), dtype=dtype)
+    b = np.ones(side**2, dtype)
     for shift in (0, 0.1) if name.startswith("randgs") else (0,):
         A = scipy.sparse.csr_array(grid - shift * scipy.sparse.eye_array(side**2))
-        contestant = made(stored.Problem(A, b := np.ones(side**2, dtype), is_definite=True))
+        contestant = made(stored.Problem(A, b, is_definite=True))
         for k in range(1 if work == "single" else 3):
             contestant.use(scipy.sparse.csr_array(A + 1e-4 * k * scipy.sparse.eye_array(side**2)))
             contestant.solve(b, 0 * b)
@@ -47,7 +53,8 @@ def warm_up() -> None:
         from randgs.cli.warm_up import warm_up_solves
 
         uneven = scipy.sparse.diags_array(1e9 ** (np.arange(side**2) % 2)) @ grid
-        (contestant := made(stored.Problem(uneven, b))).use(scipy.sparse.csr_array(uneven.T))
+        contestant = made(stored.Problem(uneven, b))
+        contestant.use(scipy.sparse.csr_array(uneven.T))
         contestant.solve(b, 0 * b)
         for call in warm_up_solves(120, dtype, np.int32):
             call(b[: 120**2], 1e-12)
@@ -62,18 +69,27 @@ def timed(left: float, call: Any, *arguments: Any, **options: Any) -> tuple[Any,
     return result, seconds
 
 
+def run_part() -> tuple[float, float]:
+    contestant, A, b = made(problem), problem.A, problem.b
+    contestant.use(A)
+    times = []
+    while sum(times) < 0.1:  # a short solve is repeated
+        x, _ = timed(cap, contestant.solve, b, 0 * b)
+        times.append(contestant.slowest(contestant.solve_seconds))
+    seconds = contestant.slowest(contestant.set_up_seconds) if work == "set-up" else np.mean(times)
+    return seconds, np.linalg.norm(b - A @ x) / np.linalg.norm(b)
+
+
 def run_sequence() -> tuple[float, float]:
-    contestant, systems, length = (
-        made(problem),
-        getattr(sequences, work)(problem),
-        sequences.LENGTHS.get(work, 100),
-    )
+    contestant, systems = made(problem), getattr(sequences, work)(problem)
+    length = sequences.LENGTHS.get(work, 100)
     times, worst, x, A = [], 0.0, None, None
     while len(times) < length and (sum(times) < sample or len(times) < 3):
         new, b = systems.send(x)
-        A, seconds = (
-            (A, 0) if new is None else (new, timed(cap - sum(times), contestant.use, new)[1])
-        )
+        seconds = 0.0
+        if new is not None:
+            A = new
+            _, seconds = timed(cap - sum(times), contestant.use, A)
         start = 0 * b if x is None or work == "newton" else x
         x, solving = timed(cap - sum(times) - seconds, contestant.solve, b, start)
         if not stored.Problem(A, b).is_solved_by(x, rtol):
@@ -90,7 +106,8 @@ def lowest_modes() -> np.ndarray:
 
         return randgs.eigsh(A, **options)[0]
     if name != "SciPy `spsolve`":
-        (inverse := made(problem)).use(A)
+        inverse = made(problem)
+        inverse.use(A)
         options["OPinv"] = sla.LinearOperator(A.shape, lambda b: inverse.solve(b, b), dtype=float)
     return sla.eigsh(A, **options)[0]
 
@@ -99,11 +116,13 @@ warm_up()
 if work == "memory":
     work = "single"
     tracemalloc.start()
-if work == "modes":
+    seconds, _ = run_sequence()
+    figure = tracemalloc.get_traced_memory()[1]
+elif work == "modes":
     values, seconds = timed(cap, lowest_modes)
-    figures = seconds, values[-1]
+    figure = values[-1]
+elif work in ("set-up", "solve"):
+    seconds, figure = run_part()
 else:
-    figures = run_sequence()
-sys.stdout.write(
-    f"{figures[0]} {figures[1]} {tracemalloc.get_traced_memory()[1]}\n"
-)  # on each rank
+    seconds, figure = run_sequence()
+sys.stdout.write(f"{seconds} {figure}\n")  # in one piece, since each rank writes it

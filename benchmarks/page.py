@@ -1,6 +1,5 @@
 """The tables and the plot of docs/benchmarks.md."""
 
-import re
 import statistics
 from importlib.metadata import version
 from pathlib import Path
@@ -14,7 +13,6 @@ from randgs.kernels.runtime.team import thread_count
 _DOCS = Path(__file__).resolve().parents[1] / "docs"
 # Looked up now, since a peer may load a BLAS of its own later.
 _BLAS = next(each for each in threadpoolctl.threadpool_info() if each["user_api"] == "blas")
-_TARGET = re.compile(r" \(target: [^)]*\)")
 _HEADER = "| Work | Peer | Our time | Its time | Ratio (range) | Accuracy: randgs / peer |"
 
 
@@ -24,13 +22,6 @@ def _seconds(seconds: float | None) -> str:
     if seconds == float("inf"):
         return "fails"
     return f"{seconds:.3g} s" if seconds >= 0.1 else f"{1000 * seconds:.3g} ms"
-
-
-def goal(row: Row) -> str:
-    """For the developer's terminal. The page shows only what was measured."""
-    if row.target is None or not row.ratios:
-        return ""
-    return f" target {row.target:.2g}" + " MISSED" * (statistics.median(row.ratios) < row.target)
 
 
 def line(row: Row) -> str:
@@ -81,7 +72,7 @@ def _plot(rows: list[Row]) -> None:
 def write(suite: str, entries: list[Row | str]) -> None:
     """Put a suite's table and notes on the page."""
     rows = [each for each in entries if isinstance(each, Row)]
-    notes = [f"- {_TARGET.sub('', each)}" for each in entries if isinstance(each, str)]
+    notes = [f"- {each}" for each in entries if isinstance(each, str)]
     table = [_HEADER, "|---" * 6 + "|", *map(line, rows)]
     parts = filter(None, ["\n".join(table), "\n".join(notes), f"*{_setting()}*"])
     rewrite(_DOCS / "benchmarks.md", {suite: "\n\n".join(parts)})

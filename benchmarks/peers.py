@@ -1,22 +1,24 @@
 """The solvers that a user could pick instead, each run to a true residual under a time cap."""
 
 import itertools
-import math
 import os
-import shutil
 import subprocess
+import sys
 import time
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse.linalg as sla
-from harness import Timed
+from contestants import CONTESTANTS
+from harness import FAILED, Peer, Timed
 
 RTOL = 1e-8
 _ATTEMPTS = 4  # a recurrence's own residual may end a solve too early
+_SAMPLE_SECONDS = 10  # of a sequence, from which a peer's time is extrapolated
+_NO_CAP = 1e4
 
 
 def _minres(A: Any, b: np.ndarray, x: Any, rtol: float, callback: Any, **options: Any) -> tuple:
@@ -44,10 +46,6 @@ KRYLOV = {
     "gmres(20)": partial(sla.gmres, callback_type="pr_norm"),
     "gmres(100)": partial(sla.gmres, restart=100, callback_type="pr_norm"),
 }
-
-# Is given a cap in seconds. Its time is infinite if it does not get to the answer within that.
-Peer = Callable[[float], Timed]
-_FAILED = Timed(math.inf, None)
 
 
 def residual(A: Any, b: np.ndarray, x: np.ndarray) -> float:
@@ -84,27 +82,38 @@ def iterative(name: str, A: Any, b: np.ndarray, make_m: Callable[[Any], Any] | N
                     return Timed(seconds, reached)
         except (TimeoutError, ValueError, RuntimeError):  # the last two: a zero pivot, or NaN
             pass
-        return _FAILED
+        return FAILED
 
     return run
 
 
-def petsc(folder: str, A: Any, b: np.ndarray) -> Callable[..., Timed] | None:
-    """Runs a task of petsc_peer.py, by Debian's petsc4py for the system's Python and Open MPI."""
-    homes = sorted(Path("/usr/lib/petscdir").glob("*/*-real"))
-    if not homes or not shutil.which("mpiexec.openmpi"):
-        return None
-    arrays = {"indptr": A.indptr.astype("i4"), "indices": A.indices.astype("i4"), "data": A.data}
-    for name, array in (arrays | {"b": b}).items():
-        np.save(Path(folder, name), array)
-    environment = os.environ | {"PETSC_DIR": str(homes[-1]), "OMP_NUM_THREADS": "1"}
-    launch = ["mpiexec.openmpi", "--oversubscribe", "--mca", "btl", "self,vader"]
-    launch += ["--allow-run-as-root"] * (os.geteuid() == 0)
+def _python(name: str) -> Path:
+    return Path(os.environ.get(CONTESTANTS[name].setting) or sys.executable)
 
-    def run(task: str, ranks: int, cap: float = math.inf) -> Timed:
-        script = str(Path(__file__).with_name("petsc_peer.py"))
-        command = [*launch, "-n", str(ranks), "/usr/bin/python3", script, task, folder, str(cap)]
-        printed = subprocess.check_output(command, env=environment, text=True)
-        return Timed(*map(float, printed.split()))
 
-    return run
+@cache
+def is_installed(name: str) -> bool:
+    test = f"import importlib.util as u; exit(not u.find_spec({CONTESTANTS[name].package!r}))"
+    return not subprocess.run([_python(name), "-c", test]).returncode
+
+
+def run_apart(name: str, path: Path, work: str = "single", cap: float = _NO_CAP) -> Timed:
+    """One of `CONTESTANTS` on a stored system, through one_run.py, which explains `work`."""
+    launch, settings = [], {}
+    if CONTESTANTS[name].ranks:
+        launch = [_python(name).with_name("mpiexec"), "-n", str(CONTESTANTS[name].ranks)]
+        settings = {"OMP_NUM_THREADS": "1", "OMPI_MCA_btl": "self,sm", "OMPI_MCA_pml": "ob1"}
+        settings |= dict.fromkeys(["OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"], "1")
+        settings |= {"UCX_TLS": "self,sm", "FI_TCP_IFACE": "lo", "PRTE_MCA_if_include": "lo"}
+    sample = _NO_CAP if name == "randgs" or work.startswith("other") else _SAMPLE_SECONDS
+    script = [Path(__file__).with_name("one_run.py"), name, path, work, str(cap), str(sample)]
+    done = subprocess.run(
+        [*launch, _python(name), *script], env=os.environ | settings, capture_output=True, text=True
+    )
+    lines = done.stdout.splitlines()  # a library may print its warnings first
+    return Timed(*map(float, lines[-1].split())) if lines and not done.returncode else FAILED
+
+
+def installed(names: Iterable[str], path: Path, work: str = "single") -> dict[str, Peer]:
+    """`run_apart` for those of these peers that are installed."""
+    return {name: partial(run_apart, name, path, work) for name in names if is_installed(name)}

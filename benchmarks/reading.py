@@ -5,7 +5,6 @@ python benchmarks/reading.py [--entries 2000000]
 
 import argparse
 import gzip
-import statistics
 import tarfile
 import tempfile
 import time
@@ -15,21 +14,18 @@ from pathlib import Path
 
 import numpy as np
 import scipy.io
-from harness import machine, rewrite
+from harness import machine, race, rewrite
 from scipy import sparse
 
 from randgs.io import MatrixFileError, read_matrix
 
 
 def median_seconds(contestants: list[Callable[[], object]], rounds: int) -> list[float]:
-    """Alternate the contestants, after one untimed round."""
-    times: list[list[float]] = [[] for _ in contestants]
-    for _ in range(rounds + 1):
-        for contestant, record in zip(contestants, times, strict=True):
-            start = time.perf_counter()
-            contestant()
-            record.append(time.perf_counter() - start)
-    return [statistics.median(record[1:]) for record in times]
+    """After one untimed round."""
+    for contestant in contestants:
+        contestant()
+    results = race({str(i): each for i, each in enumerate(contestants)}, rounds=rounds)
+    return [each.median for each in results.values()]
 
 
 def banded(entries: int) -> sparse.csc_array:
@@ -81,7 +77,8 @@ def against_mmread(folder: Path, entries: int) -> None:
             f"| {name} | {path.stat().st_size / 1e6:.1f} | {1e3 * ours:.1f} | {1e3 * bare:.1f} "
             f"| {ours / bare:.2f} | {ours / converted:.2f} |"
         )
-    print(table := "\n".join(lines))
+    table = "\n".join(lines)
+    print(table)
     page = Path(__file__).parents[1] / "docs" / "benchmarks.md"
     rewrite(page, {"reading": f"{table}\n\n*Measured on {machine()}.*"})
 
@@ -120,7 +117,8 @@ def refusals(folder: Path) -> None:
     }
     print("\n| Refused | ms |\n|---|---|")
     for name, content in files.items():
-        (path := folder / "huge").write_bytes(content)
+        path = folder / "huge"
+        path.write_bytes(content)
         start = time.perf_counter()
         try:
             read_matrix(path)

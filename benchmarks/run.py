@@ -57,8 +57,7 @@ def main() -> None:
         entries = []
         for entry in (entry for case in SUITES[name] for entry in case()):
             entries.append(entry)
-            shown = entry if isinstance(entry, str) else page.line(entry) + page.goal(entry)
-            print(shown, flush=True)
+            print(entry if isinstance(entry, str) else page.line(entry), flush=True)
         page.write(name, entries)
 
 

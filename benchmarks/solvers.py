@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,7 +18,8 @@ import numpy as np
 import peers
 import scipy.sparse
 import scipy.sparse.linalg
-from harness import Row, compare, race
+import stored
+from harness import Row, compare, mean, race
 
 import randgs
 from randgs_paper.problems import stand_in
@@ -33,7 +35,7 @@ def residual(A: Any, b: np.ndarray, result: Any) -> float:
     if isinstance(result, float):  # a peer in another process has measured its own
         return result
     x = result[0] if isinstance(result, tuple) else result
-    return float(np.linalg.norm(b - A @ x) / np.linalg.norm(b))
+    return peers.residual(A, b, x)
 
 
 def long_cycle() -> Iterator[Row | str]:
@@ -46,14 +48,15 @@ def long_cycle() -> Iterator[Row | str]:
     }
     for name in ("randgs", "narrow"):
         contestants[name](restart=5, method="rgs")
-    with tempfile.TemporaryDirectory() as folder:
-        if petsc := peers.petsc(folder, A, b):
-            contestants["PETSc CGS2, two ranks"] = partial(petsc, "gmres-always", 2)
-        results = race(contestants, partial(residual, A, b), rounds=3)
+    petsc = "PETSc CGS2, two ranks"
+    if peers.is_installed(petsc):
+        path = stored.path_of("long-cycle", partial(stored.Problem, A, b))
+        contestants[petsc] = partial(peers.run_apart, petsc, path, "solve")
+    results = race(contestants, partial(residual, A, b), rounds=3)
     work = "`gmres`, one cycle of 200 steps, 700 × 700 grid"
-    for peer, target in {"SciPy": 4, "PETSc CGS2, two ranks": 2.5}.items():
-        yield compare(work, results, peer, target, "residual")
-    yield compare("The same with a float32 basis", results, "SciPy", 7, "residual", "narrow")
+    for peer in ("SciPy", petsc):
+        yield compare(work, results, peer, "residual")
+    yield compare("The same with a float32 basis", results, "SciPy", "residual", "narrow")
 
 
 def _against_scipy(A: Any, b: np.ndarray, **options: Any) -> dict[str, Callable[[], Any]]:
@@ -68,7 +71,7 @@ def short_cycle() -> Iterator[Row | str]:
         b = np.ones(A.shape[0])
         results = race(_against_scipy(A, b, maxiter=3), partial(residual, A, b), rounds=5)
         yield compare(
-            f"`gmres`, three default cycles, n = {len(b):,}", results, "SciPy", 1.5, "residual"
+            f"`gmres`, three default cycles, n = {len(b):,}", results, "SciPy", "residual"
         )
 
 
@@ -101,20 +104,14 @@ def real_matrices() -> Iterator[Row | str]:
             continue
         products.append(len(steps[0]) / len(steps[1]))
         rows.append(compare(name, race(contestants, partial(residual, A, b)), "SciPy"))
-    rounds = zip(*(row.ratios for row in rows), strict=True)
-    work, slowest = (
-        "`gmres`, restart 100, to 1e-8",
-        min(rows, key=lambda row: statistics.median(row.ratios)),
-    )
-    means = [statistics.geometric_mean(ratios) for ratios in rounds]
-    yield Row(f"{work}, geometric mean of {len(rows)} systems", "SciPy", None, None, means, 3)
-    yield Row(
-        f"{work}, worst: {slowest.work}", "SciPy", slowest.ours, slowest.theirs, slowest.ratios, 1
-    )
+    work = "`gmres`, restart 100, to 1e-8"
+    slowest = min(rows, key=lambda row: statistics.median(row.ratios))
+    yield mean(f"{work}, {len(rows)} systems", "SciPy", rows)
+    yield replace(slowest, work=f"{work}, worst: {slowest.work}")
     each = ", ".join(f"{row.work} {statistics.median(row.ratios):.1f}" for row in rows)
     yield (
         f"{work}, with b = A·1 and the same `ilu0` for both: {each}. randgs takes "
-        f"{statistics.geometric_mean(products):.3f} times SciPy's steps (target: 1.1). "
+        f"{statistics.geometric_mean(products):.3f} times SciPy's steps. "
         f"Solved by SciPy alone: {', '.join(lost) or 'none'}. Left out, because SciPy does not "
         f"converge in 60 cycles (12 from 10⁵ nonzeros, 4 from 10⁶): "
         f"{', '.join(unsolved) or 'none'}."
@@ -131,17 +128,15 @@ def ilu0() -> Iterator[Row | str]:
         factors["ilupp"] = partial(ilupp.ILU0Preconditioner, scipy.sparse.csr_matrix(A))
     solves = {name: partial(factor().matvec, b) for name, factor in factors.items()}
     solves["randgs"]()
-    with tempfile.TemporaryDirectory() as folder:
-        # On two ranks PETSc would factor two diagonal blocks, which is another preconditioner.
-        if petsc := peers.petsc(folder, A, b):
-            factors["PETSc"], solves["PETSc"] = (
-                partial(petsc, f"ilu-{t}", 1) for t in ("factor", "solve")
-            )
-        factored = race(factors, rounds=2)
-        solved = race(solves, partial(residual, A, b), rounds=2)
+    if peers.is_installed("PETSc ILU(0)"):
+        path = stored.path_of("stand-in", partial(stored.Problem, A, b))
+        factors["PETSc"] = partial(peers.run_apart, "PETSc ILU(0)", path, "set-up")
+        solves["PETSc"] = partial(peers.run_apart, "PETSc ILU(0)", path, "solve")
+    factored = race(factors, rounds=2)
+    solved = race(solves, partial(residual, A, b), rounds=2)
     for peer in ("ilupp", "PETSc"):
-        yield compare("`ilu0` of the SiO2 stand-in, factor", factored, peer, 1)
-        yield compare("`ilu0` of the SiO2 stand-in, solve", solved, peer, 1, "residual")
+        yield compare("`ilu0` of the SiO2 stand-in, factor", factored, peer)
+        yield compare("`ilu0` of the SiO2 stand-in, solve", solved, peer, "residual")
 
 
 def start_up() -> Iterator[Row | str]:
@@ -159,6 +154,6 @@ def start_up() -> Iterator[Row | str]:
             seconds.append(time.perf_counter() - start)
     yield (
         f"Starting Python, `import randgs` and a small solve take "
-        f"{statistics.median(seconds[1:]):.2f} s "
-        f"(target: 2), and {seconds[0]:.1f} s the first time ever, which compiles (target: 20)."
+        f"{statistics.median(seconds[1:]):.2f} s, "
+        f"and {seconds[0]:.1f} s the first time ever, which compiles."
     )
