@@ -1,6 +1,6 @@
 """One contestant in a process of its own: one_run.py NAME FILE WORK CAP SAMPLE.
 
-It prints the seconds and one more figure, or nothing if it has failed or is later than CAP.
+It prints "result", the seconds and one more figure, unless it has failed or is later than CAP.
 WORK is one of these:
 
 - A sequence's name. The figure is the worst residual. After SAMPLE seconds, the rest of the
@@ -125,4 +125,4 @@ elif work in ("set-up", "solve"):
     seconds, figure = run_part()
 else:
     seconds, figure = run_sequence()
-sys.stdout.write(f"{seconds} {figure}\n")  # in one piece, since each rank writes it
+sys.stdout.write(f"result {seconds} {figure}\n")  # in one piece, since each rank writes it

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import subprocess
 import sys
 import time
@@ -110,8 +111,8 @@ def run_apart(name: str, path: Path, work: str = "single", cap: float = _NO_CAP)
     done = subprocess.run(
         [*launch, _python(name), *script], env=os.environ | settings, capture_output=True, text=True
     )
-    lines = done.stdout.splitlines()  # a library may print its warnings first
-    return Timed(*map(float, lines[-1].split())) if lines and not done.returncode else FAILED
+    found = re.search(r"^result (\S+) (\S+)$", done.stdout, re.MULTILINE)  # amid any warnings
+    return Timed(*map(float, found.groups())) if found and not done.returncode else FAILED
 
 
 def installed(names: Iterable[str], path: Path, work: str = "single") -> dict[str, Peer]:
