@@ -36,6 +36,13 @@ def count(name: str, value: Any, least: int = 1) -> int:
     return int(float(value)) if not isinstance(value, numbers.Integral) else int(value)
 
 
+def fractions(**values: float) -> None:
+    """Refuse a value that is not strictly between 0 and 1."""
+    for name, value in values.items():
+        if not 0 < value < 1:
+            raise ValueError(f"{name} must lie between 0 and 1, not {value}")
+
+
 def one_of(name: str, value: Any, words: Collection[str]) -> None:
     """Refuse any other value."""
     if not isinstance(value, str) or value not in words:

@@ -293,3 +293,9 @@ def test_a_lack_of_memory_ends_only_a_call_that_needs_the_factors(monkeypatch):
     with pytest.raises(MemoryError, match="SuperLU ran out of memory"):
         randgs.eigsh(A, 2, sigma=0)
     assert_allclose(abs(randgs.eigsh(A, 2, which="SM")[0]), abs(spectrum).min())
+
+
+def test_a_mass_of_zero_is_called_singular_and_not_unsymmetric():
+    A = scipy.sparse.diags_array(np.arange(1.0, 101))
+    with pytest.raises(scipy.sparse.linalg.ArpackNoConvergence, match="M is singular"):
+        randgs.eigsh(A, 3, scipy.sparse.csr_array(A.shape), sigma=0)

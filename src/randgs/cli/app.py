@@ -32,7 +32,8 @@ def _tolerance(value: float) -> float:
 def _shift(text: str) -> complex:
     from randgs.io.cells import parse_cell
 
-    if (shift := parse_cell(text)) is None or not abs(shift) < float("inf"):
+    shift = parse_cell(text)
+    if shift is None or not abs(shift) < float("inf"):
         raise typer.BadParameter("must be a number such as 2.5 or 1+2j")
     return shift
 
@@ -210,7 +211,8 @@ def compile_kernels(
     """Fill the cache of compiled code ahead of time, for an image or a cluster."""
     from randgs.cli import compiling
 
-    if not set(dtypes := list(dict.fromkeys(dtype or _DTYPES))) <= set(_DTYPES):
+    dtypes = list(dict.fromkeys(dtype or _DTYPES))
+    if not set(dtypes) <= set(_DTYPES):
         raise typer.BadParameter(f"take from {', '.join(_DTYPES)}", param_hint="--dtype")
     run(lambda: compiling.compile_kernels(dtypes), json)
 

@@ -39,7 +39,8 @@ def compare(
             bar.set_description_str(f"after {row.name}")
             bar.update()
     _tabulate(rows, report)
-    if misled := [row.name for row in rows if row.residual <= options.rtol and not row.converged]:
+    misled = [row.name for row in rows if row.residual <= options.rtol and not row.converged]
+    if misled:
         report.add("not solved", f"large equations hide unsolved ones for {', '.join(misled)}")
     _mention_hidden_errors(rows, system.known, report)
     from randgs.cli import plots
@@ -54,7 +55,9 @@ def _tabulate(rows: list[Timing], report: Report) -> None:
         ["solver", "restart", "time", "products", "residual", "error of x", "memory", "solved"]
     ]
     for row in rows:
-        time = "killed" if row.died else "> " * row.timed_out + format_seconds(row.seconds)
+        time = "killed" if row.died else format_seconds(row.seconds)
+        if row.timed_out:
+            time = f"> {time}"
         cells = [f"{row.products:,}", f"{row.residual:.1e}", f"{row.x_error or 0:.1e}"]
         cells = [""] * 4 if math.isnan(row.residual) else [*cells, format_bytes(row.basis_bytes)]
         table.append(
@@ -78,7 +81,7 @@ def _mention_hidden_errors(rows: list[Timing], known: Known | None, report: Repo
     report.fields["x_error_hidden"] = bool(misled)
     if known and misled:
         row = misled[0]
-        others = f" and {len(misled) - 1} more" * (len(misled) > 1)
+        others = f" and {len(misled) - 1} more" if len(misled) > 1 else ""
         report.add(
             "BUT", f"for {row.name}{others}, {known.explain(row.x_error or 0, row.residual)}"
         )
@@ -95,6 +98,7 @@ def verdict(rows: list[Timing]) -> str:
     if not theirs:
         return f"{ours.name} converged, and SciPy did not"
     best = min(theirs, key=lambda row: row.seconds)
-    if (ratio := best.seconds / ours.seconds) < 1:
+    ratio = best.seconds / ours.seconds
+    if ratio < 1:
         return f"SciPy's best run is {1 / ratio:.1f} times as fast as {ours.name}: {best.method}"
     return f"{ours.name} is {ratio:.1f} times as fast as SciPy's best run, {best.method}"

@@ -49,7 +49,8 @@ def compile_kernels(dtypes: list[str]) -> Report:
 
 def _read_a_file() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        scipy.io.mmwrite(path := Path(folder, "A.mtx"), sparse.eye_array(2) / 3)
+        path = Path(folder, "A.mtx")
+        scipy.io.mmwrite(path, sparse.eye_array(2) / 3)
         randgs.read_matrix(path)
 
 

@@ -54,7 +54,8 @@ def contestants(system: LoadedSystem, given: SolveOptions, usual_steps: int) -> 
         Contestant("randgs", f"auto, {single} basis", partial(_randgs, basis_dtype=single), given),
         Contestant("SciPy", "gmres", _gmres, plain),
     ]
-    if restart != (default := min(_SCIPY_RESTART, len(system.b))):
+    default = min(_SCIPY_RESTART, len(system.b))
+    if restart != default:
         shorter = replace(plain, restart=default)
         listed.append(Contestant("SciPy", "gmres, its default", _gmres, shorter))
     is_hermitian = not asymmetry(make_system(system.A, system.b).A, None).adjoint
@@ -102,7 +103,8 @@ def _gmres(system: LoadedSystem, options: SolveOptions) -> Answer:
 
 def _krylov(name: str, system: LoadedSystem, options: SolveOptions) -> Answer:
     A, x, limit = _CountingOperator(system.A), np.zeros_like(system.b), options.max_iterations
-    (products, vectors), solver = _OTHER_KRYLOV[name], getattr(scipy.sparse.linalg, name)
+    products, vectors = _OTHER_KRYLOV[name]
+    solver = getattr(scipy.sparse.linalg, name)
     for _ in range(_ATTEMPTS):
         iterations = 10 * len(x) if limit is None else (limit - A.products) // products
         if iterations < 1:

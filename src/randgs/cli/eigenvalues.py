@@ -61,11 +61,8 @@ def _is_hermitian(A: Matrix) -> bool:
 def _best_first(
     A: Matrix, values: np.ndarray, vectors: np.ndarray, options: dict[str, Any]
 ) -> tuple[np.ndarray, np.ndarray]:
-    ranked = values
-    if (sigma := options["sigma"]) is not None:
-        with np.errstate(all="ignore"):
-            ranked = 1 / np.where(values == sigma, np.finfo(float).tiny, values - sigma)
-    order = Ranking(options["which"], is_real=A.dtype.kind != "c").order(ranked)
+    ranking = Ranking(options["which"], is_real=A.dtype.kind != "c")
+    order = ranking.order_with_shift(values, options["sigma"])
     if vectors.shape[1] < len(vectors):  # the files hold complex vectors, whichever solver ran
         vectors = vectors.astype(complex, copy=False)
     return values[order], vectors[:, order]

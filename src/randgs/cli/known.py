@@ -39,9 +39,8 @@ class Known:
 
     def explain(self, error: float, residual: float) -> str:
         """What to say where `is_hidden` holds."""
-        doubt = ", unless the stored solution is the inexact one" * (
-            self.origin != "ones" and self.residual > residual
-        )
+        is_in_doubt = self.origin != "ones" and self.residual > residual
+        doubt = ", unless the stored solution is the inexact one" if is_in_doubt else ""
         return (
             f"the small residual hides a large error: x is off by {error:.2g} times the "
             f"solution's norm{doubt}. A is ill-conditioned or singular"

@@ -50,9 +50,8 @@ def comparison(name: str, rows: list[Timing], rtol: float) -> Figure:
     _bars(products, rows, "products with A", [row.products for row in rows], "{:,}".format)
     _bars(memory, rows, "memory", [row.basis_bytes for row in rows], format_bytes)
     _dots(residual, rows, rtol)
-    seconds.set_yticks(
-        range(len(rows)), [row.name + f" ({row.restart})" * bool(row.restart) for row in rows]
-    )
+    labels = [f"{row.name} ({row.restart})" if row.restart else row.name for row in rows]
+    seconds.set_yticks(range(len(rows)), labels)
     seconds.set_ylabel("solver (restart)")
     seconds.invert_yaxis()
     figure.suptitle(f"Solving {Path(name).name}", parse_math=False)

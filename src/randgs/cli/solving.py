@@ -86,7 +86,8 @@ def _describe_error(solution: Any, system: LoadedSystem, report: Report) -> None
     )
     report.add("estimated error", words, estimated_error=solution.error)
     report.fields.update(x_error=None, x_error_max=None)
-    if known := system.known:
+    known = system.known
+    if known:
         error, largest = known.error(solution.best), known.largest_error(solution.best)
         report.add(
             "error of x",

@@ -41,7 +41,8 @@ def checked_problem(
     """With which="LM". None if k leaves no room for the spare vectors of an iteration."""
     A, k, M, sigma, v0, ncv, maxiter, tol, Minv, OPinv = given
     with failing_together(comm):
-        if (shape := local_shape(A)) is None and v0 is None:
+        shape = local_shape(A)
+        if shape is None and v0 is None:
             raise TypeError("A has no shape: pass a matrix or a LinearOperator, or give v0")
         rows, k = shape[0] if shape else len(v0), validation.count("k", k)
         for name, operator in {"A": A, "M": M, "Minv": Minv, "OPinv": OPinv}.items():
@@ -55,7 +56,8 @@ def checked_problem(
         return None
     if not 0 <= tol < math.inf:
         raise ValueError(f"tol must be a non-negative number, not {tol}")
-    if ncv is not None and (ncv := validation.count("ncv", ncv)) < k + spare:
+    ncv = None if ncv is None else validation.count("ncv", ncv)
+    if ncv is not None and ncv < k + spare:
         raise ValueError(f"ncv must be at least k + {spare} = {k + spare}, not {ncv}")
     sigma = None if sigma is None else complex(sigma)
     with failing_together(comm):

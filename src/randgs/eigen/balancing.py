@@ -23,14 +23,14 @@ from randgs.operators.conversion import as_operator
 
 _LEAST_GAIN = 32.0  # a smaller one is not worth the eigenvectors' loss of accuracy
 _LEAST_WEIGHT = 1e-6  # of an entry in the least-squares fit
-_MOST_SWEEPS, _MOST_NEWTON_STEPS = 100, 12
+_MOST_OSBORNE_SWEEPS, _MOST_NEWTON_STEPS = 100, 12
 _MOST_DRIFT = 7.0  # of log D. Up to here it costs an eigenvalue three digits at most
 
 
 def balancings(problem: Eigenproblem) -> Iterator[Scaling]:
     """For matrices: a thorough scaling and then a mild one, or none if there is little to gain."""
     A, M, probe = problem.A, problem.M, problem.probe
-    is_symmetric_mass = M is None or is_hermitian(M, probe)
+    is_symmetric_mass = M is None or is_hermitian(M)
     is_even_mass = M is None or (is_symmetric_mass and _has_even_mass(problem, M))
     entries = A.matrix.data if A.is_sparse else A.matrix
     if is_even_mass and abs(entries).max(initial=0) <= _LEAST_GAIN**2 * problem.ordinary_row:
@@ -38,10 +38,12 @@ def balancings(problem: Eigenproblem) -> Iterator[Scaling]:
     sizes, scales, floor = _magnitudes(A), np.ones(len(probe)), problem.ordinary_row
     order = np.arange(len(probe))
     if M is not None:
-        order = _matching_rows(sizes, masses := _magnitudes(M))
+        masses = _magnitudes(M)
+        order = _matching_rows(sizes, masses)
         sizes, masses = sizes[order], masses[order]
         means = [_geometric_mean(each, A) for each in (sizes, masses)]
-        if (symmetric := symmetric_scales(means[0], means[1], problem.sigma, probe)) is not None:
+        symmetric = symmetric_scales(means[0], means[1], problem.sigma, probe)
+        if symmetric is not None:
             scales = symmetric
         # Each counts by its diagonal and its pairs of entries, which no similarity changes.
         levels = [typical_size(scales * (each.matrix @ scales)) or 1.0 for each in means]
@@ -55,8 +57,7 @@ def balancings(problem: Eigenproblem) -> Iterator[Scaling]:
     is_mild = is_symmetric_mass and scales.max() < _LEAST_GAIN**2 * scales.min()
     if not is_mild or _is_lopsided(sizes, floor):
         # Osborne's iteration alone would take n² sweeps to undo units that differ between regions.
-        may_factor = problem.inverse is None and not problem.is_standard
-        exponents = _fitted_exponents(sizes, floor, may_factor)
+        exponents = _fitted_exponents(sizes, floor, problem.is_factored)
         if 0 < abs(exponents).max() < 0.45 * np.finfo(problem.dtype).maxexp:
             starts.insert(0, np.exp2(exponents))
     for start in starts:
@@ -68,7 +69,8 @@ def _has_even_mass(problem: Eigenproblem, M: Operator) -> bool:
     """An unknown without mass may have a tiny column in A, though its row is ordinary."""
     if symmetric_scales(problem.A, M, problem.sigma, problem.probe) is not None:
         return False
-    if (has_mass := M.matrix.diagonal() != 0).all():
+    has_mass = M.matrix.diagonal() != 0
+    if has_mass.all():
         return True
     columns = _magnitudes(problem.A).sum(axis=0)
     return is_even(np.append(columns[~has_mass], columns[has_mass].min(initial=np.inf)), M.space)
@@ -105,7 +107,7 @@ def _geometric_mean(sizes: csr_array, like: Operator) -> Operator:
 
 def _osborne(sizes: csr_array, scales: np.ndarray, floor: float) -> np.ndarray:
     """Osborne's iteration on all rows at once, damped so that they do not overshoot together."""
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(_MOST_OSBORNE_SWEEPS):
         ratios = (sizes @ scales / scales + floor) / (sizes.T @ (1 / scales) * scales + floor)
         if max(ratios.max(), 1 / ratios.min()) < 1.5:
             break
@@ -164,16 +166,14 @@ def drift_exponents(problem: Eigenproblem, rows: np.ndarray | None = None) -> np
     parts, entries = connected_components(sizes, connection="strong")[1], sizes.tocoo()
     i, j, given = (each[entries.row != entries.col] for each in (*entries.coords, entries.data))
     counts = parts[i] == parts[j]  # no eigenvalue depends on the others, which should just stay
-    may_factor = problem.inverse is None and not problem.is_standard
     logs, scaled = np.zeros(len(parts)), given
     for _ in range(_MOST_NEWTON_STEPS):
-        excess = np.bincount(i, pulls := scaled * counts, len(logs)) - np.bincount(
-            j, pulls, len(logs)
-        )
+        pulls = scaled * counts
+        excess = np.bincount(i, pulls, len(logs)) - np.bincount(j, pulls, len(logs))
         if abs(excess).max() < _LEAST_WEIGHT**2:
             break
         graph = csr_array((np.maximum(pulls, _LEAST_WEIGHT), (i, j)), sizes.shape)
-        step = _potential(graph, i, j, pulls, may_factor)
+        step = _potential(graph, i, j, pulls, problem.is_factored)
         with np.errstate(over="ignore"):
             while np.ptp(step) > 1 and (scaled * np.exp(step[j] - step[i])).sum() > scaled.sum():
                 step /= 2

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from randgs.eigen.ranking import Ranking
+from randgs.krylov.hessenberg import orthonormal_form
 from randgs.krylov.schur import Schur, is_diagonal
 
 
@@ -38,8 +39,7 @@ class KrylovDecomposition:
         count = len(cholesky)  # one short of size + 1 if the basis fills the whole space
         factor = np.eye(size + 1, dtype=self._H.dtype)
         factor[:count, :count] = cholesky
-        inverse = scipy.linalg.solve_triangular(factor, np.eye(size + 1), check_finite=False)
-        quotient = factor @ self._H[: size + 1, :size] @ inverse[:size, self.fixed : size]
+        quotient, inverse = orthonormal_form(self._H[: size + 1, :size], factor, self.fixed)
         self._inverse, self._coupling = inverse[:count], quotient[self._locked]
         self._last_row = quotient[size]
         return quotient[self._deflated :]

@@ -7,10 +7,11 @@ Removing its vector from the products is not enough: it must not get into them.
 
 import numpy as np
 
-from randgs.eigen.problem import ROUNDINGS, Eigenproblem
+from randgs.eigen.problem import Eigenproblem
 from randgs.eigen.small_pairs import eigenpairs, separate_copies
 from randgs.eigen.transforms import SpectralTransform
 from randgs.kernels import tall
+from randgs.krylov.lanczos import NEGLIGIBLE_ERRORS
 from randgs.operators.base import by_parts
 from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.settings import Settings
@@ -34,7 +35,7 @@ class Deflated:
             process.append(inner(u))
         self.basis = process.vectors[:count]
         self._T = np.column_stack([self._inside(inner(u)) for u in self.basis])
-        self._noise = 2 * ROUNDINGS * self.problem.roundoff * float(abs(self._T).max())
+        self._noise = 2 * NEGLIGIBLE_ERRORS * self.problem.roundoff * float(abs(self._T).max())
         self._inverse, self.values, self.coordinates = self._space.agreed(self._decompose)
 
     def _decompose(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -88,7 +88,8 @@ def _shift_and_invert(problem: Eigenproblem, sigma: complex, budget: Budget) -> 
             raise
     if pairs and not (transform.is_explicit and Cause.ROUNDING in pairs.causes):
         return pairs
-    again = _iterate(transform := ShiftInvert(problem, sigma, move=True), budget)
+    transform = ShiftInvert(problem, sigma, move=True)
+    again = _iterate(transform, budget)
     reach = abs(again.values - sigma).max(initial=0)
     moved = abs(transform.sigma - sigma)
     is_near = moved <= problem.roundoff**0.5 * reach or reach <= moved  # or all are copies of σ

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from randgs import validation
 from randgs.aliases import Communicator, ComplexArray, InverseLike, OperatorLike, SketchLike
 from randgs.eigen.arguments import Arguments, checked_problem, dense_solver
-from randgs.eigen.outcome import NoConvergence as NoConvergence  # old pickles look for it here
 from randgs.eigen.ranking import Which
 from randgs.eigen.unsymmetric import find_unsymmetric_eigenpairs
 from randgs.orthogonalize.settings import solver_settings
@@ -174,7 +173,8 @@ def eigs(
         validation.one_of("method", method, ["auto", *methods_that("measures_gram")])
     require_same(comm, which=which, OPpart=OPpart)
     settings = solver_settings(method, sketch, sketch_size, rng)
-    if (problem := checked_problem(given, settings, is_hermitian=False, comm=comm)) is None:
+    problem = checked_problem(given, settings, is_hermitian=False, comm=comm)
+    if problem is None:
         eig = dense_solver(scipy.linalg.eig, "k >= N - 1", A, M, comm)
         return eig(A, M, right=return_eigenvectors)
     part = "r" if OPpart is None else OPpart.lower()

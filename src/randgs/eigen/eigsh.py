@@ -172,7 +172,8 @@ def eigsh(
     """
     given = Arguments(A, k, M, sigma, v0, ncv, maxiter, tol, Minv, OPinv)
     settings = solver_settings("auto", "srht", None, rng)
-    if (problem := checked_problem(given, settings, is_hermitian=True)) is None:
+    problem = checked_problem(given, settings, is_hermitian=True)
+    if problem is None:
         eigh = dense_solver(scipy.linalg.eigh, "k >= N", A, M)
         return eigh(A, M, eigvals_only=not return_eigenvectors)
     is_real, shift = problem.ranking.is_real, problem.sigma
@@ -187,7 +188,7 @@ def eigsh(
     pairs = _find_hermitian_eigenpairs(problem, which)
     values, vectors = pairs.values.real, pairs.vectors.real if is_real else pairs.vectors
     rises = which == "BE" or (is_real and (return_eigenvectors or shift is not None))
-    order = np.argsort(values) if rises else _best_first(values, ranking, shift)
+    order = np.argsort(values) if rises else ranking.order_with_shift(values, shift)
     order = order if rises or return_eigenvectors else order[::-1]
     pairs = replace(pairs, values=values[order], vectors=vectors[:, order])
     pairs.require(problem.count, which)
@@ -199,14 +200,15 @@ def _find_hermitian_eigenpairs(problem: Eigenproblem, which: _Which) -> Eigenpai
     probe, scaling = problem.probe, None
     scales = symmetric_scales(problem.A, problem.M, problem.sigma, probe) if problem.M else None
     if scales is not None:
-        problem = (scaling := Scaling(scales, scales)).of_problem(problem)
+        scaling = Scaling(scales, scales)
+        problem = scaling.of_problem(problem)
     A = by_one_triangle("A", hermitian_part("A", problem.A, probe))
     M = problem.M and by_one_triangle("M", hermitian_part("M", problem.M, probe))
     problem = replace(problem, A=A, M=M)
     pairs = _both_ends(problem) if which == "BE" and problem.count > 1 else find_eigenpairs(problem)
     if pairs.quality < (problem.count, 0):  # an operator's products may be dear: test it only now
         for name, operator in {"A": A, "M": M}.items():
-            if operator and not is_hermitian(operator, probe):
+            if operator and not is_hermitian(operator):
                 raise not_hermitian(name)
     if scaling:
         pairs.vectors[:] *= scaling.columns[:, None]
@@ -239,15 +241,9 @@ def _ranking(which: _Which, sigma: complex | None, mode: str, is_real: bool) -> 
         raise ValueError(f"sigma must be real, not {sigma}")
     slope, origin = 1.0, 0.0
     if sigma is not None and mode != "normal":
-        if not (slope := _SLOPES[mode] * sigma.real):
+        slope = _SLOPES[mode] * sigma.real
+        if not slope:
             raise ValueError(f"mode={mode!r} ranks all eigenvalues alike at sigma = 0")
         origin = -1 / slope
     end: Which = "LR" if (which == "SA") == (slope < 0) else "SR"
     return Ranking(which if which in ("LM", "SM") else end, is_real, origin)
-
-
-def _best_first(values: np.ndarray, ranking: Ranking, sigma: complex | None) -> np.ndarray:
-    if sigma is None:
-        return ranking.order(values)
-    distances = values.astype(float) - sigma.real
-    return ranking.order(1 / np.where(abs(distances) < 1e-300, 1e-300, distances))

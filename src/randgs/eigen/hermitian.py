@@ -4,13 +4,15 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import get_blas_funcs
 
-from randgs.eigen.problem import ROUNDINGS, Eigenproblem, ordinary_row_size
+from randgs.eigen.problem import Eigenproblem, ordinary_row_size
 from randgs.eigen.residuals import ResidualCheck
 from randgs.eigen.scaling import inverse_roots
 from randgs.kernels import tall
+from randgs.krylov.lanczos import NEGLIGIBLE_ERRORS
 from randgs.operators.base import Operator
 from randgs.operators.conversion import bound_like
-from randgs.operators.magnitudes import term_sizes
+from randgs.operators.magnitudes import random_vector, term_sizes
+from randgs.operators.symmetry import asymmetry
 from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.settings import Settings
 from randgs.rows.inner_product import InnerProduct, not_positive_definite
@@ -25,13 +27,10 @@ def not_hermitian(name: str) -> ValueError:
     return ValueError(f"{name} is not symmetric (Hermitian): use eigs")
 
 
-def is_hermitian(operator: Operator, probe: np.ndarray) -> bool:
-    """Compare yᴴ(A x) with (A y)ᴴx, which estimates ‖A - Aᴴ‖ / ‖A‖ in the Frobenius norm."""
-    x, y = probe, np.append(probe[-2::-1], probe[-1]) * np.sign(probe.real)
-    Ax, Ay = (operator(each).astype(np.result_type(each, float)) for each in (x, y))
-    size = max(map(operator.space.norm, (Ax, Ay))) or 1.0
-    asymmetry = abs((y.conj() * (Ax / size) - (Ay / size).conj() * x).sum())
-    return asymmetry <= _most_asymmetry(operator.working)
+def is_hermitian(operator: Operator) -> bool:
+    if asymmetry(operator, None).adjoint <= _most_asymmetry(operator.working):
+        return True
+    return not operator(random_vector(operator)).any()  # zero has no relative asymmetry
 
 
 def hermitian_part(name: str, operator: Operator, probe: np.ndarray) -> Operator:
@@ -51,7 +50,7 @@ def hermitian_part(name: str, operator: Operator, probe: np.ndarray) -> Operator
     coupling = term_sizes(operator, inverse_roots(sums))
     roots = np.maximum(np.sqrt(abs(matrix.diagonal())), coupling)
     allowed = _most_asymmetry(operator.dtype or dtype) * roots[skew.row] * roots[skew.col]
-    noise = ROUNDINGS * float(np.finfo(dtype).eps) * ordinary_row_size(operator, probe)
+    noise = NEGLIGIBLE_ERRORS * float(np.finfo(dtype).eps) * ordinary_row_size(operator, probe)
     if (abs(skew.data) > allowed + noise).any():
         raise not_hermitian(name)
     return bound_like(name, matrix - skew, operator)
@@ -86,7 +85,7 @@ def make_orthonormal(check: ResidualCheck, problem: Eigenproblem) -> None:
     vectors, thetas = check.vectors, check.ritz.values
     if problem.M is None and not problem.is_buckling and len(thetas) and not thetas.imag.any():
         loss = abs(tall.gram(vectors) - np.eye(len(thetas))).max()
-        if loss <= ROUNDINGS * problem.roundoff:
+        if loss <= NEGLIGIBLE_ERRORS * problem.roundoff:
             return
     passed = np.flatnonzero(check.relative_errors() < np.inf)
     vectors = vectors[:, passed]

@@ -50,13 +50,15 @@ def krylov_schur(
         if action is Action.STOP:
             return _best_pairs(transform, deflations, restarts, basis.vectors[rest])
         if action is Action.DEFLATE:
-            deflations.append(operator := Deflated(operator, basis.vectors[rest]))
+            operator = Deflated(operator, basis.vectors[rest])
+            deflations.append(operator)
             basis.clear()
             for u in (u for each in deflations for u in each.basis):
                 basis.append(u)
             values = np.append(restarts.deflated, operator.values)
             noise = operator.rounding_error(basis.random_vector())
-            size = (restarts := Restarts(transform, budget, values, noise)).next_size()
+            restarts = Restarts(transform, budget, values, noise)
+            size = restarts.next_size()
         if action is not Action.CONTINUE:
             basis.reserve(restarts.capacity + 1)
             basis.append(basis.random_vector())

@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from randgs.eigen.ranking import Ranking
+from randgs.krylov.lanczos import NEGLIGIBLE_ERRORS
 from randgs.operators.base import Operator, by_parts
 from randgs.orthogonalize.settings import Settings
 from randgs.rows.space import Space
 
-ROUNDINGS = 50  # a quantity below this many expected rounding errors counts as zero
+ROUNDINGS = NEGLIGIBLE_ERRORS
 MOST_ERROR = 1e-3  # the relative error up to which a value is returned, with a warning
 _ORDINARY_SHARE = 0.1  # of the rows are no larger than an ordinary one
 
@@ -59,6 +60,11 @@ class Eigenproblem:
     def is_standard(self) -> bool:
         """Whether the problem is A x = λ x without a shift, so that it needs no inverse."""
         return self.M is None and self.sigma is None
+
+    @property
+    def is_factored(self) -> bool:
+        """Whether it needs an inverse that the caller has not given."""
+        return self.inverse is None and not self.is_standard
 
     @property
     def has_entries(self) -> bool:

@@ -34,6 +34,13 @@ class Ranking:
         """Best first. Conjugates tie, and stay side by side."""
         return np.lexsort((-abs(values), self.scores(values)))
 
+    def order_with_shift(self, values: np.ndarray, sigma: complex | None) -> np.ndarray:
+        """`order` of the values 1 / (λ - σ), or of λ without a shift."""
+        if sigma is None:
+            return self.order(values)
+        gaps = values.astype(np.result_type(values, float)) - sigma
+        return self.order(1 / np.where(abs(gaps) < 1e-300, 1e-300, gaps))
+
     def distances(self, values: np.ndarray, others: np.ndarray) -> np.ndarray:
         """From each value to the nearest of the others, which in a real problem have conjugates."""
         others = others[np.isfinite(others)]

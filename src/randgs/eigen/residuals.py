@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from randgs.eigen.krylov_schur import Iterated
-from randgs.eigen.problem import MOST_ERROR, ROUNDINGS, times
+from randgs.eigen.problem import MOST_ERROR, times
 from randgs.eigen.restarts import RitzPairs
 from randgs.eigen.transforms import ShiftInvert, SpectralTransform
+from randgs.krylov.lanczos import NEGLIGIBLE_ERRORS
 from randgs.operators.base import Operator, by_parts
 
 _BACKWARD_ERROR = 200  # roundoffs. More would hide the errors of small rows beside large ones
@@ -44,7 +45,7 @@ class ResidualCheck:
         self, transform: SpectralTransform, ritz: RitzPairs, operators: list[Iterated]
     ) -> None:
         self._transform, self._problem = transform, transform.problem
-        self._space, self._noise = self._problem.space, ROUNDINGS * ritz.noise
+        self._space, self._noise = self._problem.space, NEGLIGIBLE_ERRORS * ritz.noise
         self._shifted = transform if isinstance(transform, ShiftInvert) else None
         self.ritz, self.vectors, thetas = ritz, ritz.vectors, ritz.values.tolist()
         self.values, self.errors = np.empty(len(thetas), complex), np.empty(len(thetas))
@@ -126,7 +127,8 @@ class ResidualCheck:
             # A solve with the residual removes the inverse's own errors, as refinement does.
             x = best.vector - self._shifted.solve(self._problem.residual(best.value, best.vector))
             value, Mx = best.value, times(self._problem.M, x)
-            if self._problem.inverse and (mass := self._space.norm(Mx)):  # whose errors moved it
+            mass = self._space.norm(Mx) if self._problem.inverse else 0.0
+            if mass:  # the errors of the caller's inverse have moved the value
                 value += self._space.dot(Mx / mass, self._problem.residual(value, x)) / mass
             best = min(self._judge(value, self._unit(x)), best, key=lambda pair: pair.error)
         if abs(theta) < self._noise and abs(self._space.dot(best.vector, rough)) < 0.5:
@@ -147,7 +149,8 @@ class ResidualCheck:
             return _Pair(value, x, Cause.INFINITE, math.inf)
         residual, Mx = problem.residual(value, x), times(problem.M, x)
         # The Rayleigh quotient is free of the small problem's rounding errors.
-        if (problem.is_standard or problem.is_hermitian) and (weight := space.dot(x, Mx)):
+        weight = space.dot(x, Mx) if problem.is_standard or problem.is_hermitian else 0.0
+        if weight:
             value += space.dot(x, residual) / weight
         norm, mass = space.norm(residual), space.norm(Mx)
         cause = space.shared(self._cause(value, x, norm, mass))
@@ -179,7 +182,8 @@ class ResidualCheck:
         )
         if problem.is_standard or (problem.tol > 0 and not self._transform.is_explicit):
             forgiven = min(forgiven, expected)
-        if residual <= (allowed := 2 * problem.tol * size * mass + forgiven):
+        allowed = 2 * problem.tol * size * mass + forgiven
+        if residual <= allowed:
             return None
         scrambled = problem.probe * x
         image = times(problem.A, scrambled)

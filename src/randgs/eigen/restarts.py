@@ -21,7 +21,7 @@ from randgs.krylov.schur import Schur, is_diagonal
 _FEWEST_ACTIVE = 20  # columns in a cycle, however many are locked
 _RECENT_ROOTS = 100  # of the Arnoldi polynomial, beside which it is evaluated
 _LONG_RUN = 100  # cycles, which cost more than a look for an easier form of the problem
-_PATIENCE = 4  # the search for missed values may take this many times the cycles of the first run
+_SEARCH_FACTOR = 4  # the search for missed values may take this many times the first run's cycles
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,8 @@ class Restarts:
         H, active, ranking = self._H, self._active, self._ranking
         order = ranking.order(active.values)
         self._missing = wanted = self._count_wanted(active.values[order])
-        if (dominant := self._dominant(active.values[order[:wanted]])) is not None:
+        dominant = self._dominant(active.values[order[:wanted]])
+        if dominant is not None:
             return Action.DEFLATE, H.with_active(dominant)
         if H.size == self._problem.space.dimension:  # every value is exact
             self._missing, self._is_complete = 0, True
@@ -148,7 +149,8 @@ class Restarts:
         # Every restart adds rounding errors. Below them the residuals are noise, and never settle.
         error = self._problem.roundoff * float(abs(quotient).sum(axis=0).max())
         self._run_noise = max(error, self._least_noise) * math.sqrt(self._H.size * self._cycles[-1])
-        self._noise = max(self._noise, noise := transform.amplification * self._run_noise)
+        noise = transform.amplification * self._run_noise
+        self._noise = max(self._noise, noise)
         square = active[:-1]
         is_hermitian = transform.is_hermitian and abs(square - square.conj().T).max() <= 4 * noise
         self._active = Schur.of_hermitian(square) if is_hermitian else Schur.of(square)
@@ -227,7 +229,8 @@ class Restarts:
         better = whole.rotation.conj().T @ self._active.leading(order[: ties[0]]).rotation
         rest = refined_vectors(whole.triangle, self._H.residuals(whole) / floor, copies, spread)
         basis = np.linalg.qr(np.hstack([better, rest]))[0]
-        quotient = basis.conj().T @ (image := whole.triangle @ basis)
+        image = whole.triangle @ basis
+        quotient = basis.conj().T @ image
         if basis.shape[1] < wanted or abs(image - basis @ quotient).max() > 2 * spread:
             return None
         part = Schur.of_hermitian(quotient) if is_diagonal(whole.triangle) else Schur.of(quotient)
@@ -238,7 +241,7 @@ class Restarts:
         cycle, asked = self._cycles[-1], MISS_PROBABILITY * self._transform.accuracy(values)
         converged = residuals <= np.maximum(asked, self._attainable(residuals[:1], asked[:1]))
         if converged[0]:  # that settles it at an edge of the spectrum. Inside, nothing may ever
-            self._deadline = min(self._deadline, _PATIENCE * max(cycle, self._cycles[0]))
+            self._deadline = min(self._deadline, _SEARCH_FACTOR * max(cycle, self._cycles[0]))
         self._is_complete = self._nothing_is_missed(values[converged])
         return self._is_complete or (cycle >= self._deadline and self._H.size == self.capacity)
 
@@ -259,8 +262,10 @@ class Restarts:
     def _part_to_keep(self, order: np.ndarray, wanted: int) -> Schur:
         """Keeping some unwanted vectors widens the gap that the next cycle has to resolve."""
         count = wanted + (len(order) - wanted) * 2 // 5
-        while len((kept := self._active.leading(order[:count])).values) == len(order):
-            count -= 1  # a conjugate came along, and left no room
+        kept = self._active.leading(order[:count])
+        while len(kept.values) == len(order):  # a conjugate came along, and left no room
+            count -= 1
+            kept = self._active.leading(order[:count])
         return kept
 
     def _restart(self, kept: Schur, order: np.ndarray) -> _Decision:
@@ -281,7 +286,8 @@ class Restarts:
         is_single = self._transform.is_hermitian and count == 1 and not len(self.deflated)
         if is_single and (self.has_random_start or runs > 1):
             self._is_complete = self._nothing_is_missed(converged.values)
-        if runs == 1 and not self._is_complete and len(known := self._known()) == count:
+        known = self._known()
+        if runs == 1 and not self._is_complete and len(known) == count:
             found = np.concatenate([self.deflated, self._H.locked.values])
             self._is_complete = self._transform.has_all_before(known[-1], found)
         self._missing = 0

@@ -11,9 +11,10 @@ from randgs.eigen.balancing import balancings, drift_exponents
 from randgs.eigen.driver import find_eigenpairs
 from randgs.eigen.hermitian import is_hermitian
 from randgs.eigen.outcome import FAR_FROM_NORMAL, Eigenpairs
-from randgs.eigen.problem import MOST_ERROR, ROUNDINGS, Eigenproblem
+from randgs.eigen.problem import MOST_ERROR, Eigenproblem
 from randgs.eigen.residuals import Cause
 from randgs.eigen.scaling import Scaling, has_even_rows, similar, symmetric_scales
+from randgs.krylov.lanczos import NEGLIGIBLE_ERRORS
 from randgs.operators.magnitudes import term_sizes
 from randgs.rows.space import Space
 from randgs.validation import NonFiniteError
@@ -27,12 +28,13 @@ def find_unsymmetric_eigenpairs(problem: Eigenproblem) -> Eigenpairs:
         return _if_repeatable(problem)
     A, M, probe, is_serial = problem.A, problem.M, problem.probe, problem.space.comm is None
     # A mass that is symmetric has even columns too, if it has even rows.
-    if (not (M and is_serial) or is_hermitian(M, probe)) and has_even_rows(M or A, probe):
+    if (not (M and is_serial) or is_hermitian(M)) and has_even_rows(M or A, probe):
         return _if_repeatable(problem)
     if M and is_serial:
         scales = symmetric_scales(A, M, problem.sigma, probe)
-        scaling = Scaling(*[np.ones(len(probe)) if scales is None else scales] * 2)
-        if all(is_hermitian(scaling.of_operator("A", each), probe) for each in (A, M)):
+        scales = np.ones(len(probe)) if scales is None else scales
+        scaling = Scaling(scales, scales)
+        if all(is_hermitian(scaling.of_operator("A", each)) for each in (A, M)):
             return _find_scaled(problem, scaling)[0]
     return _of_operators(problem)
 
@@ -40,7 +42,8 @@ def find_unsymmetric_eigenpairs(problem: Eigenproblem) -> Eigenpairs:
 def _of_matrices(problem: Eigenproblem) -> Eigenpairs:
     """Balance the entries, and also remove a drift if the pairs may owe their values to it."""
     scalings = balancings(problem)
-    if (scaling := next(scalings, None)) is None:
+    scaling = next(scalings, None)
+    if scaling is None:
         return _despite_drift(problem)
     milder = (_find_scaled(problem, each)[0] for each in scalings)
     return _with_accurate_vectors(problem, *_find_scaled(problem, scaling, _despite_drift), milder)
@@ -58,7 +61,8 @@ def _despite_drift(problem: Eigenproblem) -> Eigenpairs:
         return pairs
     exponents = drift()
     assert exponents is not None
-    balanced = find_eigenpairs(scaled := similar(problem, exponents))
+    scaled = similar(problem, exponents)
+    balanced = find_eigenpairs(scaled)
     others: Iterable[Eigenpairs] = [pairs] if pairs else []
     if pairs and len(pairs.values) < problem.count:
         others = chain(others, map(find_eigenpairs, [problem]))  # it may have given up early
@@ -103,22 +107,21 @@ def _with_accurate_vectors(
     `others`, from milder scalings, may then have good vectors, and `pairs` vouch for their values.
     """
     ones = np.ones(len(problem.probe))
-    if (is_good := _are_accurate(problem, pairs, ones, level)).all():
+    is_good = _are_accurate(problem, pairs, ones, level)
+    if is_good.all():
         return pairs
     error, values, vectors = pairs.error, pairs.values.copy(), pairs.vectors
+    mirrors = [np.positive, np.conj] if problem.ranking.is_real else [np.positive]
     for milder in others:
         is_spare = _are_accurate(problem, milder, ones, level)
         for j in np.flatnonzero(~is_good):
-            for conjugate in (np.positive, np.conj)[: 1 + problem.ranking.is_real]:
-                gaps = np.where(is_spare, abs(conjugate(milder.values) - values[j]), np.inf)
-                if (
-                    gap := _relative(problem, gaps.min(initial=np.inf), pairs, level)
-                ) <= MOST_ERROR:
+            for mirror in mirrors:
+                gaps = np.where(is_spare, abs(mirror(milder.values) - values[j]), np.inf)
+                gap = _relative(problem, gaps.min(initial=np.inf), pairs, level)
+                if gap <= MOST_ERROR:
                     i, error = gaps.argmin(), max(error, milder.error, gap)
-                    values[j], vectors[:, j] = (
-                        conjugate(milder.values[i]),
-                        conjugate(milder.vectors[:, i]),
-                    )
+                    values[j] = mirror(milder.values[i])
+                    vectors[:, j] = mirror(milder.vectors[:, i])
                     is_good[j], is_spare[i] = True, False
                     break
         if is_good.all():
@@ -133,13 +136,12 @@ def _if_repeatable(problem: Eigenproblem) -> Eigenpairs:
         return pairs
     sizes = abs(pairs.vectors).max(axis=1)
     tiny = space.sum(np.array([(sizes < problem.roundoff**0.4 * space.largest(sizes)).sum()]))
-    if tiny[0] < space.dimension / 10 or (
-        space.comm is None and is_hermitian(problem.A, problem.probe)
-    ):
+    if tiny[0] < space.dimension / 10 or (space.comm is None and is_hermitian(problem.A)):
         return pairs
     if problem.inverse:
         return _of_operators(problem)
-    if len((again := find_eigenpairs(replace(problem, start=None))).values) < problem.count:
+    again = find_eigenpairs(replace(problem, start=None))
+    if len(again.values) < problem.count:
         return pairs
     # Values that tie may take each other's places.
     scores = (
@@ -147,18 +149,18 @@ def _if_repeatable(problem: Eigenproblem) -> Eigenpairs:
         for each in (pairs, again)
     )
     gap = _relative(problem, abs(np.subtract(*scores)).max(), pairs, problem.ordinary_value)
-    return (
-        _far_from_normal(pairs, np.full(problem.count, gap <= MOST_ERROR), gap)
-        if gap > pairs.error
-        else pairs
-    )
+    if gap > pairs.error:
+        return _far_from_normal(pairs, np.full(problem.count, gap <= MOST_ERROR), gap)
+    return pairs
 
 
 def _relative(problem: Eigenproblem, gap: float, pairs: Eigenpairs, level: float) -> float:
     """A gap between two results over the values' size, or zero if it is allowed."""
     size = float(abs(pairs.values).max())
     # Two values of zero differ by rounding errors, which are not small beside them.
-    is_allowed = gap <= max(ROUNDINGS * problem.roundoff * level, _allowed_error(problem) * size)
+    is_allowed = gap <= max(
+        NEGLIGIBLE_ERRORS * problem.roundoff * level, _allowed_error(problem) * size
+    )
     return 0.0 if is_allowed else gap / size if size else np.inf
 
 
@@ -198,7 +200,8 @@ def _find_scaled(
     find: Callable[[Eigenproblem], Eigenpairs] = find_eigenpairs,
 ) -> tuple[Eigenpairs, float]:
     """The pairs, with unit vectors in the caller's units; and the size of an ordinary value."""
-    pairs = find(scaled := scaling.of_problem(problem))
+    scaled = scaling.of_problem(problem)
+    pairs = find(scaled)
     for x in pairs.vectors.T:
         unscaled = scaling.columns * x
         x[:] = unscaled / problem.space.norm(unscaled)

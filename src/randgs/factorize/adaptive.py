@@ -47,10 +47,7 @@ class CondGoal:
         )
         if not 1 < goal.max_cond < math.inf:
             raise ValueError(f"max_cond must be finite and above 1, not {max_cond}")
-        if not 0 < goal.failure_probability < 1:
-            raise ValueError(
-                f"failure_probability must lie between 0 and 1, not {failure_probability}"
-            )
+        validation.fractions(failure_probability=goal.failure_probability)
         return goal
 
     @property

@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from randgs import validation
-from randgs.aliases import (
-    SketchLike,
-)
+from randgs.aliases import SketchLike
 from randgs.factorize.certification import Certificate, certificate_from, independent_stream
 from randgs.factorize.factorization import Factorization
 from randgs.orthogonalize.sketched_basis import embedding
@@ -72,11 +70,11 @@ def certify(
     if getattr(factorization, "S", None) is None:
         raise ValueError("certify needs the result of gram_schmidt with a randomized method")
     sketches, space = np.asarray(factorization.S), factorization._space
-    (k, columns), n = sketches.shape, space.dimension
+    k, columns = sketches.shape
+    n = space.dimension
     drawn = repr(sketch), getattr(sketch, "seed", None)
     require_same(space.comm, sketch=drawn, options=(failure_probability, epsilon, sketch_size))
-    if not 0 < epsilon < 1:
-        raise ValueError(f"epsilon must lie between 0 and 1, not {epsilon}")
+    validation.fractions(epsilon=epsilon)
     wanted = k
     if isinstance(sketch, str) and sketch_size is None:
         kind = validation.choice("sketch", sketch, SKETCHES)

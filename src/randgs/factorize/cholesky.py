@@ -17,7 +17,7 @@ from randgs.rows.space import Space
 _MOST_COND_FOR_ONE_STEP = 3.0
 # The same where single-precision products are summed in double almost from the start.
 _MOST_COND_FOR_FINE_SUMS, _LEAST_EIGENVALUE_FOR_FINE_SUMS = 10.0, 1 / 16
-_MOST_STEPS = 8
+_MOST_CHOLESKY_STEPS = 8
 _WEIGHTED_WIDTH = 32
 
 
@@ -64,7 +64,7 @@ def all_but_last_product(
     """
     product = identity = np.eye(basis.shape[1])
     gram = gram or _divide_and_measure(basis, None, space)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MOST_CHOLESKY_STEPS):
         if gram is None:
             break
         rounding = 100 * np.finfo(basis.dtype).eps * gram.greatest

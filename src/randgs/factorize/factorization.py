@@ -151,7 +151,8 @@ def gram_schmidt(
     (True, True)
     """
     matrix, dtype, space = tall_problem(W, inner_product, comm)
-    columns, lagged = matrix.shape[1], comm is not None if lagged is None else bool(lagged)
+    columns = matrix.shape[1]
+    lagged = comm is not None if lagged is None else bool(lagged)
     require_same(comm, lagged=lagged, sketch_size=sketch_size, goal=(max_cond, failure_probability))
     if columns == 0:
         raise ValueError("W has no columns")
@@ -201,6 +202,6 @@ def _result(process: Process, matrix: np.ndarray) -> Factorization:
 
 def _sketched_error(process: Process, P: np.ndarray, S: np.ndarray, R: np.ndarray) -> float:
     """Δ̃ = ‖P - S R‖_F / ‖P‖_F."""
-    scale = max(float(abs(P).max()), process.scaling.smallest)
+    scale = max(float(abs(P).max()), process.normalizer.smallest)
     P = P.astype(process.double) / scale
     return float(np.linalg.norm(P - S @ (R / scale)) / (np.linalg.norm(P) or 1.0))

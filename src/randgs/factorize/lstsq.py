@@ -6,10 +6,10 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from randgs import validation
-from randgs.aliases import Array, Communicator
+from randgs.aliases import Array, Communicator, RealArray
 from randgs.factorize import originals, tall_qr, weighted_rows
 from randgs.factorize.batches import over_batch
 from randgs.factorize.problem import tall_problem
@@ -17,7 +17,6 @@ from randgs.factorize.right_sides import RightSides, power_of_two_near
 from randgs.kernels import tall
 from randgs.rows.ranks import failing_together, require_same
 
-_Reals = NDArray[np.floating]
 _Driver = Literal["gelsd", "gelsy", "gelss"]
 
 _HARMLESS = 16.0  # a condition number at which no weights can cost more than a digit
@@ -37,7 +36,7 @@ def lstsq(
     lapack_driver: _Driver | None = None,
     *,
     comm: Communicator | None = None,
-) -> tuple[Array, _Reals, int, _Reals | None]:
+) -> tuple[Array, RealArray, int, RealArray | None]:
     """The shortest x among those with the least ‖a x - b‖, like `scipy.linalg.lstsq`.
 
     A large, tall matrix goes through `qr`. That is backward stable at any condition and rank.

@@ -4,17 +4,16 @@ import contextlib
 from typing import Any, Literal, get_args, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from randgs import validation
-from randgs.aliases import Array, Communicator
+from randgs.aliases import Array, Communicator, RealArray
 from randgs.factorize import originals, tall_qr
 from randgs.factorize.batches import over_batch
 from randgs.factorize.problem import tall_problem
 from randgs.kernels import tall
 from randgs.rows.ranks import failing_together, require_same
 
-_Reals = NDArray[np.floating]
 _Driver = Literal["gesdd", "gesvd"]
 
 
@@ -24,19 +23,19 @@ def svd(
     a: ArrayLike, full_matrices: bool = ..., compute_uv: Literal[True] = ...,
     overwrite_a: bool = ..., check_finite: bool = ..., lapack_driver: _Driver = ..., *,
     comm: Communicator | None = ...,
-) -> tuple[Array, _Reals, Array]: ...
+) -> tuple[Array, RealArray, Array]: ...
 @overload
 def svd(
     a: ArrayLike, full_matrices: bool = ..., *, compute_uv: Literal[False],
     overwrite_a: bool = ..., check_finite: bool = ..., lapack_driver: _Driver = ...,
     comm: Communicator | None = ...,
-) -> _Reals: ...
+) -> RealArray: ...
 @overload
 def svd(
     a: ArrayLike, full_matrices: bool = ..., compute_uv: bool = ...,
     overwrite_a: bool = ..., check_finite: bool = ..., lapack_driver: _Driver = ..., *,
     comm: Communicator | None = ...,
-) -> _Reals | tuple[Array, _Reals, Array]: ...
+) -> RealArray | tuple[Array, RealArray, Array]: ...
 # fmt: on
 def svd(
     a: ArrayLike,
@@ -47,7 +46,7 @@ def svd(
     lapack_driver: _Driver = "gesdd",
     *,
     comm: Communicator | None = None,
-) -> _Reals | tuple[Array, _Reals, Array]:
+) -> RealArray | tuple[Array, RealArray, Array]:
     """The singular value decomposition a = U diag(s) Vh, like `scipy.linalg.svd`.
 
     With `full_matrices=False` or `compute_uv=False`, a large, tall matrix goes through `qr`. That

@@ -20,7 +20,7 @@ _LEAST_SHARE = 1 / 8  # of a column of Q that an evenly weighted problem has in 
 _ALIKE = 4  # rows whose norms are all within this factor of the usual one have equal weights
 _HIGH_LEVERAGE = 1 / 16  # the squared norm of a row of Q
 _RUN = 32  # rows whose products are added in double precision
-_MOST_STEPS = 12
+_MOST_REFINEMENTS = 12
 _TINY = np.finfo(float).tiny
 
 
@@ -97,7 +97,7 @@ def refine(
 
     tall.over_tiles(basis, lambda rows: np.copyto(misfit[rows], sides.tile(rows)))
     along_basis, before = inverse @ (triangle @ x), np.inf
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MOST_REFINEMENTS):
         share = np.zeros((2 * len(x) + 1, x.shape[1]), x.dtype) + tall.over_tiles(basis, defects)
         sums = space.sum(share.astype(x.dtype))
         step, along_basis = space.agreed(correction, sums)

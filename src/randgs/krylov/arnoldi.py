@@ -16,6 +16,7 @@ from randgs.aliases import (
     Precision,
     SketchLike,
 )
+from randgs.krylov.hessenberg import hessenberg_matrix
 from randgs.operators.base import Apply
 from randgs.operators.system import make_system
 from randgs.orthogonalize.basis import start_process
@@ -82,8 +83,9 @@ class Arnoldi:
         """Add a column to Q, and return the new column of H. A full basis gets none."""
         process = self.process
         lag = self._lagged and not last and process.count + 1 < process.space.dimension
-        process.slot(int(lag))  # views taken below must outlive any move of the storage
-        if (w := process.lookahead.normalized_product()) is None:
+        process.slot(1 if lag else 0)  # views taken below must outlive any move of the storage
+        w = process.lookahead.normalized_product()
+        if w is None:
             w = self._product(process.vectors[process.count - 1], 0)
         if process.count == process.space.dimension:
             h = process.project(w)
@@ -105,7 +107,7 @@ class Arnoldi:
 
     def breaks_down(self, h: np.ndarray) -> bool:
         """Whether A q added nothing but rounding errors: Q spans an invariant subspace."""
-        return bool(abs(h[-1]) <= 4 * self.process.roundoff * self.process.space.small_norm(h))
+        return self.process.is_dependent(h)
 
 
 def arnoldi(
@@ -180,10 +182,8 @@ def arnoldi(
     system = make_system(A, b, comm=comm)
     space, dtype = system.space, system.b.dtype
     with failing_together(comm):
-        steps, stored = (
-            min(validation.count("m", m), space.dimension),
-            basis_type(basis_dtype, dtype),
-        )
+        steps = min(validation.count("m", m), space.dimension)
+        stored = basis_type(basis_dtype, dtype)
     norm = space.norm(system.b)
     if norm == 0:
         raise ValueError("b is zero, so it spans no Krylov space")
@@ -199,10 +199,12 @@ def arnoldi(
     lagged = comm is not None if lagged is None else bool(lagged)
     builder = Arnoldi(system.A.apply, space, dtype, stored, settings, steps, lagged)
     builder.start(system.b, norm)
-    hessenberg = np.zeros((steps + 1, steps), validation.double_type(dtype))
+    columns = []
     for j in range(steps):
-        hessenberg[: j + 2, j] = h = builder.step(last=j + 1 == steps)
-        if builder.breaks_down(h):
-            hessenberg = hessenberg[: j + 1, : j + 1]
+        columns.append(builder.step(last=j + 1 == steps))
+        if builder.breaks_down(columns[-1]):
             break
+    hessenberg = hessenberg_matrix(columns, validation.double_type(dtype))
+    if builder.breaks_down(columns[-1]):
+        hessenberg = hessenberg[:-1]
     return builder.process.vectors[: len(hessenberg)].T, (hessenberg / builder.gain).astype(dtype)

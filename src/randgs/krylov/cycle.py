@@ -27,9 +27,11 @@ class _Preconditioned:
         assert self._first and self._second
         if self.count == len(self.directions):
             self.directions = enlarged(self.directions, min(8 * self.count, self._most), len(q))
-        self._first.apply(q, between := self.directions[self.count])
+        between = self.directions[self.count]
+        self._first.apply(q, between)
         self._second.apply(between, out, factor)
-        self.count += bool(self._most)
+        if self._most:
+            self.count += 1
 
 
 class Cycle:
@@ -45,12 +47,12 @@ class Cycle:
         self._system, self._left = system, left
         self._is_flexible = options.flexible and system.M is not None
         stored = basis_type(options.basis_dtype, wide)
-        self._row_bytes = stored.itemsize + self._is_flexible * wide.itemsize
+        self._row_bytes = stored.itemsize + (wide.itemsize if self._is_flexible else 0)
         vectors = options.memory / max(1, self._row_bytes * space.dimension // space.ranks)
         self.length = int(
             min(options.restart or space.dimension, max(vectors, _FEWEST_VECTORS) - 1)
         )
-        self._operator = _Preconditioned(system, left, self._is_flexible * self.length)
+        self._operator = _Preconditioned(system, left, self.length if self._is_flexible else 0)
         apply = self._operator.apply if system.M else system.A.apply
         lagged = space.comm is not None and not self._is_flexible
         self.arnoldi = Arnoldi(apply, space, wide, stored, settings, self.length, lagged)

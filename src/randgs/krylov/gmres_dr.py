@@ -9,12 +9,12 @@ import numpy as np
 from randgs.kernels import sweeps, tall
 from randgs.krylov.cycle import Cycle
 from randgs.krylov.gmres import GMRES
-from randgs.krylov.hessenberg import harmonic_matrix, orthonormal_form
+from randgs.krylov.hessenberg import harmonic_matrix, hessenberg_matrix, orthonormal_form
 from randgs.krylov.schur import Schur
 
 _KEPT_SHARE, _MOST_KEPT = 0.25, 40
-_MOST_DEFECT = 1e-10  # of the kept relation
-_MOST_DRIFT = 0.1  # of the true residual out of the kept subspace
+_MOST_MISMATCH = 1e-10  # of the kept relation
+_MOST_OUTSIDE = 0.1  # of the true residual, outside the kept subspace
 
 
 class DeflatedCycle(Cycle):
@@ -40,13 +40,14 @@ class DeflatedCycle(Cycle):
         unit = np.divide(residual, self._norm, out=process.slot(), casting="same_kind")
         inside = process.gram.products(process.vectors, process.count, unit).copy()
         square = sweeps.subtract(process.vectors, unit, inside.astype(unit.dtype), 1.0, unit)
-        if (drift := space.norm(unit, square)) > _MOST_DRIFT:
+        outside = space.norm(unit, square)
+        if outside > _MOST_OUTSIDE:
             return False
         if self._is_flexible:
             Z, self._operator.count = self._operator.directions.T, block.shape[1]
             tall.multiply(Z[:, : self.length], mixing[:-1, :-1], Z[:, : block.shape[1]])
         self.problem.resume(block, inside, *space.agreed(np.linalg.qr, block, "complete"))
-        self._floor = max(self._floor, drift / 2)  # the part outside stays as it is
+        self._floor = max(self._floor, outside / 2)  # that part stays as it is
         return True
 
 
@@ -60,7 +61,7 @@ def _kept_subspace(
     columns: list[np.ndarray], cholesky: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """P, for which Q P has about `count` vectors and the residual; and their block of H."""
-    hessenberg, inverse = orthonormal_form(columns, cholesky)
+    hessenberg, inverse = orthonormal_form(hessenberg_matrix(columns, cholesky.dtype), cholesky)
     try:
         matrix, residual = harmonic_matrix(hessenberg)
         schur = Schur.of(matrix)
@@ -73,5 +74,5 @@ def _kept_subspace(
     basis = np.column_stack([basis, residual / (np.linalg.norm(residual) or 1.0)])
     image = hessenberg @ vectors
     block = basis.conj().T @ image
-    is_sound = abs(image - basis @ block).max() <= _MOST_DEFECT * abs(hessenberg).max()
+    is_sound = abs(image - basis @ block).max() <= _MOST_MISMATCH * abs(hessenberg).max()
     return (inverse @ basis, block) if is_sound and residual.any() else None

@@ -53,7 +53,7 @@ class HessenbergLeastSquares:
             )
         self._factor[j, : j + 2] = h
         if cholesky is not None:  # a full basis has no column for h's last entry, which is zero
-            column = self._factor[j, : j + 1 + (h[-1] != 0)]
+            column = self._factor[j, : j + 2 if h[-1] else j + 1]
             triangular.multiply_upper(cholesky, column, self._portable)
         self._rotate(self._factor[j])
         diagonal, residual = triangular.rotate_column(
@@ -88,17 +88,22 @@ class HessenbergLeastSquares:
         return int(counts[first if is_worth_trying else -1])
 
 
-def orthonormal_form(
-    columns: list[np.ndarray], cholesky: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """C H C⁻¹, which is H for the orthonormal basis Q C⁻¹; and C⁻¹."""
-    size = len(columns)
-    hessenberg = np.zeros((size + 1, size), cholesky.dtype)
+def hessenberg_matrix(columns: list[np.ndarray], dtype: np.dtype) -> np.ndarray:
+    """H, from the columns that Arnoldi's steps return."""
+    hessenberg = np.zeros((len(columns) + 1, len(columns)), dtype)
     for j, column in enumerate(columns):
         hessenberg[: len(column), j] = column
-    factor = cholesky[: size + 1, : size + 1]
-    inverse = scipy.linalg.solve_triangular(factor, np.eye(size + 1), check_finite=False)
-    return factor @ hessenberg @ inverse[:-1, :-1], inverse
+    return hessenberg
+
+
+def orthonormal_form(
+    hessenberg: np.ndarray, cholesky: np.ndarray, first: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """C H C⁻¹ from its column `first` on, which is H for the orthonormal basis Q C⁻¹; and C⁻¹."""
+    size = len(hessenberg)
+    factor = cholesky[:size, :size]
+    inverse = scipy.linalg.solve_triangular(factor, np.eye(size), check_finite=False)
+    return factor @ hessenberg @ inverse[:-1, first:-1], inverse
 
 
 def harmonic_matrix(hessenberg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ from randgs.kernels.runtime.tasks import MAX_PARTS
 from randgs.operators.base import Operator
 
 STEPS = (20, 30, 45, 70, 100, 150, 225, 340)  # after which there is a new estimate
-_ROUNDINGS = 50  # a smaller β counts as zero
+NEGLIGIBLE_ERRORS = 50  # a quantity below this many expected rounding errors counts as zero
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def spectral_densities(
         A.apply(vectors[j % 2], w)
         h = sweeps.products(vectors, 2, w, w, sums)[:2].astype(w.dtype)
         beta = A.space.norm(w, sweeps.subtract(vectors, w, h, 1.0, w))
-        if not _ROUNDINGS * np.finfo(w.dtype).eps * abs(h).max() < beta < math.inf:
+        if not NEGLIGIBLE_ERRORS * np.finfo(w.dtype).eps * abs(h).max() < beta < math.inf:
             return
         np.divide(w, beta, out=vectors[1 - j % 2])
         alphas[j], betas[j] = h[j % 2].real, beta

@@ -81,7 +81,7 @@ class BlockRandomized(Randomized):
         if self.settings.safeguard:
             floor = 1e-3 * self.roundoff * np.linalg.norm(sketches, axis=0)
             return triangle.astype(self.dtype) if (diagonal > floor).all() else None
-        lost = np.flatnonzero(diagonal < self.scaling.smallest)
+        lost = np.flatnonzero(diagonal < self.normalizer.smallest)
         if lost.size:
             raise ValueError(
                 f"the sketch sees nothing new in column {self.count + lost[0]}, "
@@ -95,7 +95,7 @@ class BlockRandomized(Randomized):
         for j, column in enumerate(block.T):
             norm = self.space.small_norm(sketches[:, j])
             self.require_finite(norm, j)
-            gain = self.scaling.unit_gain(norm)
+            gain = self.normalizer.unit_gain(norm)
             if not 1 / _HARMLESS_GAIN < gain < _HARMLESS_GAIN:
                 gains[j] = gain
                 vectors.scale(column, gain)

@@ -11,7 +11,7 @@ from randgs.kernels.runtime.memory import enlarged
 from randgs.kernels.tall import single_threaded_blas
 from randgs.rows.space import Space
 
-_MOST_SWEEPS = 12
+_MOST_RICHARDSON_SWEEPS = 12
 
 
 Product = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -68,7 +68,7 @@ class Richardson(SketchedLeastSquares):
         y = times(adjoint, p)
         previous = self._space.small_norm(y.ravel())
         enough = float(np.finfo(p.dtype).eps) * previous
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(_MOST_RICHARDSON_SWEEPS):
             update = times(adjoint, p - times(basis, y))
             y += update
             size = self._space.small_norm(update.ravel())

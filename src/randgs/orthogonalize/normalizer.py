@@ -1,4 +1,4 @@
-"""Scaling that neither overflows, nor underflows, nor rounds more than it must."""
+"""Normalization that neither overflows, nor underflows, nor rounds more than it must."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from randgs.kernels import vectors
 
 
-class Scaling:
+class Normalizer:
     """For vectors of one type, whose least normal number is `smallest`."""
 
     def __init__(self, dtype: np.dtype) -> None:

@@ -1,5 +1,6 @@
 """What all Gram-Schmidt processes share: the columns, and what to do with a dependent one."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 
@@ -11,13 +12,13 @@ from randgs.kernels.hashing import fill_uniform
 from randgs.kernels.runtime.memory import aligned_empty
 from randgs.orthogonalize.gram import MeasuredGram
 from randgs.orthogonalize.lookahead import Lookahead, NextVector
-from randgs.orthogonalize.scaling import Scaling
+from randgs.orthogonalize.normalizer import Normalizer
 from randgs.orthogonalize.settings import Settings
 from randgs.orthogonalize.sketched_basis import SketchedBasis
 from randgs.rows.space import Space
 
 _FIRST_ROOM = 32
-_GROWTH = 8  # untouched room takes no memory, and few moves keep the copying cheap
+_ROOM_FACTOR = 8  # untouched room takes no memory, and few moves keep the copying cheap
 _MOST_PASSES = 6
 _MOST_REFILLS = 8
 
@@ -29,10 +30,15 @@ def chained(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return r
 
 
+def _fixed(vector: np.ndarray) -> NextVector:
+    """A next vector that does not depend on q."""
+    return lambda _: vector
+
+
 class Process(ABC):
     """`vectors[j]` is column j of Q, and `coefficients[j]` column j of R down to its diagonal.
 
-    Every process has the parts `scaling` and `lookahead`. One that measures QᴴQ also has `gram`,
+    Every process has the parts `normalizer` and `lookahead`. One that measures QᴴQ also has `gram`,
     and a randomized one has `sketched`.
     """
 
@@ -44,7 +50,7 @@ class Process(ABC):
         self.space, self.dtype, self.settings = space, dtype, settings
         self.double = validation.double_type(dtype)
         self.roundoff = float(np.finfo(dtype).eps)
-        self.scaling, self.lookahead = Scaling(dtype), Lookahead()
+        self.normalizer, self.lookahead = Normalizer(dtype), Lookahead()
         self.rng = space.generator(settings.rng)
         self.vectors = np.empty((0, space.rows), dtype)
         self.coefficients: list[np.ndarray] = []
@@ -80,12 +86,11 @@ class Process(ABC):
 
     def extend(self, columns: np.ndarray, lagged: bool = False) -> None:
         """Add the columns of a matrix of any order and type."""
-        width = columns.shape[1]
         if columns.dtype != self.dtype or columns.strides[0] != self.dtype.itemsize:
             columns = self.stage(columns)
         listed = list(columns.T)
-        for j, w in enumerate(listed):
-            self.append(w, (lambda _, j=j: listed[j + 1]) if lagged and j + 1 < width else None)  # type: ignore[misc]
+        for w, following in itertools.zip_longest(listed, listed[1:]):
+            self.append(w, _fixed(following) if lagged and following is not None else None)
 
     def finish(self) -> None:  # noqa: B027
         """No more columns will come, so those that are there may change."""
@@ -106,9 +111,13 @@ class Process(ABC):
                 break
             again, trusted = self.repeat(q)
             r = chained(r, again)
-            if not trusted and abs(r[-1]) <= 4 * self.roundoff * self.space.small_norm(r):
+            if not trusted and self.is_dependent(r):
                 r[-1] = 0  # only rounding errors are left, and they lie in Q's span
         return r
+
+    def is_dependent(self, r: np.ndarray) -> bool:
+        """Whether the column with these coefficients adds only rounding errors to Q's span."""
+        return bool(abs(r[-1]) <= 4 * self.roundoff * self.space.small_norm(r))
 
     def _draw_column(self) -> None:
         """A dependent column gets a zero in R and a random q, so that Q keeps its full rank."""
@@ -126,7 +135,7 @@ class Process(ABC):
     def normalize(self, q: np.ndarray, norm: float) -> float:
         """Divide q by its norm, and return that."""
         self.require_finite(norm)
-        self.scaling.divide(q, norm)
+        self.normalizer.divide(q, norm)
         return norm
 
     def require_finite(self, norm: float, offset: int = 0) -> None:
@@ -145,7 +154,7 @@ class Process(ABC):
         if columns <= len(self.vectors):
             return
         capacity = self.settings.capacity
-        room = max(_FIRST_ROOM, _GROWTH * len(self.vectors))
+        room = max(_FIRST_ROOM, _ROOM_FACTOR * len(self.vectors))
         if capacity is not None and (capacity < room or not self.settings.may_stop_early):
             room = capacity
         room = max(columns, min(room, self.space.dimension + 1))

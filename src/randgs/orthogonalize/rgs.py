@@ -30,7 +30,7 @@ class Randomized(Process):
     def __init__(self, space: Space, dtype: np.dtype, settings: Settings) -> None:
         super().__init__(space, dtype, settings)
         self.sketched = SketchedBasis(space, dtype, settings, self.rng)
-        self.blindness = BlindnessCheck(self.sketched.may_replace, self.scaling.smallest)
+        self.blindness = BlindnessCheck(self.sketched.may_replace, self.normalizer.smallest)
         self.gram = MeasuredGram(space, self.double) if settings.track_gram else None
 
     def _paper_step(
@@ -54,13 +54,14 @@ class Randomized(Process):
 
     def _sketch_input(self, w: np.ndarray) -> tuple[np.ndarray, float]:
         """Θw, and a power of two that the step multiplies w by."""
-        if (p := self.lookahead.take_sketch(w)) is None:
+        p = self.lookahead.take_sketch(w)
+        if p is None:
             p = self.sketched.sketch(w)
         norm = self.space.small_norm(p)
         self.require_finite(norm)
         if len(self.sketched.inputs) == self.count:
             self.sketched.inputs.append(p)
-        return p, self.scaling.unit_gain(norm)
+        return p, self.normalizer.unit_gain(norm)
 
     def _subtract(self, w: np.ndarray, y: np.ndarray, gain: float, q: np.ndarray) -> float:
         products = self.gram.partial_sums if self.gram else None
@@ -91,7 +92,9 @@ class Randomized(Process):
             return 0.0, False
         if self.blindness.needs_new_sketch(length, norm, self.count):
             return length, True
-        return (0.0 if norm < self.scaling.smallest else self.scaling.exact_divisor(norm)), False
+        return (
+            0.0 if norm < self.normalizer.smallest else self.normalizer.exact_divisor(norm)
+        ), False
 
     def append(self, w: np.ndarray, next_vector: NextVector | None = None) -> np.ndarray:
         self.require_rows(self.count + 1)
@@ -128,7 +131,8 @@ class Randomized(Process):
 
     def require_rows(self, columns: int) -> None:
         """See that the sketch has enough rows for a basis of so many columns."""
-        if size := self.sketched.size_needed(columns):
+        size = self.sketched.size_needed(columns)
+        if size:
             self.replace_sketch(size)
 
     def replace_sketch(self, size: int) -> None:

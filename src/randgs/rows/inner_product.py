@@ -34,9 +34,8 @@ class InnerProduct:
             raise not_positive_definite()
         skew = (self.matrix - self.matrix.conj().T).tocoo()
         scales = np.sqrt(self.diagonal)
-        if (
-            abs(skew.data) > 1e3 * np.finfo(stored).eps * scales[skew.row] * scales[skew.col]
-        ).any():
+        allowed = 1e3 * np.finfo(stored).eps * scales[skew.row] * scales[skew.col]
+        if (abs(skew.data) > allowed).any():
             raise ValueError("inner_product is not symmetric (Hermitian)")
         self._arrays = csr.arrays(self.matrix)
 

@@ -36,14 +36,13 @@ def _blas_norm(x: np.ndarray) -> float:
 class Space:
     """`rows` rows on this rank, which start at `first_row` of `dimension` rows in all."""
 
-    portable = False
-
     def __init__(self, rows: int, comm: Any = None, weight: InnerProduct | None = None) -> None:
         self.rows, self.comm, self.weight = int(rows), comm, weight
         self.first_row, self.dimension = 0, self.rows
+        self.portable = comm is not None
         self._error: Exception | None = None
         if comm is not None:
-            blocks, self.portable = comm.allgather(self.rows), True
+            blocks = comm.allgather(self.rows)
             self.first_row, self.dimension = sum(blocks[: comm.Get_rank()]), sum(blocks)
 
     @property

@@ -58,7 +58,8 @@ class Sketch(ABC):
             )
         stored = validation.floating_type("x", x.dtype)
         single = dtype is not None and np.dtype(dtype).char in "fF"
-        summed = np.dtype("fFdD"[(stored.kind == "c") + 2 * (not single)])
+        real = np.dtype(np.float32 if single else np.float64)
+        summed = np.result_type(real, np.complex64) if stored.kind == "c" else real
         if x.ndim == 1:
             return self.sketch_vector(np.ascontiguousarray(x, stored), first_row, summed)
         return self.sketch_matrix(x.astype(stored, copy=False), first_row, summed)

@@ -1,15 +1,10 @@
 """How many rows a sketch needs."""
 
+import bisect
 import math
 
 from randgs import validation
 from randgs.sketches.base import Sketch
-
-
-def _check(epsilon: float, failure_probability: float) -> None:
-    for name, value in (("epsilon", epsilon), ("failure_probability", failure_probability)):
-        if not 0 < value < 1:
-            raise ValueError(f"{name} must lie between 0 and 1, not {value}")
 
 
 def rademacher_size(dimension: int, epsilon: float, failure_probability: float) -> int:
@@ -40,7 +35,7 @@ def rademacher_size(dimension: int, epsilon: float, failure_probability: float) 
     >>> randgs.sketches.rademacher_size(10, 0.5, 1e-3)
     2390
     """
-    _check(epsilon, failure_probability)
+    validation.fractions(epsilon=epsilon, failure_probability=failure_probability)
     dimension = validation.count("dimension", dimension)
     return math.ceil(7.87 / epsilon**2 * (6.9 * dimension - math.log(failure_probability)))
 
@@ -75,7 +70,7 @@ def srht_size(dimension: int, n: int, epsilon: float, failure_probability: float
     >>> randgs.sketches.srht_size(10, 10**6, 0.5, 1e-3)
     27216
     """
-    _check(epsilon, failure_probability)
+    validation.fractions(epsilon=epsilon, failure_probability=failure_probability)
     dimension, n = validation.count("dimension", dimension), validation.count("n", n)
     spread = (math.sqrt(dimension) + math.sqrt(8 * math.log(6 * n / failure_probability))) ** 2
     coupons = math.log(3 * dimension / failure_probability)
@@ -114,7 +109,7 @@ def certifying_size(kind: type[Sketch], n: int, epsilon: float, failure_probabil
     >>> randgs.sketches.certifying_size(randgs.Rademacher, 10**6, 0.25, 1e-3)
     584
     """
-    _check(epsilon, failure_probability)
+    validation.fractions(epsilon=epsilon, failure_probability=failure_probability)
 
     def suffices(k: int) -> bool:
         bound = kind.tail_bound(kind.usable_size(k, n), n, epsilon)
@@ -122,13 +117,10 @@ def certifying_size(kind: type[Sketch], n: int, epsilon: float, failure_probabil
             raise ValueError(f"{kind.__name__} has no proof to take a size from; give sketch_size")
         return bound <= failure_probability
 
-    low, high = 0, 1
-    while not suffices(high):
-        low, high = high, 2 * high
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if suffices(middle) else (middle, high)
-    return high
+    enough = 1
+    while not suffices(enough):
+        enough *= 2
+    return bisect.bisect_left(range(enough), True, enough // 2 + 1, key=suffices)
 
 
 def practical_size(columns: int, cond: float = 2.4) -> int:

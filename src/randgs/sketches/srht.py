@@ -1,6 +1,5 @@
 """The subsampled randomized Hadamard transform."""
 
-import functools
 import math
 
 import numpy as np
@@ -51,10 +50,7 @@ class SRHT(Sketch):
             raise ValueError(f"an SRHT for n = {n} has at most {padded_size(n)} rows, not {k}")
         samples = np.random.default_rng(self.seed).choice(padded_size(n), k, replace=False)
         self.samples = samples[np.argsort(samples % _ORDER_MODULUS, kind="stable")]
-
-    @functools.cached_property
-    def _plans(self) -> dict[np.dtype, Sampling]:
-        return {}
+        self._plans: dict[np.dtype, Sampling] = {}
 
     def sketch_vector(self, x: np.ndarray, first_row: int, dtype: np.dtype) -> np.ndarray:
         if dtype not in self._plans:

@@ -5,7 +5,12 @@ import scipy.linalg
 
 from randgs.kernels import tall
 from randgs.krylov.arnoldi import Arnoldi
-from randgs.krylov.hessenberg import HessenbergLeastSquares, harmonic_matrix, orthonormal_form
+from randgs.krylov.hessenberg import (
+    HessenbergLeastSquares,
+    harmonic_matrix,
+    hessenberg_matrix,
+    orthonormal_form,
+)
 from randgs.orthogonalize.settings import Settings
 from randgs.precondition.polynomial.passes import Passes
 
@@ -45,7 +50,8 @@ def gmres_roots(passes: Passes, start: np.ndarray, degree: int, settings: Settin
 
 
 def _harmonic_values(columns: list[np.ndarray], cholesky: np.ndarray) -> np.ndarray:
-    inverses = scipy.linalg.eigvals(harmonic_matrix(orthonormal_form(columns, cholesky)[0])[0])
+    hessenberg, _ = orthonormal_form(hessenberg_matrix(columns, cholesky.dtype), cholesky)
+    inverses = scipy.linalg.eigvals(harmonic_matrix(hessenberg)[0])
     return 1 / inverses[abs(inverses) > 1e-30 * abs(inverses).max()]
 
 
@@ -61,7 +67,8 @@ def stable_order(roots: np.ndarray, is_real: bool, digits: int) -> list[complex]
         if is_real:
             mirrored = np.log10(abs(1 - listed / listed[:, None].conj()))
             sizes += np.where(listed.imag[:, None] > 0, mirrored, 0)
-    np.fill_diagonal(sizes := np.maximum(sizes, -digits), 0)
+    sizes = np.maximum(sizes, -digits)
+    np.fill_diagonal(sizes, 0)
     slopes = sizes.sum(axis=0)
     is_steep = slopes > _SAFE_SLOPE
     # A copy of a small root would blow up the far end of the spectrum's bulk.
