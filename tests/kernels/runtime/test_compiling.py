@@ -11,9 +11,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numba
+import numpy as np
 import pytest
 
 from randgs.kernels.runtime.jit_switch import jit_enabled
+from randgs.kernels.runtime.tasks import parallel
+from randgs.kernels.runtime.team import board_for
 
 SOURCE = """
 from randgs.kernels.runtime.jit import kernel
@@ -100,6 +103,20 @@ def test_an_edited_source_is_compiled_again(start, tmp_path):
     start()(2)
     (tmp_path / "tiny.py").write_text(SOURCE.replace("3 *", "30 *"))
     assert start()(2) == 60
+
+
+def test_parallel_kernels_are_cached_and_kept_apart(cache):
+    def number(part, parts, out):
+        out[part] = part
+
+    def count(part, parts, out):
+        out[part] = parts
+
+    for is_new in (True, False):
+        for body, expected in ((number, [0, 1, 2]), (count, [3, 3, 3])):
+            compiled, out = parallel(body), np.empty(3)
+            compiled(board_for(0), 3, out)
+            assert (out.tolist(), bool(compiled.stats.cache_misses)) == (expected, is_new)
 
 
 def refuse(code):

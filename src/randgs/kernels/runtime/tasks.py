@@ -126,7 +126,10 @@ def run(board: np.ndarray, parts: int, job: tuple[int, int]) -> None:
 
 
 def parallel(body: Callable[..., None]) -> Any:
-    """Turn `body(part, parts, *arguments)` into a kernel of `(board, parts, *arguments)`."""
+    """Turn `body(part, parts, *arguments)` into a kernel of `(board, parts, *arguments)`.
+
+    The body must be under `kernels/`, or the cache would not notice a change in it.
+    """
     make_job = task(body)
 
     def run_parts(board: np.ndarray, parts: int, *arguments: Any) -> None:
