@@ -107,7 +107,8 @@ def _known_solution(
         if np.prod(stored.shape) != n:
             continue
         x = in_double(dense(stored)).ravel()
-        if (residual := relative_residual(A, x, b)) <= STORED_RESIDUAL:
+        residual = relative_residual(A, x, b)
+        if residual <= STORED_RESIDUAL:
             return Known(x, origin, residual)
         if origin == b_origin:
             report.add("stored x", f"not used: its residual of {residual:.1e} makes it no solution")

@@ -41,7 +41,8 @@ def _positions(A: Any, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def narrow_band(A: Any, order: np.ndarray) -> Band | None:
     """That of the CSR matrix A in this order, if it is worth factoring as a band."""
-    if reaches(A, places := places_of(order)).max(initial=0) > WIDEST:
+    places = places_of(order)
+    if reaches(A, places).max(initial=0) > WIDEST:
         return None
     offsets = _positions(A, places)[1]
     band = Band(places, int(offsets.max(initial=0)), -int(offsets.min(initial=0)))

@@ -24,7 +24,8 @@ class TooLargeError(UnsuitableError):
 
 def require_full_pattern(A: Any) -> None:
     """Raise if no values on this pattern would give A an inverse."""
-    if defect := structural_defect(A):
+    defect = structural_defect(A)
+    if defect:
         raise SingularError(f"the matrix is structurally singular: {defect}")
 
 

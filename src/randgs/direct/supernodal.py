@@ -47,7 +47,8 @@ def _rslab() -> Any:
 def _require(nbytes: float, threads: int = 0) -> None:
     """rslab aborts the interpreter if an allocation fails, so ask first."""
     needed = 1.1 * nbytes + _SPARE_BYTES + threads * _THREAD_BYTES
-    if (room := room_for(needed)) < needed:
+    room = room_for(needed)
+    if room < needed:
         raise MemoryError(
             f"the sparse factorization needs at least {needed / 1e6:,.0f} MB more, "
             f"but this process can get only {max(0, room) / 1e6:,.0f} MB"
@@ -119,7 +120,8 @@ class Analysis:
         """In the type of these values, which are in the order of A's. Ctrl-C stops it."""
         stop, floor = _rslab().Interrupt(), _LEAST_PIVOT * float(np.finfo(values.dtype).eps)
         plan = self._handle.memory_plan(values.dtype.name)
-        if (peak := plan["peak_bytes"]) > memory:
+        peak = plan["peak_bytes"]
+        if peak > memory:
             raise TooLargeError(f"its factors need {peak:,} bytes, more than memory={memory:,}")
         _require(peak, plan["threads"])
         work = partial(self._handle.factor, values, preconditioner=floor, interrupt=stop)

@@ -79,7 +79,8 @@ class Symbolic:
         if fill.kind == "supernodal" and not self.analysis and (is_exact or self._has_few_hubs):
             with contextlib.suppress(UnsuitableError, MemoryError):  # `factor` will report it
                 self._analyse(self._columns(A.dtype)[0])
-        if not (known := self.analysis):
+        known = self.analysis
+        if not known:
             return fill
         exact = {"entries": known.entries, "multiplications": known.multiplications}
         return replace(fill, nbytes=known.entries * A.dtype.itemsize, entries_to_analyse=0, **exact)
@@ -114,7 +115,8 @@ class Symbolic:
             matches = bool(has_pivot.all() or lengths[~has_pivot].mean() <= lengths.mean())
         work, links = self._estimate.multiplications, A.nnz / block_size(A) ** 2
         dissects = work > _WORTH_DISSECTING * links and not self._has_few_hubs
-        if not self.is_symmetric and room_for(most := 4 * self._estimate.nbytes) < most:
+        most = 4 * self._estimate.nbytes
+        if not self.is_symmetric and room_for(most) < most:
             lower = scipy.sparse.tril(abs(columns) + abs(columns.T), format="csc")
             supernodal.Analysis(lower, True, dissects, False).require_room_for_lu()
         self.analysis = supernodal.Analysis(columns, self.is_symmetric, dissects, matches)
@@ -141,5 +143,6 @@ def _with_late_pivots(lower: Any, A: Any, rows: np.ndarray) -> Any:
     lengths, links = np.diff(A.indptr).astype(float), A[rows]
     links.data = np.ones(links.nnz)
     late = rows[lengths[rows] ** 2 > links @ lengths]
-    (lower := lower.copy()).data[lower.indptr[late]] = 10 * abs(lower.data).max(initial=0)
+    lower = lower.copy()
+    lower.data[lower.indptr[late]] = 10 * abs(lower.data).max(initial=0)
     return lower

@@ -22,7 +22,8 @@ def factor_without_pivoting(matrix: Any, is_definite: bool) -> Factors | None:
     A, roundoff = scipy.sparse.csr_array(matrix, copy=True), float(np.finfo(matrix.dtype).eps)
     if not A.diagonal().all() or not (is_definite or may_correct(A.dtype)):
         return None
-    fill_uniform(probe := np.empty(A.shape[0], A.dtype), 0, 0)
+    probe = np.empty(A.shape[0], A.dtype)
+    fill_uniform(probe, 0, 0)
     nearby = A
     if not is_definite:  # regular entries can give many zero pivots, which would undo the order
         nearby = A + scipy.sparse.diags_array(_JITTER * roundoff * probe.real * A.diagonal())

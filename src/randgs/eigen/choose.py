@@ -7,10 +7,9 @@ import numpy as np
 
 from randgs.eigen.chebyshev import ChebyshevPolynomial
 from randgs.eigen.missed_values import MISS_PROBABILITY
-from randgs.eigen.problem import ROUNDINGS
 from randgs.eigen.ranking import Ranking
 from randgs.krylov import costs
-from randgs.krylov.lanczos import SpectralDensity
+from randgs.krylov.lanczos import NEGLIGIBLE_ERRORS, SpectralDensity
 
 _GROWTH = 3.5  # the filter rises to cosh of this at the best value. A steeper one wastes products
 _DEGREES = range(3, 150, 2)  # they are odd, so that the filter's sign tells the two ends apart
@@ -55,7 +54,8 @@ def choose(facts: Facts) -> list[Plan]:
     count, plans = facts.count, []
     default = max(2 * count + 1, count + 30 if facts.is_hermitian else 20)  # SciPy's, for `eigs`
     length = min(facts.dimension, max(count + 2, facts.ncv or default))
-    if facts.density and (polynomial := _polynomial(facts, facts.density)):
+    polynomial = _polynomial(facts, facts.density) if facts.density else None
+    if polynomial:
         plans.append(Plan(length, _test_cost(facts, length, polynomial.degree), polynomial))
     if facts.ranking.which == "SM" and facts.lu_bytes <= _MOST_LU_BYTES:
         plans.append(Plan(length, _test_cost(facts, length, 1), inverts=True))
@@ -76,7 +76,8 @@ def _test_cost(facts: Facts, length: int, products: int) -> float:
 
 def needs_finer_density(density: SpectralDensity, ranking: Ranking, count: int) -> bool:
     """Whether more Lanczos steps are needed to tell where the wanted values end."""
-    if (nodes := _wanted_nodes(density, ranking, count)) is None:
+    nodes = _wanted_nodes(density, ranking, count)
+    if nodes is None:
         return False
     ends = 2 if {0, len(density.values) - 1} <= set(nodes[:-1]) else 1
     gap = np.ptp(ranking.scores(density.values[nodes[-2:]]))
@@ -102,7 +103,8 @@ def _wanted_nodes(density: SpectralDensity, ranking: Ranking, count: int) -> np.
 def _polynomial(facts: Facts, density: SpectralDensity) -> ChebyshevPolynomial | None:
     """The filter that damps all but the wanted values. None if A itself would do as well."""
     ranking, values, width = facts.ranking, density.values, density.width
-    if (nodes := _wanted_nodes(density, ranking, facts.count)) is None:
+    nodes = _wanted_nodes(density, ranking, facts.count)
+    if nodes is None:
         return None
     if ranking.which == "SM":  # the spectrum is definite, so these lie at one end
         ranking = replace(ranking, which="SR" if values[0] > 0 else "LR")
@@ -113,14 +115,15 @@ def _polynomial(facts: Facts, density: SpectralDensity) -> ChebyshevPolynomial |
     # An eigenvalue farther outside the nodes than this would have shown itself.
     margin = width * (math.log(facts.dimension / MISS_PROBABILITY) / (4 * len(values))) ** 2
     low, high, limits = values[0] - margin, values[-1] + margin, [values[0], values[-1]]
-    noise = ROUNDINGS * float(np.finfo(facts.dtype).eps) * width
+    noise = NEGLIGIBLE_ERRORS * float(np.finfo(facts.dtype).eps) * width
     reach = noise if facts.ranking.which == "SM" else math.inf  # beyond zero, magnitudes grow again
     if ranking.which != "LR" and cut > low:
         low, limits[0] = cut, -reach
     if ranking.which != "SR" and -cut < high:
         high, limits[1] = -cut, reach
     centre, radius = (low + high) / 2, (high - low) / 2
-    if not 0 < radius < (farthest := abs(values - centre).max()):
+    farthest = abs(values - centre).max()
+    if not 0 < radius < farthest:
         return None
     ideal = round(_GROWTH / math.acosh(farthest / radius))
     degree = max((each for each in _DEGREES if each <= ideal), default=None)

@@ -8,12 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from randgs.eigen.ranking import Ranking
-from randgs.krylov.lanczos import NEGLIGIBLE_ERRORS
 from randgs.operators.base import Operator, by_parts
 from randgs.orthogonalize.settings import Settings
 from randgs.rows.space import Space
 
-ROUNDINGS = NEGLIGIBLE_ERRORS
 MOST_ERROR = 1e-3  # the relative error up to which a value is returned, with a warning
 _ORDINARY_SHARE = 0.1  # of the rows are no larger than an ordinary one
 

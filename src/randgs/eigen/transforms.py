@@ -15,14 +15,13 @@ from randgs.direct.superlu import SingularError, TooLargeError
 from randgs.direct.symbolic import Symbolic
 from randgs.eigen.inertia import Inertia, Pencil
 from randgs.eigen.problem import (
-    ROUNDINGS,
     Eigenproblem,
     inverse_type,
     is_whole_matrix,
     times,
     typical_size,
 )
-from randgs.krylov.lanczos import STEPS, spectral_densities
+from randgs.krylov.lanczos import NEGLIGIBLE_ERRORS, STEPS, spectral_densities
 from randgs.linear.solve import solve
 from randgs.operators.base import Operator
 from randgs.operators.conversion import as_operator, bound_like
@@ -54,7 +53,8 @@ class SpectralTransform:
         self.problem.A.apply(x, out, factor)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        self.apply(x, out := np.empty_like(x))
+        out = np.empty_like(x)
+        self.apply(x, out)
         return out
 
     def accuracy(self, thetas: np.ndarray) -> np.ndarray:
@@ -86,7 +86,8 @@ class MassInverse(SpectralTransform):
         self.is_explicit = problem.inverse is None and is_whole_matrix(M)
         self._inverse = problem.inverse
         if self.is_explicit:
-            if not (factored := _factored(M.matrix, problem)):  # the type of error is SciPy's
+            factored = _factored(M.matrix, problem)
+            if not factored:  # the type of error is SciPy's
                 raise RuntimeError("M is singular, so it cannot be inverted")
             self._inverse = factored[0]
 
@@ -125,7 +126,8 @@ class ShiftInvert(SpectralTransform):
             if nudge:  # A - σM has no entries if all eigenvalues are σ
                 size = _typical_entry(shifted) / (_typical_entry(M) or 1.0) or abs(self.sigma) or 1
                 unit = problem.roundoff * size
-            if factored := _factored(shifted + nudge * unit * M if nudge else shifted, problem):
+            factored = _factored(shifted + nudge * unit * M if nudge else shifted, problem)
+            if factored:
                 (inverse, symbolic), self.sigma = factored, self.sigma - nudge * unit
                 below = inverse.negative_pivots
                 if pencil and symbolic and below is not None and not nudge:
@@ -166,7 +168,7 @@ class ShiftInvert(SpectralTransform):
     def blur(self, thetas: np.ndarray) -> np.ndarray:
         """The factors move λ by roundoffs of A, though seldom that far if A is stiff."""
         problem = self.problem
-        error = ROUNDINGS * problem.roundoff * (problem.ordinary_value + abs(self.sigma))
+        error = NEGLIGIBLE_ERRORS * problem.roundoff * (problem.ordinary_value + abs(self.sigma))
         return abs(thetas) * np.minimum(error * abs(thetas), problem.roundoff**0.5)
 
     def eigenvalue(self, theta: complex, x: np.ndarray) -> complex:
@@ -211,7 +213,7 @@ def _iterated(name: str, product: Callable, b: np.ndarray, owner: SpectralTransf
     """The x with product(x) = b, by `solve`, accurate enough for eigenvalues to the owner's tol."""
     space, roundoff, tol = owner.problem.space, owner.problem.roundoff, owner.tol
     operator = LinearOperator((space.rows, space.rows), product, dtype=b.dtype)
-    rtol, allowed = max(min(tol, 1) / 10, 2 * ROUNDINGS * roundoff), max(tol, roundoff**0.5)
+    rtol, allowed = max(min(tol, 1) / 10, 2 * NEGLIGIBLE_ERRORS * roundoff), max(tol, roundoff**0.5)
     solution = solve(operator, b, rtol, comm=space.comm)
     if allowed < solution.residual < roundoff**0.25:  # it is near enough to go on
         solution = solve(operator, b, rtol, x0=solution.best, comm=space.comm)

@@ -87,13 +87,15 @@ def breadth_first(A: Any) -> np.ndarray:
     if len(order) < (n if n < CACHED_ROWS else 0.9 * n):
         pattern = scipy.sparse.csr_array((np.ones(A.nnz, bool), A.indices, A.indptr), A.shape)
         return reverse_cuthill_mckee(pattern + pattern.T, symmetric_mode=True).copy()
-    (is_left := np.ones(n, bool))[order] = False
+    is_left = np.ones(n, bool)
+    is_left[order] = False
     return np.concatenate([np.flatnonzero(is_left), order[::-1]], dtype=np.int32)
 
 
 def places_of(order: np.ndarray) -> np.ndarray:
     """The inverse of a permutation."""
-    (places := np.empty(len(order), np.int32))[order] = np.arange(len(order), dtype=np.int32)
+    places = np.empty(len(order), np.int32)
+    places[order] = np.arange(len(order), dtype=np.int32)
     return places
 
 
@@ -129,7 +131,8 @@ def local_order(A: Any) -> np.ndarray | None:
     n = A.shape[0]
     if n < CACHED_ROWS or not 0 < A.nnz < 2**31:
         return None
-    if (given := mean_distance(A)) < n / 40:
+    given = mean_distance(A)
+    if given < n / 40:
         return None
     order = _breadth_first_by_nodes(A)
     return order if 2 * mean_distance(A, places_of(order)) < given else None

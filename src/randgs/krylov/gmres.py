@@ -46,7 +46,8 @@ class GMRES(Iteration):
         progress, start = self.progress, self._start
         if progress.has_converged:
             return Reason.CONVERGED
-        if (steps := progress.steps_left(self.products_per_step)) < 1:
+        steps = progress.steps_left(self.products_per_step)
+        if steps < 1:
             return Reason.ITERATION_LIMIT
         if self._idle_cycles >= progress.limits.patience:
             return self._failure()

@@ -211,7 +211,8 @@ class Progress:
         terms = term_sizes(A, x, probes=1)
         lost = np.where(is_exact, np.minimum(rounding * terms, abs(b)), 0)
         allowed = _TRUSTED * max(self.limits.tolerance, rounding * space.norm(b))
-        if (lost_norm := space.norm(lost)) <= allowed:
+        lost_norm = space.norm(lost)
+        if lost_norm <= allowed:
             return residual, norm, terms
         return (residual + lost).astype(b.dtype), lost_norm, terms
 

@@ -95,7 +95,8 @@ class ShortRecurrence(Iteration):
             self.source, shrinkage = self._recurrence.send(z)
         except ZeroDivisionError:
             shrinkage = math.nan
-        if (norm := shrinkage * self._start.norm) < self._least:
+        norm = shrinkage * self._start.norm
+        if norm < self._least:
             self._least, self._last_gain = norm, len(self.residuals)
         self.report(self._least)
         self.residuals[-1] = norm if norm < math.inf else self._least

@@ -40,7 +40,8 @@ class Verdict:
 
 def _largest_of_each(labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """For each unknown, the largest size among those with its label."""
-    np.maximum.at(largest := np.zeros(labels.max(initial=0) + 1, sizes.dtype), labels, sizes)
+    largest = np.zeros(labels.max(initial=0) + 1, sizes.dtype)
+    np.maximum.at(largest, labels, sizes)
     return largest[labels]
 
 
@@ -109,7 +110,8 @@ class WeightedTest:
             peak = rtol if self.equilibration.scaling else _PEAK * rtol
             allowed = _SLACK * rtol * b_norm
             excess = max(largest / peak, norm / allowed) if allowed > 0 else math.inf
-            if (excess := min(excess, largest / self.rounding)) <= 1:
+            excess = min(excess, largest / self.rounding)
+            if excess <= 1:
                 break
         return Verdict(largest, excess)
 
@@ -149,7 +151,8 @@ class WeightedTest:
 
     def _weighed(self, b: np.ndarray, residual: np.ndarray, terms: np.ndarray) -> Measure:
         """What `magnitudes.weigh` does, for a given |A| |x|."""
-        weights = terms + (loads := abs(b))
+        loads = abs(b)
+        weights = terms + loads
         weights += self._underflow
         errors, loads = abs(residual) / weights, np.divide(loads, weights, out=weights)
         squares = np.array([vectors.square(errors), vectors.square(loads)])

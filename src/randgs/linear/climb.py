@@ -5,6 +5,7 @@ of another, and a share of that has been spent. Each goes on from the best x so 
 choice costs time and nothing else.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -63,9 +64,8 @@ class Climb:
         self._failed.append(self.rung)
         same = [each for each in reversed(self._left) if each.recipe is recipe]
         same = [*same, gmres_rung(self._facts, recipe, "it suits any A")] if is_built else []
-        rung = next((each for each in same if each not in self._failed), substitute)
-        rung = rung or next(self._untried(), None)
-        rung = rung or next((each for each in self._left if each not in self._failed), None)
+        others = itertools.chain(same, [substitute], self._untried(), self._left)
+        rung = next((each for each in others if each and each not in self._failed), None)
         self.rung = rung and replace(rung, why=f"{self.rung} failed ({why}), and {rung.why}")
 
     def leave_for(self, rung: Rung) -> None:
@@ -82,9 +82,8 @@ class Climb:
         """Plain GMRES, if the steps that are `needed` could use up the caller's limit."""
         assert self.rung
         is_safe = self.has_reserve(products_left) or needed * (1 + self.rung.degree) < products_left
-        why = "any other method could use up max_iterations"
-        is_needless = is_safe or self.rung.is_thrifty
-        return None if is_needless else gmres_rung(self._facts, self.rung.recipe, why)
+        gmres = gmres_rung(self._facts, self.rung.recipe, "any other could use up max_iterations")
+        return None if is_safe or self.rung.is_thrifty or gmres in self._failed else gmres
 
     def cheaper(
         self, prices: Prices, done: int, needed: float, spent: float, may_waste: bool

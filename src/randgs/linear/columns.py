@@ -108,7 +108,8 @@ class _Column:
         has_failed = not (answer.reason in SOLVED or is_limited)
         is_whole = matrix is not None and self.system.space.comm is None
         may_be_singular = has_failed and is_whole and answer.reason is not Reason.NON_FINITE
-        if may_be_singular and (defect := structural_defect(matrix)):
+        defect = structural_defect(matrix) if may_be_singular else None
+        if defect:
             answer.reason, answer.defect = Reason.BREAKDOWN, defect
         return solution_of(
             answer,
@@ -130,7 +131,8 @@ def solve_columns(
     size = 1
     while block := list(itertools.islice(systems, size)):
         norms = [each.space.norm(each.b) for each in block]
-        with failing_together(comm := block[0].space.comm):
+        comm = block[0].space.comm
+        with failing_together(comm):
             tolerances = [tolerance_for(goal.rtol, goal.atol, norm) for norm in norms]
         require_same(comm, tolerances=tolerances)
         loaded = [(block[j], tolerances[j]) for j, norm in enumerate(norms) if norm]

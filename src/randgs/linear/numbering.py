@@ -51,7 +51,9 @@ class Numbering:
         """x in the caller's order, and a defect that names the caller's rows."""
         if self.order is None:
             return solution
-        (x := np.empty_like(solution.best))[self.order] = solution.best
-        if defect := solution.defect:
+        x = np.empty_like(solution.best)
+        x[self.order] = solution.best
+        defect = solution.defect
+        if defect:
             defect = structural_defect(permuted(A.matrix, self._places)) or defect
         return replace(solution, x=x, defect=defect)

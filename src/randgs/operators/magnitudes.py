@@ -19,7 +19,8 @@ def has_entries(A: Operator) -> bool:
 
 def random_vector(A: Operator, seed: int = 0) -> np.ndarray:
     """For A to act on. It is uniform in [-1, 1), and the same whoever holds which rows."""
-    fill_uniform(x := np.empty(A.space.rows, A.working), seed, A.space.first_row)
+    x = np.empty(A.space.rows, A.working)
+    fill_uniform(x, seed, A.space.first_row)
     return x
 
 
@@ -43,7 +44,8 @@ def lower_bounds(A: Operator, x: np.ndarray, probes: int = PROBES) -> Iterator[n
     for seed in range(probes):
         probe = random_vector(A, seed)
         probe *= sizes
-        yield (bound := np.fmax(bound, abs(A(probe))))
+        bound = np.fmax(bound, abs(A(probe)))
+        yield bound
 
 
 def term_sizes(A: Operator, x: np.ndarray, probes: int = PROBES) -> np.ndarray:
@@ -59,6 +61,7 @@ def rounding_noise(A: Operator, x: np.ndarray) -> float:
 
 def is_null_vector(A: Operator, x: np.ndarray) -> bool:
     """Whether A x is nothing but rounding errors, so that A is singular to working precision."""
-    if not 0 < (norm := A.space.norm(x)) < np.inf:
+    norm = A.space.norm(x)
+    if not 0 < norm < np.inf:
         return False
     return A.space.norm(A(x / norm)) < rounding_noise(A, x / norm)

@@ -36,7 +36,8 @@ def _triangle(entries: int, like: tuple) -> tuple[np.ndarray, np.ndarray, np.nda
 
 def _diagonal_positions(arrays: tuple) -> np.ndarray:
     diagonal = np.empty(len(arrays[0]) - 1, np.int64)
-    if (row := ilu.find_diagonal(arrays, diagonal)) >= 0:
+    row = ilu.find_diagonal(arrays, diagonal)
+    if row >= 0:
         raise UnsuitableError(
             f"row {row} of A (counted from 0) has a zero on the diagonal. {_ADVICE}"
         )

@@ -69,14 +69,16 @@ class Structure:
     @cached_property
     def row_sums(self) -> RowSums:
         A = self.A
-        if not (diagonal := A.matrix.diagonal()).all():
+        diagonal = A.matrix.diagonal()
+        if not diagonal.all():
             return RowSums(has_zero_pivots=True)
         constant = np.ones(len(diagonal)) if self.constant is None else self.constant
         is_coupled = np.diff(A.matrix.indptr) > 1
         with np.errstate(all="ignore"):
             sums = (A(constant.astype(A.working)) / (diagonal * constant)).real
             # A row that only fixes a boundary value says nothing of the others, in sum or in sign.
-            if not (is_coupled := is_coupled & (sums != 1)).any():
+            is_coupled = is_coupled & (sums != 1)
+            if not is_coupled.any():
                 return RowSums(True, 1.0)
             is_diffusive = self._near_null_space is not None or _are_diffusive(sums[is_coupled])
             if not is_diffusive and min(self.asymmetry):  # fluxes that cancel make the columns so

@@ -40,7 +40,8 @@ def balanced(sizes: csr_array) -> tuple[np.ndarray, np.ndarray]:
     if not np.allclose(sizes @ probe, probe @ sizes, rtol=1e-12, atol=0):
         roots = sizes.sqrt()
         means = csr_array(roots.multiply(roots.T))
-    if (factors := _symmetric_factors(means)) is not None:
+    factors = _symmetric_factors(means)
+    if factors is not None:
         columns, is_balanced = _similarity(sizes, means, factors)
         if is_balanced:
             return factors**2 / columns, columns
@@ -128,7 +129,8 @@ def _similarity(sizes: csr_array, means: csr_array, factors: np.ndarray) -> tupl
     logs, surplus = np.zeros(len(products)), np.inf
     # The unknowns may share their units, or A may be symmetric, or the equations may share theirs.
     for power in (0, 0.5, 1):
-        if (other := surplus_of(power * np.log(products))) < surplus:
+        other = surplus_of(power * np.log(products))
+        if other < surplus:
             logs, surplus = power * np.log(products), other
         if surplus <= _MOST_SURPLUS:
             return _centred_exp(logs), True
@@ -137,7 +139,8 @@ def _similarity(sizes: csr_array, means: csr_array, factors: np.ndarray) -> tupl
         before = surplus
         for moves_regions in (True, False):
             logs = logs + links.correction(logs, moves_regions)
-            if (surplus := surplus_of(logs)) <= _AIMED_SURPLUS:
+            surplus = surplus_of(logs)
+            if surplus <= _AIMED_SURPLUS:
                 return _centred_exp(logs), True
         if 2 * surplus > before:
             break

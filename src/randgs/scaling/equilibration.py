@@ -64,7 +64,8 @@ class Equilibration:
         given, self.is_measured = self.given, True
         if self._is_plainly_needless():
             return
-        if scaling := (_of_matrix if self.has_entries else _of_operator)(given.A):
+        scaling = (_of_matrix if self.has_entries else _of_operator)(given.A)
+        if scaling:
             rows, columns = scaling.rows, scaling.columns
             M = given.M and scaled("M", given.M, 1 / columns, 1 / rows)
             A, weights = scaled("A", given.A, rows, columns), _weights(scaling, given.space)
@@ -114,7 +115,8 @@ def _weights(scaling: Scaling, space: Space) -> np.ndarray:
 
 def _of_operator(A: Operator) -> Scaling | None:
     """Only its rows can be measured."""
-    sums = term_sizes(A, ones := np.ones(A.space.rows))
+    ones = np.ones(A.space.rows)
+    sums = term_sizes(A, ones)
     return None if _is_even(sums, A.space) else Scaling(reciprocal(sums), ones, _ASSUMED_SPREAD)
 
 

@@ -95,7 +95,8 @@ class ReducedBasis:
             self._draw_sketch(practical_size(2 * len(self)), self.images.rows)
         else:
             self.images.append(self._vectors[-1])
-        if len(self) >= (limit := min(limit, self.capacity)):
+        limit = min(limit, self.capacity)
+        if len(self) >= limit:
             self._compress(int(_KEPT_SHARE * limit), self.images.current)
 
     def _compress(self, count: int, S: np.ndarray) -> None:

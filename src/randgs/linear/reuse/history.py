@@ -60,8 +60,10 @@ class History:
     def describe(self) -> list[str]:
         if not self._basis:
             return []
-        affine = ", and the matrices are combinations of a few" * self._basis.images.is_affine
-        return [f"It starts from a basis of {self.vectors} earlier corrections{affine}."]
+        words = f"It starts from a basis of {self.vectors} earlier corrections"
+        if self._basis.images.is_affine:
+            words += ", and the matrices are combinations of a few"
+        return [f"{words}."]
 
     def prepare(
         self, system: System, rows: Callable[[], Any], memory: float, effort: float
@@ -112,9 +114,11 @@ class History:
 
     def _guess(self, system: System) -> Guess | None:
         """A better start than the system's own, if the basis has one."""
-        if not (basis := self._basis):
+        basis = self._basis
+        if not basis:
             return None
-        if not (guess := basis.guess(system.b, system.x0, _LEAST_GAIN)):
+        guess = basis.guess(system.b, system.x0, _LEAST_GAIN)
+        if not guess:
             self._misses += 1
             return None
         self._misses = 0

@@ -98,7 +98,8 @@ def _some_pivots(matrix: Any) -> np.ndarray:
 
 def _is_far(pivots: np.ndarray, earlier: np.ndarray) -> bool:
     """A few rows may change by any amount, since an iteration finds those quickly."""
-    if not (is_known := (pivots > 0) & (earlier > 0)).any():
+    is_known = (pivots > 0) & (earlier > 0)
+    if not is_known.any():
         return False
     low, high = np.quantile(np.log(pivots[is_known]) - np.log(earlier[is_known]), (0.03, 0.97))
     return high - low > math.log(_MOST_SPREAD)

@@ -31,7 +31,8 @@ def is_available() -> bool:
 def coarsen(A: BlockMatrix, vectors: np.ndarray, radius: float) -> Coarsening | None:
     """For a unit diagonal and this spectral radius. None if that leaves nearly as many rows."""
     size, count, damping = A.values.shape[1], vectors.shape[1], 4 / 3 / radius
-    if is_scalar := size == count == 1 and vectors.real.min() >= 0 and not vectors.imag.any():
+    is_scalar = size == count == 1 and vectors.real.min() >= 0 and not vectors.imag.any()
+    if is_scalar:
         links, sign, threshold, weights = A.values.reshape(-1), -1.0, _STRONG, vectors.real[:, 0]
     else:
         # The rows of one node have no block to show that they belong together, so all links count.

@@ -41,7 +41,8 @@ class Multigrid(Scaled):
             raise UnsuitableError("multigrid takes fewer than 2³¹ entries")
         double, self._single = validation.double_type(A.dtype), validation.single_type(A.dtype)
         fine = BlockMatrix.of(A.astype(double, copy=False), size)
-        if not (diagonal := fine.diagonal()[0]).all():
+        diagonal = fine.diagonal()[0]
+        if not diagonal.all():
             row = np.flatnonzero(diagonal == 0)[0]
             raise UnsuitableError(
                 f"row {row} of A (counted from 0) has a zero on the diagonal: {_ADVICE}"
@@ -71,7 +72,8 @@ class Multigrid(Scaled):
             return Coarsest(A, noise, self._single)
         ones = np.ones(A.shape[0])
         level = Level(A.scaled(ones, ones, self._single))
-        if (coarsening := coarsen(A, modes, level.radius)) is None:
+        coarsening = coarsen(A, modes, level.radius)
+        if coarsening is None:
             return level
         P, R, A = _galerkin(A, coarsening, self._most_work)
         diagonal = A.diagonal()[0]

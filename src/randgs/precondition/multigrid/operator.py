@@ -31,7 +31,8 @@ def checked_near_null_space(given: ArrayLike | None, rows: int | None) -> np.nda
     vectors = np.array(vectors.reshape(len(vectors), -1), dtype, order="C")
     if not np.isfinite(vectors).all():
         raise validation.NonFiniteError("near_null_space holds NaN or inf")
-    if not (is_used := vectors.any(axis=0)).all():
+    is_used = vectors.any(axis=0)
+    if not is_used.all():
         raise ValueError(f"column {is_used.argmin()} of near_null_space (counted from 0) is zero")
     return vectors
 

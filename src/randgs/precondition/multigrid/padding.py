@@ -18,7 +18,8 @@ def _by_direction(A: Any, slots: np.ndarray, size: int, pivots: np.ndarray) -> n
     is_short = np.bincount(nodes)[nodes] < size
     directions = np.eye(size)[slots % size] * ~is_short[:, None]
     pulls = (A[is_short] @ directions / pivots[is_short, None]).real
-    (moved := slots.copy())[is_short] = size * nodes[is_short] + pulls.argmin(axis=1)
+    moved = slots.copy()
+    moved[is_short] = size * nodes[is_short] + pulls.argmin(axis=1)
     is_muddled = np.isin(nodes, nodes[1:][np.diff(moved) <= 0])
     return np.where(is_muddled, slots, moved)
 
@@ -42,7 +43,8 @@ def cycle_for(
     def spread(values: Any, filler: float) -> Any:
         if values is None:
             return None
-        (padded := np.full((rows, *values.shape[1:]), filler, values.dtype))[slots] = values
+        padded = np.full((rows, *values.shape[1:]), filler, values.dtype)
+        padded[slots] = values
         return padded
 
     starts = np.r_[0, spread(np.diff(A.indptr), 0).cumsum()].astype(A.indptr.dtype)

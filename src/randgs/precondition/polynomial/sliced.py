@@ -118,6 +118,7 @@ def sliced(A: Operator, M: Operator | None, dtype: np.dtype) -> SlicedPasses:
         rows = np.concatenate([order, padding], dtype=np.int32, casting="unsafe")
         return SlicedPasses(A, dtype, rows, scales)
 
-    if (made := in_order(np.arange(n, dtype=np.int32))).is_scattered:
+    made = in_order(np.arange(n, dtype=np.int32))
+    if made.is_scattered:
         return in_order(reverse_cuthill_mckee(A.matrix, symmetric_mode=True))
     return made
