@@ -65,7 +65,7 @@ def test_bracket_modes(run):
 def test_frequency_sweep(run):
     sweep = run("frequency_sweep", 4)
     assert all(solution.converged for solution in sweep.solutions)
-    assert np.count_nonzero(sweep.steps == 0) > len(sweep.steps) / 3
+    assert sweep.digits > 6 and np.median(sweep.steps) <= 3
     for frequency, solution in list(zip(sweep.frequencies, sweep.solutions, strict=True))[::23]:
         k = 2 * np.pi * frequency / sweep.SPEED_OF_SOUND
         A = sweep.K + 1j * k * sweep.C - k**2 * sweep.M

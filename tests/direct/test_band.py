@@ -34,7 +34,8 @@ def test_any_band_in_any_order_with_repeated_entries(offsets, dtype):
     assert (narrow.below, narrow.above) == (-min(offsets), max(offsets))
     error = 50 * eps(dtype) * np.linalg.cond(A.toarray())
     for x in (gaussian(20, dtype), gaussian((20, 3), dtype)):
-        assert_allclose(band.factor(twice, narrow)(A @ x), x, atol=error)
+        for trans, matrix in (("N", A), ("T", A.T), ("H", A.conj().T)):
+            assert_allclose(band.factor(twice, narrow).solve(matrix @ x, trans), x, atol=error)
 
 
 def test_one_far_entry_that_no_sample_meets_rules_a_band_out():

@@ -23,7 +23,8 @@ def test_the_analysis_bounds_the_factors_before_they_are_made(is_symmetric):
     symbolic = Symbolic(A := waves(60), is_symmetric)
     estimate, exact = symbolic.fill(), symbolic.fill(is_exact=True)
     factors = symbolic.factor(A.dtype, math.inf)
-    assert factors.factors.entries <= exact.entries < 3 * estimate.entries < 9 * exact.entries
+    # A solve costs one for each entry of the factors.
+    assert factors.cost <= exact.entries < 3 * estimate.entries < 9 * exact.entries
     with pytest.raises(TooLargeError, match="more than memory"):
         symbolic.factor(A.dtype, factors.nbytes)
 
@@ -34,7 +35,7 @@ def test_negative_pivots_count_eigenvalues(shift):
     factors = Symbolic(grid(50, 2) - diagonal(np.full(2500, shift)), True).factor(
         np.dtype("d"), 1e9
     )
-    assert factors.factors.negative_pivots == (line + line[:, None] < shift).sum()
+    assert factors.negative_pivots == (line + line[:, None] < shift).sum()
 
 
 def test_multipliers_with_many_links_hardly_add_fill_and_still_get_pivots():
@@ -46,8 +47,8 @@ def test_multipliers_with_many_links_hardly_add_fill_and_still_get_pivots():
         saddle = scipy.sparse.block_array([[A, B.T], [B, corner]], format="csr")
         factors = Symbolic(saddle, True).factor(A.dtype, math.inf)
         np.testing.assert_allclose(factors.solve(saddle.sum(axis=1)), 1, atol=1e-9)
-        assert factors.factors.negative_pivots == B.shape[0]
-        entries.append(factors.factors.entries)
+        assert factors.negative_pivots == B.shape[0]
+        entries.append(factors.cost)
     assert entries[0] < 1.1 * entries[1]
 
 

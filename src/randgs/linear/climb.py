@@ -15,9 +15,10 @@ from randgs.linear.facts import Facts
 from randgs.linear.ladder import factoring_cost, ladder, multigrid_cost
 from randgs.linear.rung import Prices, Rung, faster_rungs, gmres_rung
 
-_CLEARLY, _TRIAL_SHARE = 1.3, 0.15
+_CLEARLY, _TRIAL_SHARE = 1.3, 0.1
 _WASTE = 1.3  # the products of another iteration, over those of plain GMRES
 _PLAIN_STEPS = 12  # of GMRES, whose early forecasts err
+_LEAST_SPENT = 7.5e6  # on a solve that is worth more products for less time
 _MOST_GROWTH = 200  # of the steps so far. A plateau says little about its own length
 _RESERVE = 2000  # products of the caller's limit, which only plain GMRES may use
 
@@ -98,11 +99,12 @@ class Climb:
         so_far = prices.of_steps(facts, rung, done)
         spent, rest = spent + so_far, prices.of_steps(facts, rung, done + needed) - so_far
         due = []
+        may_waste = may_waste and spent > _LEAST_SPENT
         for other in self._faster(prices, done, needed, is_known) if may_waste else ():
             steps = _WASTE * (done + needed) * (1 + rung.degree) / (1 + other.degree)
             steps = other.restart if other.is_final else steps  # it has to learn everything again
             cost = other.cost + prices.of_steps(facts, other, steps)
-            if _is_due(cost, cost if other.is_final else 2 * other.cost, spent, rest):
+            if _is_due(cost, 3 * (cost if other.is_final else other.cost), spent, rest):
                 due.append(replace(other, cost=cost))
         if is_known and done >= rung.patience:
             due += self._next_preconditioner(spent, min([rest, *(each.cost for each in due)]))
@@ -129,7 +131,7 @@ class Climb:
     def _next_preconditioner(self, spent: float, rest: float) -> list[Rung]:
         facts, least = self._facts, multigrid_cost(self._facts)
         # None is cheaper than multigrid, and the fill is dear to know.
-        if not (facts.earlier or _is_due(least, least / 2, spent, rest)):
+        if not (facts.earlier or _is_due(least, least, spent, rest)):
             return []
         for rung in self._untried():
             if self.rung and rung.recipe is not self.rung.recipe and rung.cost < math.inf:
