@@ -16,7 +16,6 @@ from randgs.linear.ladder import factoring_cost, ladder, multigrid_cost
 from randgs.linear.rung import Prices, Rung, faster_rungs, gmres_rung
 
 _CLEARLY, _TRIAL_SHARE = 1.3, 0.1
-_WASTE = 1.3  # the products of another iteration, over those of plain GMRES
 _PLAIN_STEPS = 12  # of GMRES, whose early forecasts err
 _LEAST_SPENT = 7.5e6  # on a solve that is worth more products for less time
 _MOST_GROWTH = 200  # of the steps so far. A plateau says little about its own length
@@ -101,8 +100,9 @@ class Climb:
         due = []
         may_waste = may_waste and spent > _LEAST_SPENT
         for other in self._faster(prices, done, needed, is_known) if may_waste else ():
-            steps = _WASTE * (done + needed) * (1 + rung.degree) / (1 + other.degree)
-            steps = other.restart if other.is_final else steps  # it has to learn everything again
+            # It has to learn again what this one has learnt.
+            products = (done + needed) * (1 + rung.degree) * other.waste
+            steps = other.restart if other.is_final else products / (1 + other.degree)
             cost = other.cost + prices.of_steps(facts, other, steps)
             if _is_due(cost, 3 * (cost if other.is_final else other.cost), spent, rest):
                 due.append(replace(other, cost=cost))

@@ -42,6 +42,11 @@ class Rung:
         """Plain GMRES takes the fewest products."""
         return self.iteration.has_basis and not self.degree
 
+    @property
+    def waste(self) -> float:
+        """Its products over those of plain GMRES, which CG matches."""
+        return 1.0 if self.is_thrifty or self.iteration.needs_hermitian else 1.3
+
     def __str__(self) -> str:
         words = f"{self.iteration.name} with {self.recipe.words}"
         if self.degree:
@@ -82,7 +87,7 @@ def _recurrence(facts: Facts, rung: Rung) -> Rung:
 
 def first_rung(facts: Facts, recipe: Recipe, why: str, cost: float = math.inf) -> Rung:
     """GMRES copes best with the few poor directions of factors, and with a singular A."""
-    rung = gmres_rung(facts, recipe, why, cost)
+    rung = replace(gmres_rung(facts, recipe, why, cost), patience=recipe.steps)
     is_ours = facts.asked.frees_order and facts.entries and facts.may_recur
     return _recurrence(facts, rung) if is_ours and not recipe.is_direct else rung
 

@@ -35,6 +35,7 @@ class Recipe:
     is_direct: bool = False  # it has complete factors
     is_exact: bool = False  # no preconditioner could do better
     frees_order: bool = False  # asking for it leaves the order and the iteration to the solver
+    steps: int = 0  # that a solve with it usually takes, if that hardly depends on A
 
 
 def _threshold_ilu(of: Structure, memory: float, drop: float, fill: float) -> Operator:
@@ -78,7 +79,9 @@ SPILU = Recipe("spilu", "SuperLU's incomplete LU", partial(_threshold_ilu, drop=
 FINE_SPILU = Recipe(
     "spilu", f"{SPILU.words} with more fill", partial(_threshold_ilu, drop=1e-10, fill=1000)
 )
-MULTIGRID = Recipe("multigrid", "multigrid", _multigrid, _STALE_MULTIGRID, frees_order=True)
+MULTIGRID = Recipe(
+    "multigrid", "multigrid", _multigrid, _STALE_MULTIGRID, frees_order=True, steps=20
+)
 SINGLE_LU = Recipe(
     "lu", "a factorization in single precision", _single_lu, _STALE_LU, is_direct=True
 )
