@@ -51,7 +51,7 @@ loss = -20 * np.log10([abs(outlet_mean @ solution.x) for solution in solutions])
 steps = np.array([solution.iterations for solution in solutions])
 print(f"{basis.N:,} unknowns, {sum(s.converged for s in solutions)} systems converged")
 digits = np.median([solution.reused_digits for solution in solutions])
-print(f"A typical start gave {digits:.1f} digits, and left {np.median(steps):.0f} steps to take.")
+print(f"A typical start gave {digits:.1f} digits. {np.count_nonzero(steps == 0)} needed no step.")
 print(f"The last one started from {solutions[-1].reused_vectors} vectors.")
 
 # The textbook's formula, which assumes that the waves are plane in the chamber too.

@@ -110,6 +110,13 @@ def test_dear_or_limited_products_give_a_rough_estimate():
     assert not randgs.solve(aslinearoperator(A), A @ x, cheap_products=True).error_is_rough
 
 
+@pytest.mark.parametrize("unit", [1e-4, 1e-9])
+def test_an_operator_whose_unknowns_have_two_units(unit):
+    units, x = np.repeat([1, unit], 200), gaussian(400)
+    A = convection_diffusion(20) @ diags_array(units)
+    assert_allclose(units * randgs.solve(aslinearoperator(A), A @ (x / units)).x, x, atol=1e-5)
+
+
 def test_a_singular_system_has_an_answer_but_no_error():
     G = links(9, 9, 9)
     A = csr_array(G @ G.T)  # its null space has many dimensions, and is not constant

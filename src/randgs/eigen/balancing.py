@@ -14,12 +14,13 @@ from scipy.sparse.csgraph import connected_components, min_weight_full_bipartite
 
 from randgs.eigen.hermitian import is_hermitian
 from randgs.eigen.problem import Eigenproblem, typical_size
-from randgs.eigen.scaling import Scaling, is_even, symmetric_scales
+from randgs.eigen.scaling import in_powers_of_two, is_even, symmetric_scales
 from randgs.graph.matching import structural_defect
 from randgs.linear.solve import solve
 from randgs.operators.base import Operator
 from randgs.operators.composed import scaled_entries
 from randgs.operators.conversion import as_operator
+from randgs.scaling.equilibration import Scaling
 
 _LEAST_GAIN = 32.0  # a smaller one is not worth the eigenvectors' loss of accuracy
 _LEAST_WEIGHT = 1e-6  # of an entry in the least-squares fit
@@ -62,7 +63,7 @@ def balancings(problem: Eigenproblem) -> Iterator[Scaling]:
             starts.insert(0, np.exp2(exponents))
     for start in starts:
         similarity = guess * _osborne(sizes, start, floor)
-        yield Scaling((scales / similarity)[np.argsort(order)], scales * similarity)
+        yield in_powers_of_two((scales / similarity)[np.argsort(order)], scales * similarity)
 
 
 def _has_even_mass(problem: Eigenproblem, M: Operator) -> bool:

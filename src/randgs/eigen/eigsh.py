@@ -21,7 +21,7 @@ from randgs.eigen.hermitian import (
 from randgs.eigen.outcome import Eigenpairs
 from randgs.eigen.problem import MOST_ERROR, Eigenproblem
 from randgs.eigen.ranking import Ranking, Which
-from randgs.eigen.scaling import Scaling, symmetric_scales
+from randgs.eigen.scaling import in_powers_of_two, scaled_problem, symmetric_scales
 from randgs.orthogonalize.settings import solver_settings
 
 _Which = Literal["LM", "SM", "LA", "SA", "BE"]
@@ -200,8 +200,8 @@ def _find_hermitian_eigenpairs(problem: Eigenproblem, which: _Which) -> Eigenpai
     probe, scaling = problem.probe, None
     scales = symmetric_scales(problem.A, problem.M, problem.sigma, probe) if problem.M else None
     if scales is not None:
-        scaling = Scaling(scales, scales)
-        problem = scaling.of_problem(problem)
+        scaling = in_powers_of_two(scales, scales)
+        problem = scaled_problem(problem, scaling)
     A = by_one_triangle("A", hermitian_part("A", problem.A, probe))
     M = problem.M and by_one_triangle("M", hermitian_part("M", problem.M, probe))
     problem = replace(problem, A=A, M=M)

@@ -15,38 +15,36 @@ from randgs.operators.composed import scaled
 from randgs.operators.conversion import bound_like
 from randgs.operators.magnitudes import term_sizes
 from randgs.rows.space import Space
+from randgs.scaling.equilibration import Scaling
 
 _MOST_SPREAD = 256.0  # of the rows' sizes, in a problem that needs no scaling
 _MOST_SWEEPS = 12  # each halves the exponents
 
 
-class Scaling:
-    """The diagonals of R and C, rounded to powers of two."""
+def in_powers_of_two(rows: np.ndarray, columns: np.ndarray) -> Scaling:
+    """The nearest scaling that adds no rounding errors."""
+    return Scaling(np.exp2(np.round(np.log2(rows))), np.exp2(np.round(np.log2(columns))))
 
-    def __init__(self, rows: np.ndarray, columns: np.ndarray) -> None:
-        self.rows, self.columns = (np.exp2(np.round(np.log2(each))) for each in (rows, columns))
 
-    def of_operator(self, name: str, operator: Operator) -> Operator:
-        """A scaled copy if the entries are known, and otherwise scaled products."""
-        return scaled(name, operator, self.rows, self.columns)
-
-    def of_problem(self, problem: Eigenproblem) -> Eigenproblem:
-        """The scaled problem. Its eigenvectors times `columns` are those of the given one."""
-        inverse, start, norm = problem.inverse, problem.start, problem.space.norm
-        if inverse is not None:
-            inverse = scaled("the inverse", inverse, 1 / self.columns, 1 / self.rows)
-        if start is not None:
-            start = start / norm(start) / self.columns
-            start = (start / norm(start)).astype(problem.dtype)
-        A, M = self.of_operator("A", problem.A), problem.M and self.of_operator("M", problem.M)
-        return replace(problem, A=A, M=M, inverse=inverse, start=start)
+def scaled_problem(problem: Eigenproblem, scaling: Scaling) -> Eigenproblem:
+    """Its eigenvectors times `scaling.columns` are those of the given one."""
+    rows, columns = scaling.rows, scaling.columns
+    inverse, start, norm = problem.inverse, problem.start, problem.space.norm
+    if inverse is not None:
+        inverse = scaled("the inverse", inverse, 1 / columns, 1 / rows)
+    if start is not None:
+        start = start / norm(start) / columns
+        start = (start / norm(start)).astype(problem.dtype)
+    A = scaled("A", problem.A, rows, columns)
+    M = problem.M and scaled("M", problem.M, rows, columns)
+    return replace(problem, A=A, M=M, inverse=inverse, start=start)
 
 
 def similar(problem: Eigenproblem, exponents: np.ndarray) -> Eigenproblem:
     """D⁻¹ A D and D⁻¹ M D for D = 2^exponents, which may itself overflow."""
     if np.ptp(exponents) < 0.9 * np.finfo(problem.dtype).maxexp:
         scales = np.exp2(exponents - (exponents.max() + exponents.min()) // 2, dtype=float)
-        return Scaling(1 / scales, scales).of_problem(problem)
+        return scaled_problem(problem, Scaling(1 / scales, scales))
 
     def transformed(name: str, operator: Operator) -> Operator:
         entries = scipy.sparse.coo_array(operator.matrix)

@@ -13,10 +13,18 @@ from randgs.eigen.hermitian import is_hermitian
 from randgs.eigen.outcome import FAR_FROM_NORMAL, Eigenpairs
 from randgs.eigen.problem import MOST_ERROR, Eigenproblem
 from randgs.eigen.residuals import Cause
-from randgs.eigen.scaling import Scaling, has_even_rows, similar, symmetric_scales
+from randgs.eigen.scaling import (
+    has_even_rows,
+    in_powers_of_two,
+    scaled_problem,
+    similar,
+    symmetric_scales,
+)
 from randgs.krylov.lanczos import NEGLIGIBLE_ERRORS
+from randgs.operators.composed import scaled
 from randgs.operators.magnitudes import term_sizes
 from randgs.rows.space import Space
+from randgs.scaling.equilibration import Scaling
 from randgs.validation import NonFiniteError
 
 
@@ -33,8 +41,9 @@ def find_unsymmetric_eigenpairs(problem: Eigenproblem) -> Eigenpairs:
     if M and is_serial:
         scales = symmetric_scales(A, M, problem.sigma, probe)
         scales = np.ones(len(probe)) if scales is None else scales
-        scaling = Scaling(scales, scales)
-        if all(is_hermitian(scaling.of_operator("A", each)) for each in (A, M)):
+        scaling = in_powers_of_two(scales, scales)
+        pencil = (scaled("A", each, scaling.rows, scaling.columns) for each in (A, M))
+        if all(map(is_hermitian, pencil)):
             return _find_scaled(problem, scaling)[0]
     return _of_operators(problem)
 
@@ -200,17 +209,17 @@ def _find_scaled(
     find: Callable[[Eigenproblem], Eigenpairs] = find_eigenpairs,
 ) -> tuple[Eigenpairs, float]:
     """The pairs, with unit vectors in the caller's units; and the size of an ordinary value."""
-    scaled = scaling.of_problem(problem)
-    pairs = find(scaled)
+    problem = scaled_problem(problem, scaling)
+    pairs = find(problem)
     for x in pairs.vectors.T:
         unscaled = scaling.columns * x
         x[:] = unscaled / problem.space.norm(unscaled)
-    return pairs, scaled.ordinary_value
+    return pairs, problem.ordinary_value
 
 
 def _scaling_for(problem: Eigenproblem, sizes: np.ndarray) -> Scaling:
     """For unknowns of these sizes. Without M it must be a similarity."""
-    return Scaling(1 / (_row_sizes(problem, sizes) if problem.M else sizes), sizes)
+    return in_powers_of_two(1 / (_row_sizes(problem, sizes) if problem.M else sizes), sizes)
 
 
 def _row_sizes(problem: Eigenproblem, sizes: np.ndarray, level: float = 0.0) -> np.ndarray:

@@ -149,8 +149,8 @@ def arnoldi(
     least_squares : {"householder", "richardson", "mgs"}
         The solver of the sketched least-squares problem. The last two need S nearly orthonormal.
     safeguard : bool
-        Repeat a randomized step whose s is not nearly orthogonal to S. False gives the paper's
-        algorithm as printed. The textbook processes never have a safeguard.
+        Repeat a step that left too much of Q's span in q. False gives the published process, with
+        one pass over each. The textbook processes never have a safeguard.
     rng : int or Generator, optional
         Draws the sketch. By default a fixed seed is used, so the same call gives the same result.
     comm : mpi4py communicator, optional

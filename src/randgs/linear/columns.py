@@ -97,8 +97,11 @@ class _Column:
 
         refine([answer], correct)
         if answer.is_accurate:
-            self.steps.history += [*norms[bool(self.steps.history) :], answer.norm / answer.b_norm]
-            self.stages.append(factored_stage(len(norms), self.steps.history[-1]))
+            self.steps.residuals += [
+                *norms[bool(self.steps.residuals) :],
+                answer.norm / answer.b_norm,
+            ]
+            self.stages.append(factored_stage(len(norms), self.steps.residuals[-1]))
             self.answer, self._probe.is_spared = answer, False
         return answer.is_accurate
 
@@ -113,7 +116,7 @@ class _Column:
             answer.reason, answer.defect = Reason.BREAKDOWN, defect
         return solution_of(
             answer,
-            self.steps.history or [answer.norm / answer.b_norm],
+            self.steps.residuals or [answer.norm / answer.b_norm],
             self.stages,
             products=products,
             failed=has_failed,

@@ -15,7 +15,7 @@ _LOOK_BACK = 200  # times the goal. What x does from that residual on shows its 
 
 
 class Steps:
-    """`history` has the relative residual at the start and after each step.
+    """`residuals` has the relative residual at the start and after each step.
 
     `on_step` is given the steps and that residual, and `on_cycle` x. With `left`, M stands there.
     """
@@ -24,11 +24,11 @@ class Steps:
         self.equilibration, self.limits, self._left = equilibration, limits, left
         self.on_step: Callable[[int, float], None] | None = None
         self.on_cycle: Callable[[np.ndarray], None] | None = None
-        self.history: list[float] = []
+        self.residuals: list[float] = []
 
     @property
     def count(self) -> int:
-        return max(0, len(self.history) - 1)
+        return max(0, len(self.residuals) - 1)
 
     def open(
         self, system: System, tolerance: float, b_norm: float, x_of: Callable = lambda y: y
@@ -43,7 +43,9 @@ class Steps:
         return progress
 
     def close(self, progress: Progress) -> None:
-        self.history += [norm / progress.b_norm for norm in progress.norms[bool(self.history) :]]
+        self.residuals += [
+            norm / progress.b_norm for norm in progress.norms[bool(self.residuals) :]
+        ]
         self.limits = self.limits.less(progress)
 
     def begin(self, answer: Refinement) -> Progress:
@@ -56,7 +58,7 @@ class Steps:
         return progress
 
     def end(self, progress: Progress, reason: Reason) -> Correction:
-        is_first, end, scaling = not self.history, progress.answer, self.equilibration.scaling
+        is_first, end, scaling = not self.residuals, progress.answer, self.equilibration.scaling
         self.close(progress)
         step = self._restore(end.x)
         recent, shrinkage, share = step, end.norm, 0.0

@@ -10,7 +10,7 @@ from randgs.kernels.blocks.matrix import BlockMatrix
 from randgs.kernels.blocks.product import product
 from randgs.operators.composed import Scaled
 from randgs.precondition.multigrid.coarsening import Coarsening, coarsen, is_available
-from randgs.precondition.multigrid.levels import Coarsest, Cycle, Level
+from randgs.precondition.multigrid.levels import Coarsest, Level, VCycle
 from randgs.validation import UnsuitableError
 
 _COARSEST_ROWS = 120
@@ -67,7 +67,7 @@ class Multigrid(Scaled):
                 f"multigrid needs {self.nbytes:,} bytes, more than memory={memory:,}"
             )
 
-    def _levels(self, A: BlockMatrix, modes: np.ndarray, noise: float) -> Cycle:
+    def _levels(self, A: BlockMatrix, modes: np.ndarray, noise: float) -> VCycle:
         if A.shape[0] <= _COARSEST_ROWS:
             return Coarsest(A, noise, self._single)
         ones = np.ones(A.shape[0])

@@ -29,7 +29,7 @@ class _Product(Operator):
         self._A.combine((factor, 0, 0), x, x, x, out)
 
 
-class Cycle(Operator):
+class VCycle(Operator):
     """The cycle from one level down. Threads must take turns, since it has its own work vectors."""
 
     dtype: np.dtype
@@ -72,7 +72,7 @@ class Cycle(Operator):
         return solutions[: len(vectors)]
 
 
-class Level(Cycle):
+class Level(VCycle):
     """It smooths by a Chebyshev polynomial of degree 2, before and after the next level."""
 
     def __init__(self, A: BlockMatrix) -> None:
@@ -85,11 +85,11 @@ class Level(Cycle):
         self.radius = max(1.0, float(self.radius))
         low, high = (self.radius * each for each in _DAMPED)
         self._steps = tuple(2 / (high + low + sign * (high - low) / 2**0.5) for sign in (1, -1))
-        self._transfers: tuple[BlockMatrix, BlockMatrix, Cycle] | None = None
+        self._transfers: tuple[BlockMatrix, BlockMatrix, VCycle] | None = None
         self.nbytes = A.nbytes + 3 * A.shape[0] * self.dtype.itemsize
         self.cost = 4 * A.values.size + _LEVEL_COST
 
-    def connect(self, P: BlockMatrix, R: BlockMatrix, coarse: Cycle) -> None:
+    def connect(self, P: BlockMatrix, R: BlockMatrix, coarse: VCycle) -> None:
         """To the next level, by the prolongator and its adjoint."""
         self._transfers = P, R, coarse
         self.nbytes += P.nbytes + R.nbytes + coarse.nbytes
@@ -119,7 +119,7 @@ class Level(Cycle):
         A.combine((-first, 1, first), t, t, b, x)
 
 
-class Coarsest(Cycle):
+class Coarsest(VCycle):
     """A dense pseudoinverse, to which singular values below `noise` are zero."""
 
     def __init__(self, A: BlockMatrix, noise: float, dtype: np.dtype) -> None:
