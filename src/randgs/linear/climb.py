@@ -14,6 +14,7 @@ from randgs.krylov import costs
 from randgs.linear.facts import Facts
 from randgs.linear.ladder import factoring_cost, ladder, multigrid_cost
 from randgs.linear.rung import Prices, Rung, faster_rungs, gmres_rung
+from randgs.precondition.table import Recipe
 
 _CLEARLY, _TRIAL_SHARE = 1.3, 0.1
 _PLAIN_STEPS = 12  # of GMRES, whose early forecasts err
@@ -47,6 +48,7 @@ class Climb:
         self._ahead: list[Rung] = []  # that the ladder has given, and that are not yet taken
         self._left: list[Rung] = []  # for being slow
         self._failed: list[Rung] = []
+        self.spent: dict[Recipe, float] = {}  # in this run, or with factors in all runs
         self.rung = next(self._untried(), None)
 
     def _untried(self) -> Iterator[Rung]:
@@ -97,6 +99,8 @@ class Climb:
         prices = prices if is_known else prices._replace(product=0.0)
         so_far = prices.of_steps(facts, rung, done)
         spent, rest = spent + so_far, prices.of_steps(facts, rung, done + needed) - so_far
+        if rung.recipe.is_direct:  # poor factors slow down every later correction too
+            rest = max(rest, spent)
         due = []
         may_waste = may_waste and spent > _LEAST_SPENT
         for other in self._faster(prices, done, needed, is_known) if may_waste else ():

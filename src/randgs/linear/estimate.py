@@ -11,7 +11,7 @@ from randgs.krylov.progress import Reason
 from randgs.linear.backward_error import WeightedTest
 
 TELLING = 0.1  # a correction shows the error if it has reduced the residual by this factor
-_PESSIMISM = 100  # of a bound on the error, which assumes the worst signs in the residual
+PESSIMISM = 100  # of a bound on the error, which assumes the worst signs in the residual
 _RESONANT = 0.1  # of the relative residual
 
 Bound = Callable[[np.ndarray], np.ndarray | None]  # the most error that a residual can hide
@@ -62,4 +62,4 @@ class Estimate:
         return None if errors is None else self._test.relative(errors, x)
 
     def hidden(self, x: np.ndarray) -> float:
-        return (self.bound(self.leftover, x) or 0.0) / _PESSIMISM
+        return (self.bound(self.leftover, x) or 0.0) / PESSIMISM

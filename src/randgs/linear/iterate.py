@@ -31,7 +31,7 @@ def prepare(setup: Setup, system: System) -> None:
 def iterate(setup: Setup, stages: list[Stage], progress: Progress) -> Reason:
     """Follow one rung after another on the equilibrated system, and append each to `stages`."""
     climb, A, reason = setup.climb_for(progress.system), progress.system.A, Reason.STAGNATION
-    spent = dict[table.Recipe, float]()
+    spent = climb.spent = {each: cost for each, cost in climb.spent.items() if each.is_direct}
     while climb.rung:
         rung = climb.rung = climb.thrifty(math.inf, progress.products_left) or climb.rung
         products = A.products
@@ -51,7 +51,8 @@ def iterate(setup: Setup, stages: list[Stage], progress: Progress) -> Reason:
         reason, setup.has_served = outcome, outcome in SOLVED
         if reason in SOLVED:
             # Another load may begin with a plateau, which says nothing against this rung.
-            climb.rung = replace(rung, patience=max(rung.patience, iteration.steps))
+            if not rung.recipe.is_direct:
+                climb.rung = replace(rung, patience=max(rung.patience, iteration.steps))
             setup.settle(iteration, cost)
             break
         if reason is Reason.ITERATION_LIMIT:

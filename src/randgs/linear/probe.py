@@ -12,6 +12,7 @@ import numpy as np
 
 from randgs.krylov.progress import Progress, Reason
 from randgs.linear.backward_error import WeightedTest
+from randgs.linear.estimate import PESSIMISM
 from randgs.linear.iterate import iterate
 from randgs.linear.setup import Response, Setup
 from randgs.linear.steps import Steps
@@ -46,7 +47,11 @@ class Probe:
         if not (setup.response or setup.is_exact):
             setup.response = self._response() if setup.may_probe else None
             self.is_spared = setup.response is None
-        return setup.response.amplification * abs(residual) if setup.response else None
+        if not setup.response:
+            return None
+        # If it took exact factors to solve for the probe, x may well be as far off as it can be.
+        caution = PESSIMISM if setup.is_exact else 1
+        return caution * setup.response.amplification * abs(residual)
 
     def _energy(self, z: np.ndarray) -> float:
         return abs(self._test.space.dot(z, self._test.A(z)))
