@@ -23,7 +23,7 @@ python=(qemu-aarch64-static -L "$work/root" "$work/root/usr/bin/python3")
 version=$("${python[@]}" -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 python3 -m pip install --quiet --target site --only-binary :all: --python-version "$version" \
     --platform manylinux2014_aarch64 --platform manylinux_2_27_aarch64 --platform manylinux_2_28_aarch64 \
-    -c "$checkout/constraints.txt" joblib numba numpy scipy threadpoolctl tqdm
+    -c "$checkout/constraints.txt" joblib numba numpy psutil scipy threadpoolctl tqdm
 
 PYTHONPATH="$checkout/src:$work/site" NUMBA_CACHE_DIR="$work/kernels" PYTHONDONTWRITEBYTECODE=1 \
     "${python[@]}" "$checkout/tests/install/smoke.py" aarch64

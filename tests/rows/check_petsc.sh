@@ -22,7 +22,7 @@ trap 'rm -rf "$work"' EXIT
 unset PYTHONPATH
 numpy=$(/usr/bin/python3 -c "import numpy; print(numpy.__version__.split('.')[0])")
 /usr/bin/python3 -m venv "$work/venv"
-"$work/venv/bin/pip" install --quiet --no-compile "numpy==$numpy.*" scipy numba threadpoolctl
+"$work/venv/bin/pip" install --quiet --no-compile "numpy==$numpy.*" scipy numba joblib psutil threadpoolctl
 
 # Only these two of the system's packages are to be seen.
 mkdir "$work/debian"
