@@ -156,8 +156,12 @@ def _flow(speed: float) -> Problem:
 
 def darcy() -> Problem:
     """Mixed Poisson with Raviart-Thomas fluxes: a saddle point with short rows."""
-    flux = skfem.Basis(_mesh(_duct, 0.009), skfem.ElementTriRT0())
-    head = flux.with_element(skfem.ElementTriP0())
+    return _mixed(_mesh(_duct, 0.009), skfem.ElementTriRT0(), skfem.ElementTriP0())
+
+
+def _mixed(mesh: Any, for_flux: Any, for_head: Any) -> Problem:
+    flux = skfem.Basis(mesh, for_flux)
+    head = flux.with_element(for_head)
     B = BilinearForm(lambda u, q, _: q * div(u)).assemble(flux, head)
     A = scipy.sparse.block_array(
         [[BilinearForm(lambda u, v, _: dot(u, v)).assemble(flux), B.T], [B, None]]
@@ -194,6 +198,38 @@ def plume() -> Problem:
 
     inlet = basis.get_dofs(lambda x: x[2] < 1e-9)
     return _clamped(inlet, transport.assemble(basis), LOAD.assemble(basis), is_definite=False)
+
+
+def eddy() -> Problem:
+    """Eddy currents in a conducting slab, with air around it: complex symmetric."""
+    basis = skfem.Basis(_mesh(_housing, 0.045), skfem.ElementTetN0(), intorder=2)
+    stiffness = BilinearForm(lambda u, v, _: dot(curl(u), curl(v))).assemble(basis)
+    losses = BilinearForm(lambda u, v, w: np.where(w.x[2] < 0.3, 400, 0.01) * dot(u, v))
+    coil = LinearForm(lambda v, w: (w.x[2] > 0.6) * (w.x[1] * v[0] - w.x[0] * v[1]))
+    A = stiffness + 1j * losses.assemble(basis)
+    return _clamped(basis.get_dofs(), A, coil.assemble(basis) + 0j, is_definite=False)
+
+
+def rubber() -> Problem:
+    """In the plane, with a Poisson's ratio of 0.499."""
+    basis, parts = _solid(_mesh(_duct, 0.016), skfem.ElementTriP2(), 4)
+    parts["A"] = linear_elasticity(*lame_parameters(5e6, 0.499)).assemble(basis)
+    return _clamped(basis.get_dofs(lambda x: x[1] < 1e-9), **parts)
+
+
+def seepage() -> Problem:
+    """`darcy` in three dimensions."""
+    return _mixed(_mesh(_housing, 0.05), skfem.ElementTetRT0(), skfem.ElementTetP0())
+
+
+def wing() -> Problem:
+    """A time step of sound in a fast stream, with three unknowns at each node and no upwinding."""
+    basis = skfem.Basis(_mesh(_duct, 0.012), skfem.ElementTriP1())
+    dx, dy = (BilinearForm(lambda u, v, _, i=i: grad(u)[i] * v).assemble(basis) for i in (0, 1))
+    own = 0.8 * dx + 0.05 * MASS.assemble(basis) + 6e-4 * STIFFNESS.assemble(basis)
+    A = scipy.sparse.block_array([[own, dx, dy], [dx, own, None], [dy, None, own]], format="csr")
+    order = np.arange(3 * basis.N).reshape(3, -1).T.ravel()
+    return Problem(A[order][:, order], LOAD.assemble(basis).repeat(3))
 
 
 def _laplacian(ends: tuple, conductances: np.ndarray, leaks: np.ndarray) -> Any:

@@ -1,6 +1,6 @@
 import pytest
 
-from randgs.direct import band
+from randgs.direct import band, symbolic
 from randgs.factorize import tall_qr
 from randgs.kernels.panel import triangular_pass
 
@@ -20,7 +20,9 @@ def sketched(monkeypatch):
 
 @pytest.fixture
 def without_bands(monkeypatch):
-    """A small mesh goes the way of a large one, which does not fit into a narrow band."""
+    """A small mesh goes the way of a large one, which takes supernodes or an iteration."""
+    monkeypatch.setattr(symbolic, "SHORT", 0)
+    monkeypatch.setattr(symbolic, "NARROW", 0)
     monkeypatch.setattr(band, "WIDEST", -1)
 
 

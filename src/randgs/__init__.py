@@ -21,8 +21,10 @@ if TYPE_CHECKING:
     from randgs.linear.solution import Solution
     from randgs.linear.solve import solve
     from randgs.linear.solver import Solver
-    from randgs.linear.spsolve import factorized, spsolve
+    from randgs.linear.splu import factorized, splu
+    from randgs.linear.spsolve import spsolve
     from randgs.orthogonalize.basis import Basis
+    from randgs.patch import patch_scipy
     from randgs.precondition.ilu0 import ilu0
     from randgs.precondition.multigrid.operator import multigrid
     from randgs.sketches import SRHT, Gaussian, Rademacher, SparseSign
@@ -51,9 +53,11 @@ __all__ = [
     "ilu0",
     "lstsq",
     "multigrid",
+    "patch_scipy",
     "qr",
     "read_matrix",
     "solve",
+    "splu",
     "spsolve",
     "svd",
 ]
@@ -67,7 +71,9 @@ _MODULES = {
     "linear.gmres": ("gmres",),
     "precondition.ilu0": ("ilu0",),
     "precondition.multigrid.operator": ("multigrid",),
-    "linear.spsolve": ("factorized", "spsolve"),
+    "linear.splu": ("factorized", "splu"),
+    "linear.spsolve": ("spsolve",),
+    "patch": ("patch_scipy",),
     "krylov.progress": ("Reason",),
     "linear.solution": ("Solution",),
     "linear.solve": ("solve",),

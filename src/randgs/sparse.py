@@ -32,6 +32,15 @@ def checked_csr(name: str, matrix: Any) -> Any:
     return scipy.sparse.csr_array((np.asarray(matrix.data, dtype), coordinates), matrix.shape)
 
 
+def entry_sizes(matrix: Any) -> Any:
+    """|A| for an array or a CSR matrix. SciPy's own `abs` would sort the caller's entries."""
+    if isinstance(matrix, np.ndarray):
+        return abs(matrix)
+    values = matrix.data
+    sizes = abs(values.real) + abs(values.imag) if values.dtype.kind == "c" else abs(values)
+    return scipy.sparse.csr_array((sizes, matrix.indices, matrix.indptr), matrix.shape)
+
+
 def _compressed(name: str, matrix: Any, dtype: np.dtype) -> Any:
     values = np.asarray(matrix.data, dtype)
     indices, starts = _indices(name, matrix.indices), _indices(name, matrix.indptr)

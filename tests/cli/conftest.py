@@ -7,7 +7,7 @@ from scipy import sparse
 from typer.testing import CliRunner
 
 from randgs.cli.app import app
-from randgs.cli.notice import NOTICE
+from randgs.kernels.runtime.notice import NOTICE
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,8 @@ import pytest
 import scipy.linalg
 
 import randgs
-from randgs.factorize import originals, tall_qr
+from randgs import originals
+from randgs.factorize import tall_qr
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", pytest.PytestUnknownMarkWarning)

@@ -23,7 +23,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tall_cases import HARD
 
 import randgs
-from randgs.factorize import originals
+from randgs import originals
 
 pytestmark = pytest.mark.usefixtures("sketched")
 CASES = [

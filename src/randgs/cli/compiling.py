@@ -14,10 +14,10 @@ import scipy.io
 from scipy import sparse
 
 import randgs
-from randgs.cli.notice import NOTICE
 from randgs.cli.terminal import Report, format_seconds, working
 from randgs.cli.warm_up import warm_up_grid, warm_up_solves
 from randgs.kernels import vectors
+from randgs.kernels.runtime.notice import NOTICE
 from randgs.orthogonalize.table import PROCESSES
 from randgs.sketches import SKETCHES
 

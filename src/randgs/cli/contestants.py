@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
+from randgs import originals
 from randgs.cli.system import LoadedSystem, SolveOptions
 from randgs.graph.matching import structural_defect
 from randgs.operators.symmetry import asymmetry
@@ -86,7 +87,7 @@ class _CountingOperator(scipy.sparse.linalg.LinearOperator):
 def _gmres(system: LoadedSystem, options: SolveOptions) -> Answer:
     A, residuals = _CountingOperator(system.A), list[float]()
     # In the "legacy" mode maxiter counts steps, as our limit does, and not cycles.
-    x, _ = scipy.sparse.linalg.gmres(
+    x, _ = originals.gmres(
         A,
         system.b,
         M=system.M,
@@ -117,5 +118,5 @@ def _krylov(name: str, system: LoadedSystem, options: SolveOptions) -> Answer:
 
 def _splu(system: LoadedSystem, options: SolveOptions) -> Answer:
     dtype = np.result_type(system.A.dtype, system.b)
-    factors = scipy.sparse.linalg.splu(scipy.sparse.csc_array(system.A, dtype=dtype))
+    factors = originals.splu(scipy.sparse.csc_array(system.A, dtype=dtype))
     return Answer(factors.solve(system.b), 0, factors.nnz * (dtype.itemsize + 4))

@@ -51,12 +51,11 @@ def format_seconds(seconds: float) -> str:
 @contextmanager
 def working(doing: str, parts: int | None = None) -> Iterator[Any]:
     """Show a running clock on a terminal, and a bar if the work has parts to count."""
-    from numba.core.event import install_listener
     from tqdm import tqdm
 
-    from randgs.cli.notice import NOTICE
+    from randgs.kernels.runtime.notice import NOTICE
 
-    done = threading.Event()
+    done, NOTICE.needs_terminal = threading.Event(), False
     layout = "{desc:<30}|{bar}| {n}/{total} [{elapsed}]" if parts else "{desc} [{elapsed}]"
     with tqdm(desc=doing, total=parts, bar_format=layout, leave=False, disable=None) as line:
 
@@ -67,9 +66,9 @@ def working(doing: str, parts: int | None = None) -> Iterator[Any]:
         clock = threading.Thread(target=tick, daemon=True)
         clock.start()
         try:
-            with install_listener("numba:compile", NOTICE):
-                yield line
+            yield line
         finally:
+            NOTICE.needs_terminal = True
             done.set()
             clock.join()
 

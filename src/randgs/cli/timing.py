@@ -12,11 +12,10 @@ from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 
 import numpy as np
-from numba.core import event
 
 from randgs.cli.contestants import ANY_PRECONDITIONER, Contestant
-from randgs.cli.notice import NOTICE
 from randgs.cli.system import LoadedSystem
+from randgs.kernels.runtime.notice import NOTICE
 
 _MOST_RUNS, _ENOUGH_SECONDS = 5, 0.7  # less than the least cap
 _STARTED = "started"
@@ -86,7 +85,7 @@ def _work(pipe: Connection) -> None:
     """Send `_STARTED` and then a `Timing` for each contestant, or else an exception."""
     with contextlib.suppress(EOFError, ConnectionError, KeyboardInterrupt):  # the command has ended
         system, contestants, NOTICE.is_said = pipe.recv()
-        event.register("numba:compile", NOTICE)
+        NOTICE.needs_terminal = False
         np.seterr(all="ignore")
         try:
             system.load_kernels()

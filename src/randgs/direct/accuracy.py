@@ -15,7 +15,7 @@ from randgs.operators.magnitudes import random_vector, term_sizes
 _MOST_ERROR = 20  # roundoffs, in the backward error of a solve
 
 
-class _Corrected(Derived):
+class Corrected(Derived):
     """x = M b, and then x += M (b - A x). An eigensolver needs a fixed, linear operator."""
 
     def __init__(self, M: Operator, A: Operator) -> None:
@@ -28,7 +28,7 @@ class _Corrected(Derived):
         np.multiply(first + M(x - A(first)), factor, out=out, casting="unsafe")
 
     def adjoint(self) -> Operator:
-        return _Corrected(*(each.adjoint() for each in self.parts))
+        return Corrected(*(each.adjoint() for each in self.parts))
 
 
 def may_correct(dtype: np.dtype) -> bool:
@@ -49,7 +49,7 @@ def proved(matrix: Any, factors: Factors, dtype: np.dtype) -> Factors | None:
     def is_accurate(b: np.ndarray, x: np.ndarray) -> bool:
         return norm(A(x) - b) <= allowed * norm(term_sizes(A, x)) < np.inf
 
-    corrected = [factors.through(_Corrected(factors, A))] if may_correct(dtype) else []
+    corrected = [factors.through(Corrected(factors, A))] if may_correct(dtype) else []
     for M in (factors, *corrected):
         # A huge x can hide the errors of the first trial, and huge entries those of the second.
         with np.errstate(all="ignore"):

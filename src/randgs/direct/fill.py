@@ -9,7 +9,8 @@ import numpy as np
 from randgs.direct import supernodal
 from randgs.graph.ordering import breadth_first, front_width, places_of
 
-_COSTS = {"band": (35, 0), "plain": (65, 1.25), "supernodal": (40, 0.025)}  # entry, multiplication
+# For each entry of the factors, and each multiplication.
+_COSTS = {"band": (35, 0), "klu": (150, 6), "plain": (65, 1.25), "supernodal": (40, 0.025)}
 _START_COST, _ANALYSIS_COST = 4e7, 750  # of supernodal factors: in all, and for each entry of A
 
 
@@ -23,7 +24,7 @@ class Fill:
     entries: float
     nbytes: float
     multiplications: float
-    kind: Literal["plain", "supernodal", "band"] = "plain"
+    kind: Literal["plain", "supernodal", "band", "klu"] = "plain"
     entries_to_analyse: float = 0
 
     def cost(self, is_complex: bool) -> float:
@@ -37,18 +38,27 @@ class Fill:
         return _START_COST + _ANALYSIS_COST * self.entries_to_analyse + real
 
 
+def _extremes(n: int, front: float) -> tuple[float, float]:
+    """The entries of a band, and those of nested dissection but for the largest separators."""
+    return n * front, 11 * n * math.log2(front)
+
+
+def superlu_fill(A: Any, front: float, is_tuned: bool = False) -> Fill:
+    """With SciPy's options, or with ours."""
+    band, dissected = _extremes(A.shape[0], front)
+    entries = A.nnz + min(3 * band, dissected + 100 * front**2) / (1 + is_tuned)
+    return Fill(entries, entries * (A.dtype.itemsize + 4), min(band * front, 30 * front**3))
+
+
 def estimate_fill(A: Any, is_symmetric: bool = False, front: float | None = None) -> Fill:
     """From the width of the `front` of a breadth-first order, which it can find by itself."""
     n, itemsize = A.shape[0], A.dtype.itemsize
     if isinstance(A, np.ndarray):
         return Fill(0, A.nbytes, n**3 / 3)
     front = front or front_width(A, places_of(breadth_first(A)))
-    # Each is the less of what a band solver and nested dissection would take.
-    band, dissected = n * front, 11 * n * math.log2(front)
     if not supernodal.is_available():
-        entries = A.nnz + min(3 * band, dissected + 100 * front**2)
-        work = min(band * front, 30 * front**3)
-        return Fill(entries, entries * (itemsize + 4), work)
+        return superlu_fill(A, front)
+    band, dissected = _extremes(n, front)
     triangles = 1 if is_symmetric else 2
     entries = A.nnz + triangles * min(band, dissected + 2 * front**2)
     work = triangles * min(band * front, 0.2 * A.nnz * front**1.5 + front**3 / 3)

@@ -33,22 +33,20 @@ def factor(
 ) -> Factors:
     """`options` are those of `superlu.factor`. A zero pivot raises `SingularError`.
 
-    With the `symbolic` work on A, it factors a narrow band as such, or else tries supernodal
+    With the `symbolic` work on A, it factors a narrow band as such, or else tries rslab's
     factors within `memory`. Otherwise SuperLU factors a matrix that the caller declares `hermitian`
     without pivoting. Those two are kept only if they prove accurate, perhaps after one correction.
-    Supernodal ones leave that correction to the caller if the answer `is_refined`.
+    Those of rslab leave that correction to the caller if the answer `is_refined`.
     """
     if isinstance(matrix, np.ndarray):
         return _dense(matrix)
     if symbolic and symbolic.band:
         return band.factor(symbolic.matrix, symbolic.band)
-    if symbolic and is_supernodal(matrix):
-        for factors in _supernodal_factors(symbolic, memory):
-            if factors.perturbed:
-                superlu.require_full_pattern(symbolic.matrix)
-            accurate = proved(symbolic.matrix, factors, matrix.dtype)
-            if accurate:
-                return factors if is_refined else accurate
+    for factors in unproved_factors(symbolic, memory) if symbolic else ():
+        assert symbolic
+        accurate = proved(symbolic.matrix, factors, matrix.dtype)
+        if accurate:
+            return factors if is_refined else accurate
     unpivoted = factor_without_pivoting(matrix, hermitian == "definite") if hermitian else None
     return unpivoted or superlu.factor(matrix, **options)
 
@@ -62,14 +60,29 @@ def _dense(matrix: np.ndarray) -> Factors:
     return Factors.of_solves(solve, adjoint, len(matrix), matrix.dtype, matrix.nbytes)
 
 
-def _supernodal_factors(symbolic: Symbolic, memory: float) -> Iterator[Factors]:
+def unproved_factors(symbolic: Symbolic, memory: float = math.inf) -> Iterator[Factors]:
     """The cheapest, and then an LU with a matching, which copes with more zero pivots."""
     A = symbolic.matrix
     try:
-        yield symbolic.factor(A.dtype, memory)
-        if symbolic.is_inherited or (symbolic.analysis and not symbolic.analysis.matches):
-            yield Symbolic(A, is_symmetric=False).factor(A.dtype, memory, matches=True)
+        if symbolic.band:
+            yield band.factor(A, symbolic.band)
+        if symbolic.suits_superlu:
+            yield superlu.tuned(symbolic.by_columns, symbolic.is_triangular)
+        if not is_supernodal(A):
+            return
+        if symbolic.klu:
+            yield symbolic.klu.factor(symbolic.by_columns.data, memory)
+        yield _unless_singular(A, symbolic.factor(A.dtype, memory))
+        has_matched = symbolic.analysis and symbolic.analysis.options.get("matching")
+        if symbolic.is_inherited or not has_matched:
+            yield _unless_singular(A, Symbolic(A, False).factor(A.dtype, memory, matches=True))
     except superlu.TooLargeError:
         raise
-    except UnsuitableError:
+    except UnsuitableError:  # SciPy's own factors have the last word
         return
+
+
+def _unless_singular(A: Any, factors: Factors) -> Factors:
+    if factors.perturbed:
+        superlu.require_full_pattern(A)
+    return factors

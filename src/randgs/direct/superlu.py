@@ -5,12 +5,18 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.linalg import spilu, splu
 
+from randgs import originals
 from randgs.direct.factors import Factors
 from randgs.graph.matching import structural_defect
+from randgs.sparse import entry_sizes
 from randgs.validation import UnsuitableError
 
+SYMMETRIC_ORDER: dict[str, Any] = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "options": {"SymmetricMode": True},
+}
+_HEAVY = 0.05  # a diagonal entry's share of its column
 _LARGEST_INDEX = np.iinfo(np.intc).max
 
 
@@ -31,15 +37,29 @@ def require_full_pattern(A: Any) -> None:
 
 def factor(A: Any, incomplete: bool = False, **options: Any) -> Factors:
     """By `splu` or `spilu`, with these options."""
-    made = _factored(A, incomplete, options)
-    nbytes = made.nnz * (A.dtype.itemsize + 4)
-    adjoint = partial(made.solve, trans="H")
-    factors = Factors.of_solves(made.solve, adjoint, A.shape[0], A.dtype, nbytes)
+    factors = as_factors(decompose(A, incomplete, **options), A.dtype)
     factors.is_incomplete_lu = incomplete
     return factors
 
 
-def _factored(A: Any, incomplete: bool, options: dict[str, Any]) -> Any:
+def tuned(columns: Any, is_triangular: bool) -> Factors:
+    """For a CSC matrix with small fronts. Where the diagonal can give the pivots, it does."""
+    order: dict[str, Any] = {}
+    if is_triangular:
+        order = {"permc_spec": "NATURAL", "diag_pivot_thresh": 0.0}
+    elif (abs(columns.diagonal()) > _HEAVY * entry_sizes(columns.T).sum(axis=1)).all():
+        order = SYMMETRIC_ORDER | {"diag_pivot_thresh": 0.01}
+    return factor(columns, panel_size=2, relax=1, **order)
+
+
+def as_factors(made: Any, dtype: np.dtype) -> Factors:
+    """Of a `SuperLU` in this type."""
+    adjoint, nbytes = partial(made.solve, trans="H"), made.nnz * (dtype.itemsize + 4)
+    return Factors.of_solves(made.solve, adjoint, made.shape[0], dtype, nbytes)
+
+
+def decompose(A: Any, incomplete: bool = False, **options: Any) -> Any:
+    """SciPy's own `SuperLU` object."""
     too_large = (
         f"SuperLU ran out of memory, or of its 32-bit indices, on {A.shape[0]:,} rows with "
         f"{A.size:,} entries: use an iteration with a cheaper preconditioner, such as ILU(0)"
@@ -49,7 +69,8 @@ def _factored(A: Any, incomplete: bool, options: dict[str, Any]) -> Any:
     require_full_pattern(A)
     try:
         # SciPy sorts and sums the entries in place.
-        return (spilu if incomplete else splu)(scipy.sparse.csc_array(A, copy=True), **options)
+        columns = A.tocsc(copy=True) if scipy.sparse.issparse(A) else scipy.sparse.csc_array(A)
+        return (originals.spilu if incomplete else originals.splu)(columns, **options)
     except (MemoryError, SystemError) as error:  # the latter is a size that has overflowed
         raise TooLargeError(too_large) from error
     except RuntimeError as error:

@@ -1,11 +1,11 @@
-"""Supernodal LDLᵀ and LU factorizations by rslab. No other file knows of that package."""
+"""Supernodal LDLᵀ and LU factorizations, and KLU, by rslab. No other file knows of that package."""
 
 import math
 import os
 import sys
 from functools import partial
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -93,38 +93,45 @@ def _as_factors(handle: Any) -> Factors:
 class Analysis:
     """The ordering and the exact size of the factors, for any values on the pattern of A.
 
-    A is a canonical CSC matrix, and only the lower triangle if it `is_symmetric`. It orders by
-    minimum fill, unless it `dissects`. An LU that `matches` permutes large entries to the diagonal.
+    A is a canonical CSC matrix, and only the lower triangle for an LDLᵀ. `options` are rslab's.
     """
 
-    def __init__(self, A: Any, is_symmetric: bool, dissects: bool, matches: bool) -> None:
-        self.is_symmetric, self.matches = is_symmetric, matches
-        options: dict[str, Any] = {} if is_symmetric else {"matching": matches}
-        options["ordering"] = "metis" if dissects else "amf"
-        rslab = _rslab()
+    def __init__(self, A: Any, path: Literal["ldlt", "lu", "klu"], **options: Any) -> None:
+        self.path, self.options, rslab = path, options, _rslab()
         _require(100 * A.nnz + 200 * A.shape[0])  # as measured on meshes and chains
         try:
-            self._handle = rslab.analyze(A, "ldlt" if is_symmetric else "lu", **options)
+            self._handle = rslab.analyze(A, path, **options)
         except RuntimeError as error:
             raise UnsuitableError(f"rslab cannot analyse the matrix: {error}") from error
         estimate = self._handle.estimate_memory()
-        self.entries, self.levels = estimate["factor_nnz"], self._handle.n_levels
-        self.multiplications = estimate["factor_flops"] * (1 if is_symmetric else 2)
+        self.entries = self._handle.factor_nnz if path == "klu" else estimate["factor_nnz"]
+        self.multiplications = estimate["factor_flops"] * (2 if path == "lu" else 1)
+
+    @property
+    def levels(self) -> int:
+        """Of its tree of supernodes."""
+        return self._handle.n_levels
 
     def require_room_for_lu(self) -> None:
         """An LU's analysis can outgrow its factors: it takes each front's rows on many levels."""
         rows = sum(rows for _, rows in self._handle.front_dims)
         _require(min(4 * rows * self.levels, 64 * self.entries))
 
-    def factor(self, values: np.ndarray, memory: float) -> Factors:
-        """In the type of these values, which are in the order of A's. Ctrl-C stops it."""
-        stop, floor = _rslab().Interrupt(), _LEAST_PIVOT * float(np.finfo(values.dtype).eps)
+    def factor(self, values: np.ndarray, memory: float, has_zeros: bool = False) -> Factors:
+        """In the type of these values, which are in the order of A's. Ctrl-C stops it.
+
+        If the diagonal `has_zeros`, some pivots may stay zero. Raising one by little would swamp
+        the other entries, so those get half the digits.
+        """
+        stop, roundoff = _rslab().Interrupt(), float(np.finfo(values.dtype).eps)
+        floor = roundoff**0.5 if has_zeros and self.path == "ldlt" else _LEAST_PIVOT * roundoff
         plan = self._handle.memory_plan(values.dtype.name)
         peak = plan["peak_bytes"]
         if peak > memory:
             raise TooLargeError(f"its factors need {peak:,} bytes, more than memory={memory:,}")
         _require(peak, plan["threads"])
-        work = partial(self._handle.factor, values, preconditioner=floor, interrupt=stop)
+        pivots = {} if self.path == "klu" else {"preconditioner": floor}
+        work = partial(self._handle.factor, values, interrupt=stop, **pivots)
         try:
             return _as_factors(interruptibly(work, stop.cancel))
         except RuntimeError as error:

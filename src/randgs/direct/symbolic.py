@@ -3,24 +3,30 @@
 import contextlib
 import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from randgs.direct import supernodal
+from randgs.direct import supernodal, thin
 from randgs.direct.band import Band, narrow_band
 from randgs.direct.factors import Factors
-from randgs.direct.fill import Fill, estimate_fill
+from randgs.direct.fill import Fill, estimate_fill, superlu_fill
 from randgs.graph.ordering import block_size, breadth_first, front_width, places_of
 from randgs.kernels import csr
 from randgs.kernels.runtime.limits import room_for
+from randgs.krylov import costs
 from randgs.operators.composed import Scaled
+from randgs.operators.magnitudes import row_sizes
 from randgs.validation import UnsuitableError
 
 SMALL_ROWS = 2000  # any LU of these is quick, and SuperLU's is the surest
+SHORT, NARROW = costs.SHORT_CALL, 50  # the cost of factors, and the unknowns in a front
 _WORTH_DISSECTING = 1e5  # multiplications for each link between two nodes
+_THIN_FRONT, _MOST_ENTRIES_UNCOUNTED = 8, 1e6  # the latter limits the harm of a wrong guess
+_FAINT = 1e-6  # of its row: a diagonal entry that is no pivot
+_FEWEST_CROSSINGS = 5  # fronts that a graph is long
 _DEEPEST_TREE = 10_000  # levels of supernodes. rslab's time grows with the square of their number
 _HUB, _MOST_ENTRIES_WITH_HUBS = 30, 2e6  # times the mean row. An analysis of more can take minutes
 
@@ -42,6 +48,7 @@ class Symbolic:
     def with_values(self, matrix: Any, weights: np.ndarray | None = None) -> "Symbolic":
         """For a matrix with the same pattern and symmetry. It shares what has been worked out."""
         other = copy.copy(self)
+        vars(other).pop("by_columns", None)
         other.matrix, other.weights, other.is_inherited = matrix, weights, True
         return other
 
@@ -58,7 +65,78 @@ class Symbolic:
 
     @cached_property
     def band(self) -> Band | None:
-        return narrow_band(self.matrix, self._order) if has_many_rows(self.matrix) else None
+        if self.is_triangular or not has_many_rows(self.matrix):
+            return None
+        return narrow_band(self.matrix, self._order)
+
+    @cached_property
+    def is_short(self) -> bool:
+        """Whether SciPy's factors take so little time that no compiling is worth it."""
+        return superlu_fill(self.matrix, self.front).cost(self.matrix.dtype.kind == "c") < SHORT
+
+    @cached_property
+    def is_triangular(self) -> bool:
+        return has_many_rows(self.matrix) and thin.is_triangular(self.matrix)
+
+    @cached_property
+    def seems_thin(self) -> bool:
+        """Whether the factors should hardly fill in, whatever the front."""
+        A = self.matrix
+        if self.is_triangular:
+            return True
+        if not (has_many_rows(A) and supernodal.is_available() and thin.has_short_rows(A)):
+            return False
+        # Where a few links lead anywhere, every piece looks like a tree.
+        is_plausible = self._is_forest or A.shape[0] > _FEWEST_CROSSINGS * self.front
+        return (is_plausible or not A.diagonal().all()) and thin.has_thin_piece(A, self._order)
+
+    @property
+    def _is_forest(self) -> bool:
+        """By its number of entries."""
+        return self.matrix.nnz <= 3 * self.matrix.shape[0]
+
+    @cached_property
+    def suits_superlu(self) -> bool:
+        """Whether the fronts are too small for supernodes to pay. Hubs would slow its ordering."""
+        A = self.matrix
+        if self.is_triangular or not has_many_rows(A) or self._is_hub.any():
+            return self.is_triangular
+        is_safe = self._is_forest or A.nnz <= _MOST_ENTRIES_UNCOUNTED
+        return self.is_short or self.front < NARROW or (is_safe and self.seems_thin)
+
+    @cached_property
+    def klu(self) -> supernodal.Analysis | None:
+        """Its analysis, if that is worth its price and shows little fill."""
+        if self.suits_superlu or not (has_many_rows(self.matrix) and supernodal.is_available()):
+            return None
+        is_shuffled = not self.is_symmetric and self._lacks_pivot.mean() > 0.5
+        is_worth_it = is_shuffled or self._has_few_hubs or self.seems_thin
+        return thin.klu_analysis(self.by_columns, is_shuffled) if is_worth_it else None
+
+    @cached_property
+    def _lacks_pivot(self) -> np.ndarray:
+        A = self.matrix
+        return abs(A.diagonal()) <= _FAINT * row_sizes(A)
+
+    @cached_property
+    def _is_late(self) -> np.ndarray:
+        """For each unknown that lacks a pivot: whether its many links put it late, after fill."""
+        A, rows = self.matrix, np.flatnonzero(self._lacks_pivot)
+        lengths, links = np.diff(A.indptr).astype(float), A[rows]
+        links.data = np.ones(links.nnz)
+        return lengths[rows] ** 2 > links @ lengths
+
+    @property
+    def has_early_zeros(self) -> bool:
+        """Whether an LDLᵀ may have to raise pivots, which leaves it half its digits."""
+        return self.is_symmetric and not self._is_late.all()
+
+    @cached_property
+    def by_columns(self) -> Any:
+        """A as a canonical CSC matrix."""
+        columns = self.matrix.tocsc()
+        columns.sum_duplicates()
+        return columns
 
     @cached_property
     def _estimate(self) -> Fill:
@@ -75,7 +153,14 @@ class Symbolic:
         """An estimate, or the exact size if that is known. Hubs make the estimate far too high."""
         if self.band:
             return self.band.fill(self.matrix.dtype)
-        A, fill = self.matrix, self._estimate
+        A = self.matrix
+        if self.suits_superlu:
+            front = min(self.front, _THIN_FRONT) if self.seems_thin else self.front
+            return superlu_fill(A, front, is_tuned=True)
+        if self.klu:
+            nbytes = self.klu.entries * (A.dtype.itemsize + 4)
+            return Fill(self.klu.entries, nbytes, self.klu.multiplications, "klu")
+        fill = self._estimate
         if fill.kind == "supernodal" and not self.analysis and (is_exact or self._has_few_hubs):
             with contextlib.suppress(UnsuitableError, MemoryError):  # `factor` will report it
                 self._analyse(self._columns(A.dtype)[0])
@@ -107,21 +192,30 @@ class Symbolic:
         return self.matrix.nnz <= _MOST_ENTRIES_WITH_HUBS and bool(self._is_hub.any())
 
     def _analyse(self, columns: Any, matches: bool = False) -> supernodal.Analysis:
-        """Fill gives a pivot to an unknown without one, if its many links put it late."""
-        A, lengths, has_pivot = self.matrix, np.diff(self.matrix.indptr), columns.diagonal() != 0
-        if self.is_symmetric and not has_pivot.all():
-            columns = _with_late_pivots(columns, A, np.flatnonzero(~has_pivot))
+        A, lengths, lacks_pivot = self.matrix, np.diff(self.matrix.indptr), self._lacks_pivot
+        if self.is_symmetric and lacks_pivot.any():
+            # rslab ties each weak pivot to a neighbour, which can double the factors.
+            late = np.flatnonzero(lacks_pivot)[self._is_late] if self.has_early_zeros else slice(-1)
+            columns = columns.copy()
+            columns.data[columns.indptr[late]] = 10 * abs(columns.data).max(initial=0)
         elif not (matches or self.is_symmetric):
-            matches = bool(has_pivot.all() or lengths[~has_pivot].mean() <= lengths.mean())
+            matches = bool(not lacks_pivot.any() or lengths[lacks_pivot].mean() <= lengths.mean())
         work, links = self._estimate.multiplications, A.nnz / block_size(A) ** 2
         dissects = work > _WORTH_DISSECTING * links and not self._has_few_hubs
-        most = 4 * self._estimate.nbytes
+        most, ordering = 4 * self._estimate.nbytes, "metis" if dissects else "amf"
         if not self.is_symmetric and room_for(most) < most:
             lower = scipy.sparse.tril(abs(columns) + abs(columns.T), format="csc")
-            supernodal.Analysis(lower, True, dissects, False).require_room_for_lu()
-        self.analysis = supernodal.Analysis(columns, self.is_symmetric, dissects, matches)
+            supernodal.Analysis(lower, "ldlt", ordering=ordering).require_room_for_lu()
+        analyse = partial(supernodal.Analysis, columns, "ldlt")
+        if not self.is_symmetric:
+            # Without delayed pivots, rslab matches only where the diagonal is all but zero.
+            is_forced = matches and bool(columns.diagonal()[lacks_pivot].any())
+            analyse = partial(
+                supernodal.Analysis, columns, "lu", matching=matches, delayed_pivots=is_forced
+            )
+        self.analysis = analyse(ordering=ordering)
         if not dissects and self.analysis.levels > _DEEPEST_TREE:
-            self.analysis = supernodal.Analysis(columns, self.is_symmetric, True, matches)
+            self.analysis = analyse(ordering="metis")
         return self.analysis
 
     def factor(self, dtype: np.dtype, memory: float, matches: bool = False) -> Factors:
@@ -131,18 +225,5 @@ class Symbolic:
         """
         A, (columns, left, right) = self.matrix, self._columns(dtype)
         analysis = self.analysis or self._analyse(columns, matches)
-        factors = analysis.factor(columns.data, memory)
+        factors = analysis.factor(columns.data, memory, self.has_early_zeros)
         return factors.through(Scaled(factors.inner, right, left, A.dtype))
-
-
-def _with_late_pivots(lower: Any, A: Any, rows: np.ndarray) -> Any:
-    """A's triangle, with a large pivot in those `rows` that are longer than their neighbours'.
-
-    rslab ties each unknown with a zero pivot to a neighbour, which can double the factors.
-    """
-    lengths, links = np.diff(A.indptr).astype(float), A[rows]
-    links.data = np.ones(links.nnz)
-    late = rows[lengths[rows] ** 2 > links @ lengths]
-    lower = lower.copy()
-    lower.data[lower.indptr[late]] = 10 * abs(lower.data).max(initial=0)
-    return lower

@@ -27,9 +27,10 @@ def factor_without_pivoting(matrix: Any, is_definite: bool) -> Factors | None:
     nearby = A
     if not is_definite:  # regular entries can give many zero pivots, which would undo the order
         nearby = A + scipy.sparse.diags_array(_JITTER * roundoff * probe.real * A.diagonal())
-    order: dict[str, Any] = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
     try:
-        factors = superlu.factor(nearby, diag_pivot_thresh=0.0, panel_size=_PANEL, **order)
+        factors = superlu.factor(
+            nearby, diag_pivot_thresh=0.0, panel_size=_PANEL, **superlu.SYMMETRIC_ORDER
+        )
     except superlu.SingularError:
         return None
     # With the adjoint it is the same solve, by a faster loop.

@@ -115,7 +115,7 @@ def _bound_inverse(given: Arguments, sigma: complex | None, A: Operator) -> Oper
 def dense_solver(solver: Callable, case: str, A: Any, M: Any, comm: Any = None) -> Callable:
     """SciPy's answer to a k that is too large: a warning, and this solver of `scipy.linalg`."""
     name = f"scipy.linalg.{solver.__name__}"
-    warnings.warn(f"{case} asks for nearly all eigenvalues: using {name}", RuntimeWarning, 3)
+    warnings.warn(f"{case} asks for nearly all eigenvalues: using {name}", RuntimeWarning, 4)
     if comm is not None or not isinstance(A, np.ndarray) or not isinstance(M, np.ndarray | None):
         raise TypeError(f"{case} needs dense arrays: reduce k, or use {name}")
     return solver

@@ -1,20 +1,24 @@
 """From a problem to checked eigenpairs: gather the facts, choose, iterate, and check."""
 
+import contextlib
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from randgs import validation
 from randgs.direct.fill import estimate_fill
+from randgs.eigen.arpack import arpack_cycles, arpack_pairs
 from randgs.eigen.chebyshev import ChebyshevFilter
 from randgs.eigen.choose import Facts, Plan, choose, needs_finer_density
 from randgs.eigen.hermitian import make_orthonormal
-from randgs.eigen.krylov_schur import krylov_schur
+from randgs.eigen.krylov_schur import Iterated, krylov_schur
 from randgs.eigen.outcome import TOO_STIFF, Eigenpairs, advice_for
 from randgs.eigen.problem import MOST_ERROR, Eigenproblem
 from randgs.eigen.residuals import Cause, ResidualCheck
-from randgs.eigen.restarts import Budget
+from randgs.eigen.restarts import Budget, RitzPairs
 from randgs.eigen.transforms import MassInverse, ShiftInvert, SpectralTransform
 from randgs.krylov.lanczos import STEPS, spectral_densities
 from randgs.precondition.polynomial.sliced import can_slice
@@ -22,10 +26,14 @@ from randgs.precondition.polynomial.sliced import can_slice
 
 def find_eigenpairs(problem: Eigenproblem) -> Eigenpairs:
     """Try the chosen plans in turn, until one gives all the pairs as accurately as was asked."""
-    best = None
+    best, transform = None, functools.cache(lambda: _transform(problem))
+    if cycles := arpack_cycles(problem):
+        best = _by_arpack(transform(), cycles)
+        if best:
+            return best
     for plan in choose(_facts(problem)):
         try:
-            pairs = _follow(plan, problem)
+            pairs = _follow(plan, problem, transform)
         except MemoryError:
             if plan.inverts:  # that was our choice, and the next plan needs no factors
                 continue
@@ -62,25 +70,45 @@ def _facts(problem: Eigenproblem) -> Facts:
     )
 
 
-def _follow(plan: Plan, problem: Eigenproblem) -> Eigenpairs:
+def _transform(problem: Eigenproblem) -> SpectralTransform:
+    if problem.sigma is not None:
+        return ShiftInvert(problem, problem.sigma)
+    return MassInverse(problem, problem.M) if problem.M else SpectralTransform(problem)
+
+
+def _by_arpack(transform: SpectralTransform, cycles: int) -> Eigenpairs | None:
+    """None at any doubt, which the plans can deal with."""
+    with contextlib.suppress(validation.NonFiniteError):
+        ritz = arpack_pairs(transform, cycles)
+        check = ritz and _checked(transform, ritz, [transform] * len(ritz.values))
+        if check and not check.errors.any():
+            return _passed(check, transform.problem)
+    return None
+
+
+def _follow(
+    plan: Plan, problem: Eigenproblem, plain: Callable[[], SpectralTransform]
+) -> Eigenpairs:
     budget = Budget(plan.cycle_length, problem.maxiter, plan.steps_to_next_test)
     if plan.polynomial:
         return _iterate(ChebyshevFilter(problem, plan.polynomial), budget)
     if plan.inverts:
-        problem = replace(problem, sigma=0j, ranking=replace(problem.ranking, which="LM"))
-    if problem.sigma is not None:
-        return _shift_and_invert(problem, problem.sigma, budget)
-    return _iterate(
-        MassInverse(problem, problem.M) if problem.M else SpectralTransform(problem), budget
-    )
+        nearest = replace(problem.ranking, which="LM")
+        return _shift_and_invert(
+            ShiftInvert(replace(problem, sigma=0j, ranking=nearest), 0j), budget
+        )
+    transform = plain()
+    if isinstance(transform, ShiftInvert):
+        return _shift_and_invert(transform, budget)
+    return _iterate(transform, budget)
 
 
-def _shift_and_invert(problem: Eigenproblem, sigma: complex, budget: Budget) -> Eigenpairs:
+def _shift_and_invert(transform: ShiftInvert, budget: Budget) -> Eigenpairs:
     """σ may be far nearer to an eigenvalue than a rounding error, as 0 is to an edge state's.
 
     The inverse then overflows or swamps the other values, so try again with σ moved a little.
     """
-    transform, pairs = ShiftInvert(problem, sigma), None
+    problem, sigma, pairs = transform.problem, transform.problem.sigma or 0j, None
     try:
         pairs = _iterate(transform, budget)
     except validation.NonFiniteError:
@@ -109,7 +137,11 @@ def _iterate(transform: SpectralTransform, budget: Budget) -> Eigenpairs:
         # A residual bounds no error here. But what rounding errors decide will not repeat.
         gaps = problem.ranking.distances(check.values, _checked_run(transform, budget, None).values)
         np.maximum(check.errors, gaps, out=check.errors, where=check.errors > 0)
-        errors = check.relative_errors()
+    return _passed(check, problem)
+
+
+def _passed(check: ResidualCheck, problem: Eigenproblem) -> Eigenpairs:
+    errors = check.relative_errors()
     passed = np.flatnonzero(errors < np.inf)
     if problem.is_standard:  # the check has moved the values by rounding errors
         passed = passed[problem.space.agreed(problem.ranking.order, check.values[passed])]
@@ -131,9 +163,15 @@ def _checked_run(
     transform: SpectralTransform, budget: Budget, start: np.ndarray | None
 ) -> ResidualCheck:
     try:
-        check = ResidualCheck(transform, *krylov_schur(transform, budget, start))
-        if transform.problem.is_hermitian:
-            make_orthonormal(check, transform.problem)
+        return _checked(transform, *krylov_schur(transform, budget, start))
     except validation.NonFiniteError as caught:
         raise validation.NonFiniteError("a product with the operator gave NaN or inf") from caught
+
+
+def _checked(
+    transform: SpectralTransform, ritz: RitzPairs, operators: list[Iterated]
+) -> ResidualCheck:
+    check = ResidualCheck(transform, ritz, operators)
+    if transform.problem.is_hermitian:
+        make_orthonormal(check, transform.problem)
     return check

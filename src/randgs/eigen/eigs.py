@@ -11,6 +11,7 @@ from randgs.aliases import Communicator, ComplexArray, InverseLike, OperatorLike
 from randgs.eigen.arguments import Arguments, checked_problem, dense_solver
 from randgs.eigen.ranking import Which
 from randgs.eigen.unsymmetric import find_unsymmetric_eigenpairs
+from randgs.kernels.runtime.plain import may_be_short
 from randgs.orthogonalize.settings import solver_settings
 from randgs.orthogonalize.table import methods_that
 from randgs.rows.ranks import failing_together, require_same
@@ -52,6 +53,7 @@ def eigs(
     rng: validation.Seed = ..., **keywords: Unpack[_Keywords],
 ) -> ComplexArray | tuple[ComplexArray, ComplexArray]: ...
 # fmt: on
+@may_be_short
 def eigs(
     A: OperatorLike,
     k: int = 6,

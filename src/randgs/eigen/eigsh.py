@@ -22,6 +22,7 @@ from randgs.eigen.outcome import Eigenpairs
 from randgs.eigen.problem import MOST_ERROR, Eigenproblem
 from randgs.eigen.ranking import Ranking, Which
 from randgs.eigen.scaling import in_powers_of_two, scaled_problem, symmetric_scales
+from randgs.kernels.runtime.plain import may_be_short
 from randgs.orthogonalize.settings import solver_settings
 
 _Which = Literal["LM", "SM", "LA", "SA", "BE"]
@@ -58,6 +59,7 @@ def eigsh(
     rng: validation.Seed = ...,
 ) -> RealArray | tuple[RealArray, Array]: ...
 # fmt: on
+@may_be_short
 def eigsh(
     A: OperatorLike,
     k: int = 6,

@@ -19,7 +19,8 @@ class ArnoldiPolynomial:
 
     def __init__(self, dimension: int) -> None:
         self.dropped = np.empty(0, complex)
-        self._log_bound = math.log(math.sqrt(dimension) / MISS_PROBABILITY)
+        self.bound = math.sqrt(dimension) / MISS_PROBABILITY
+        self._log_bound = math.log(self.bound)
 
     def add_steps(self, subdiagonal: np.ndarray) -> None:
         """Each step divides p by its entry below the diagonal of the Rayleigh quotient."""
@@ -34,4 +35,4 @@ class ArnoldiPolynomial:
         """Whether p is too large for an eigenvalue at all these points."""
         roots = np.concatenate([self.dropped, ritz_values])
         with np.errstate(divide="ignore"):
-            return all(np.log(abs(point - roots)).sum() > self._log_bound for point in points)
+            return bool((np.log(abs(points[:, None] - roots)).sum(axis=1) > self._log_bound).all())

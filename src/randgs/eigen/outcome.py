@@ -58,14 +58,14 @@ class Eigenpairs:
                 f"these eigenpairs reached a relative accuracy of only about {self.error:.0e}. "
                 f"Beyond that, they {self.advice}"
             )
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            warnings.warn(message, RuntimeWarning, stacklevel=4)
         if not self.is_complete:
             message = (
                 "these eigenpairs are accurate, but others may rank higher for "
                 f"which={which!r}: the search for them ended undecided. Raise ncv or "
                 "maxiter, or for values inside the spectrum pass a sigma, with which='LM'"
             )
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            warnings.warn(message, RuntimeWarning, stacklevel=4)
 
 
 def advice_for(problem: Eigenproblem, causes: set[Cause]) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.linalg
 
+from randgs import originals
 from randgs.krylov.schur import is_diagonal
 
 _MOST_COND_OF_COPIES = 1.001
@@ -46,7 +47,7 @@ def refined_vectors(
         centre, values = values[is_copy].mean(), values[~is_copy]
         centre = centre.real if is_real and abs(centre.imag) <= spread else centre
         stacked = np.vstack([(matrix - centre * np.eye(len(matrix))) / spread, row])
-        _, singular, right = scipy.linalg.svd(stacked, lapack_driver="gesvd")
+        _, singular, right = originals.svd(stacked, lapack_driver="gesvd")
         basis = right[singular <= 1].conj().T
         bases += [basis.real, basis.imag] if is_real and centre.imag else [basis]
     return np.hstack(bases)
@@ -79,7 +80,7 @@ def separate_copies(
                 is_open[cluster] = False
                 continue
             shifted = matrix - (centre.real if is_on_axis else centre) * np.eye(len(matrix))
-            _, singular, right = scipy.linalg.svd(shifted, lapack_driver="gesvd")
+            _, singular, right = originals.svd(shifted, lapack_driver="gesvd")
             if singular[-len(cluster)] > allowed[i]:
                 continue
             basis = right[-len(cluster) :].conj().T

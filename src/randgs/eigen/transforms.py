@@ -187,8 +187,9 @@ def _factored(matrix: Any, problem: Eigenproblem) -> tuple[Factors, Symbolic | N
     if is_supernodal(matrix):
         structure = Structure(as_operator("A", matrix).bind(problem.space, dtype))
         symbolic, hermitian = structure.symbolic, "indefinite" if problem.is_hermitian else None
+        symbolic.band = None  # whose solves are slow
         if hermitian:
-            symbolic.band = None  # which would not give the inertia
+            symbolic.klu = None  # which would not give the inertia
     elif problem.is_hermitian and scipy.sparse.issparse(matrix) and matrix.shape[0] > STEPS[-1]:
         density = next(spectral_densities(bound_like("A", matrix, problem.A), problem.probe), None)
         hermitian = "definite" if density and density.is_definite else "indefinite"

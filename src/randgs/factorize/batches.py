@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from randgs.factorize.originals import SINCE_1_18
+from randgs.originals import SINCE_1_18
 from randgs.rows.ranks import failing_together, require_same
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from randgs import validation
+from randgs import originals, validation
 from randgs.aliases import Array, Communicator, RealArray
-from randgs.factorize import originals, tall_qr, weighted_rows
+from randgs.factorize import tall_qr, weighted_rows
 from randgs.factorize.batches import over_batch
 from randgs.factorize.problem import tall_problem
 from randgs.factorize.right_sides import RightSides, power_of_two_near

@@ -6,9 +6,9 @@ from typing import Any, Literal, TypedDict, Unpack, get_args, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from randgs import validation
+from randgs import originals, validation
 from randgs.aliases import Array, Communicator, MatrixLike, SketchLike
-from randgs.factorize import originals, tall_qr
+from randgs.factorize import tall_qr
 from randgs.factorize.batches import over_batch
 from randgs.factorize.problem import tall_problem
 from randgs.kernels import tall

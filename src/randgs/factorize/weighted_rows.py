@@ -7,8 +7,7 @@ part of x. Refinement against the matrix itself takes them out again.
 import numpy as np
 import scipy.linalg
 
-from randgs import validation
-from randgs.factorize import originals
+from randgs import originals, validation
 from randgs.factorize.right_sides import RightSides, product
 from randgs.factorize.tall_qr import TallFactors
 from randgs.kernels import tall

@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from randgs.kernels.runtime.jit import inline, kernel
+from randgs.kernels.runtime.plain import with_plain_form
 from randgs.kernels.runtime.simd import address_of, prefetch
 from randgs.kernels.runtime.tasks import MAX_PARTS, parallel, share
 from randgs.kernels.runtime.team import board_for
@@ -125,6 +127,21 @@ def _scale_entries(matrix: tuple, factors: tuple, is_lower: bool, out: tuple) ->
         out[0][row + ONE] = at
 
 
+def _scaled_plainly(
+    matrix: Any, left: np.ndarray, right: np.ndarray, dtype: Any, is_lower: bool
+) -> tuple:
+    nodes, columns = np.arange(len(left), dtype=matrix.indices.dtype), matrix.indices
+    rows = nodes.repeat(np.diff(matrix.indptr))
+    values = (left[rows] * matrix.data * right[columns]).astype(dtype, copy=False)
+    if not is_lower:
+        return values, columns.copy(), matrix.indptr.copy()
+    kept = np.flatnonzero(columns <= rows)
+    places = np.append(rows[kept], nodes), np.append(columns[kept], nodes)
+    lower = scipy.sparse.csr_array((np.pad(values[kept], (0, len(nodes))), places), matrix.shape)
+    return lower.data, lower.indices, lower.indptr
+
+
+@with_plain_form(_scaled_plainly, lambda matrix, *_: 2 * matrix.nnz)
 def scaled(matrix: Any, left: np.ndarray, right: np.ndarray, dtype: Any, is_lower: bool) -> tuple:
     """SciPy's three arrays of diag(left) A diag(right) in this type, or of its lower triangle.
 

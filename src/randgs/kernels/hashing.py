@@ -3,6 +3,7 @@
 import numpy as np
 
 from randgs.kernels.runtime.jit import inline, kernel
+from randgs.kernels.runtime.plain import with_plain_form
 
 
 @inline
@@ -20,6 +21,12 @@ def sign_bits(seed: int, row: int) -> np.uint64:
     return random_word(seed, row >> 6) >> np.uint64(row & 63)
 
 
+def _fill_plainly(out: np.ndarray, seed: int, first_row: int) -> None:
+    words = random_word.py_func(seed, first_row + np.arange(out.size))
+    out[:] = words.view(np.int64) * 2.0**-63
+
+
+@with_plain_form(_fill_plainly, lambda out, *_: 4 * out.size)
 @kernel
 def fill_uniform(out: np.ndarray, seed: int, first_row: int) -> None:
     """Rows `first_row`, ... of a vector that is uniform in [-1, 1)."""

@@ -6,6 +6,7 @@ A pass is bound by memory, so the products of Q with one more vector come almost
 import numpy as np
 
 from randgs.kernels.runtime.jit import helper, inline, kernel
+from randgs.kernels.runtime.plain import with_plain_form
 from randgs.kernels.runtime.simd import (
     address_of,
     conj_times,
@@ -186,6 +187,18 @@ def _subtract(
     return sum_in_order(squares, parts)
 
 
+def _subtract_plainly(
+    vectors: np.ndarray, w: np.ndarray, r: np.ndarray, factor: float, out: np.ndarray
+) -> float:
+    out[:] = factor * w - r @ vectors[: r.size]
+    return float(np.vdot(out, out).real)
+
+
+def _entries_subtracted(_: np.ndarray, w: np.ndarray, r: np.ndarray, *others: object) -> float:
+    return np.inf if len(others) > 2 else w.size * (r.size + 6) / 4  # `gram` has no plain form
+
+
+@with_plain_form(_subtract_plainly, _entries_subtracted, has_blas=True)
 def subtract(
     vectors: np.ndarray,
     w: np.ndarray,
@@ -247,6 +260,16 @@ def _products(
     add_up_parts(partial, parts, 2 * count)
 
 
+def _products_plainly(
+    vectors: np.ndarray, count: int, x: np.ndarray, y: np.ndarray, partial: np.ndarray
+) -> np.ndarray:
+    partial[0, :count], partial[0, count : 2 * count] = (
+        (vectors[:count] @ each.conj()).conj() for each in (x, y)
+    )
+    return partial[0, : 2 * count]
+
+
+@with_plain_form(_products_plainly, lambda _, count, x, *others: count * x.size / 2, has_blas=True)
 def products(
     vectors: np.ndarray, count: int, x: np.ndarray, y: np.ndarray, partial: np.ndarray
 ) -> np.ndarray:

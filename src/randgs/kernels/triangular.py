@@ -1,9 +1,40 @@
 """Small upper triangular factors that grow by columns. `factor[j]` is column j."""
 
 import numpy as np
+from scipy.linalg import blas
 
 from randgs.kernels.portable import dot, subtract_multiple
 from randgs.kernels.runtime.jit import helper, kernel
+from randgs.kernels.runtime.plain import with_plain_form
+
+_FLOOR = 1e-16  # keeps the factor finite for a basis that has lost its rank to rounding
+
+
+def _solve_plainly(factor: np.ndarray, x: np.ndarray, *transposes: int) -> None:
+    """By C for each 0, and by Cᴴ for each 2."""
+    trsv = blas.ztrsv if factor.dtype.kind == "c" else blas.dtrsv
+    for trans in transposes if x.size else ():
+        x[:] = trsv(factor[: x.size, : x.size].T, x, trans=trans)
+
+
+def _extend_plainly(factor: np.ndarray, gram: np.ndarray, _: bool) -> None:
+    j = gram.size - 1
+    factor[j, :j], square = gram[:j], gram[j].real
+    _solve_plainly(factor, factor[j, :j], 2)
+    factor[j, j] = np.sqrt(
+        max(square - np.vdot(factor[j, :j], factor[j, :j]).real, _FLOOR * square)
+    )
+
+
+def _entries(_: np.ndarray, x: np.ndarray, portable: bool) -> float:
+    return np.inf if portable else x.size**2
+
+
+@helper
+def _solve_upper(factor: np.ndarray, x: np.ndarray, portable: bool) -> None:
+    for j in range(x.size - 1, -1, -1):
+        x[j] /= factor[j, j]
+        subtract_multiple(x[:j], x[j], factor[j, :j], portable)
 
 
 @helper
@@ -12,21 +43,22 @@ def _solve_adjoint(factor: np.ndarray, x: np.ndarray, portable: bool) -> None:
         x[j] = (x[j] - dot(factor[j, :j], x[:j], portable)) / factor[j, j].real
 
 
+@with_plain_form(lambda factor, x, _: _solve_plainly(factor, x, 0), _entries)
 @kernel
 def solve_upper(factor: np.ndarray, x: np.ndarray, portable: bool) -> None:
     """x = C⁻¹x."""
-    for j in range(x.size - 1, -1, -1):
-        x[j] /= factor[j, j]
-        subtract_multiple(x[:j], x[j], factor[j, :j], portable)
+    _solve_upper(factor, x, portable)
 
 
+@with_plain_form(lambda factor, x, _: _solve_plainly(factor, x, 2, 0), _entries)
 @kernel
 def solve_normal(factor: np.ndarray, x: np.ndarray, portable: bool) -> None:
     """x = (CᴴC)⁻¹x for a Cholesky factor C."""
     _solve_adjoint(factor, x, portable)
-    solve_upper(factor, x, portable)
+    _solve_upper(factor, x, portable)
 
 
+@with_plain_form(_extend_plainly, _entries)
 @kernel
 def extend_cholesky(factor: np.ndarray, gram: np.ndarray, portable: bool) -> None:
     """Add a column to the Cholesky factor, given the Gram matrix's new column."""
@@ -35,9 +67,8 @@ def extend_cholesky(factor: np.ndarray, gram: np.ndarray, portable: bool) -> Non
     for i in range(j):
         column[i] = gram[i]
     _solve_adjoint(factor, column, portable)
-    # The floor keeps the factor finite for a basis that has lost its rank to rounding.
     left = gram[j].real - dot(column, column, portable).real
-    factor[j, j] = np.sqrt(max(left, 1e-16 * gram[j].real))
+    factor[j, j] = np.sqrt(max(left, _FLOOR * gram[j].real))
 
 
 @kernel
@@ -50,7 +81,7 @@ def multiply_upper(factor: np.ndarray, x: np.ndarray, portable: bool) -> None:
 
 
 @kernel
-def rotate_column(
+def _rotate_column(
     factor: np.ndarray, j: int, cosines: np.ndarray, sines: np.ndarray, rhs: np.ndarray
 ) -> tuple[float, float]:
     """Make Hessenberg column j triangular by Givens rotations, and rotate `rhs` along.
@@ -69,3 +100,8 @@ def rotate_column(
     column[j], column[j + 1] = diagonal, 0
     rhs[j], rhs[j + 1] = np.conj(cosines[j]) * rhs[j], -sines[j] * rhs[j]
     return diagonal, abs(rhs[j + 1])
+
+
+rotate_column = with_plain_form(_rotate_column.py_func, lambda _, j, *others: 1000 * j)(
+    _rotate_column
+)

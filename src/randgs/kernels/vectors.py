@@ -3,6 +3,7 @@
 import numpy as np
 
 from randgs.kernels.runtime.jit import helper, kernel
+from randgs.kernels.runtime.plain import with_plain_form
 from randgs.kernels.runtime.simd import conj_times, lanes, load, scratch, splat, store, total
 from randgs.kernels.runtime.tasks import MAX_PARTS, parallel, run, share, task
 from randgs.kernels.runtime.team import board_for
@@ -85,6 +86,7 @@ def _square(board: np.ndarray, x: np.ndarray) -> float:
     return sum_in_order(sums, parts)
 
 
+@with_plain_form(lambda x: float(np.vdot(x, x).real), len, has_blas=True)
 def square(x: np.ndarray) -> float:
     """‖x‖², which may overflow or underflow."""
     return _square(board_for(x.nbytes), x)
@@ -96,6 +98,7 @@ def _scale(part: int, parts: int, x: np.ndarray, factor: float) -> None:
     scale_rows(x[first:last], factor, x[first:last])
 
 
+@with_plain_form(lambda x, factor: np.multiply(x, factor, out=x), lambda x, _: len(x))
 def scale(x: np.ndarray, factor: float) -> None:
     """x *= factor."""
     _scale(board_for(4 * x.nbytes), parts_for(x.size), x, factor)
@@ -110,6 +113,11 @@ def _convert(
         out[i] = factor * scales[i] * x[i]
 
 
+def _convert_plainly(x: np.ndarray, scales: np.ndarray, factor: float, out: np.ndarray) -> None:
+    out[:] = factor * scales * x
+
+
+@with_plain_form(_convert_plainly, lambda x, *_: 2 * len(x))
 def convert(x: np.ndarray, scales: np.ndarray, factor: float, out: np.ndarray) -> None:
     """out = factor * scales * x in double precision, for arrays that may have any precision."""
     _convert(board_for(4 * x.nbytes), parts_for(x.size), x, scales, float(factor), out)

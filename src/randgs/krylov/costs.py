@@ -1,6 +1,7 @@
 """What the steps of an iteration cost beside their products, in the units of `Operator.cost`."""
 
 STEP = 110_000  # of its Python
+SHORT_CALL = 3e8  # about 50 ms of SciPy's, which are not worth compiling for
 STREAMED_BYTE = 0.15  # that is read in order, as a basis is
 SCHUR_FORM = 20  # times m³, for an m × m matrix
 _NEW_BYTE = 1.5  # of a new basis vector: its sketches and copies

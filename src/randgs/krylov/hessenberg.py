@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from randgs import validation
+from randgs import originals, validation
 from randgs.kernels import portable, triangular
 from randgs.kernels.runtime.memory import enlarged
 
@@ -108,6 +108,6 @@ def orthonormal_form(
 
 def harmonic_matrix(hessenberg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The matrix with the reciprocals of the harmonic Ritz values, and the residual's direction."""
-    unitary, triangle = scipy.linalg.qr(hessenberg, mode="full", check_finite=False)
+    unitary, triangle = originals.qr(hessenberg, mode="full", check_finite=False)
     leading = unitary[:-1, :-1].conj().T
     return scipy.linalg.solve_triangular(triangle[:-1], leading, check_finite=False), unitary[:, -1]

@@ -17,8 +17,8 @@ class Options:
     """For an iteration that keeps a basis. `solve` has arguments of these names."""
 
     settings: Settings
-    basis_dtype: Any
-    restart: int | None
+    basis_dtype: Any = None
+    restart: int | None = None
     memory: float = math.inf
     flexible: bool = False
 

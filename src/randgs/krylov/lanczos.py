@@ -12,8 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from randgs.kernels import sweeps
-from randgs.kernels.runtime.tasks import MAX_PARTS
+from randgs.kernels import tall
 from randgs.operators.base import Operator
 
 STEPS = (20, 30, 45, 70, 100, 150, 225, 340)  # after which there is a new estimate
@@ -41,19 +40,20 @@ def spectral_densities(
     A: Operator, start: np.ndarray, steps: tuple[int, ...] = STEPS
 ) -> Iterator[SpectralDensity]:
     """Yield ever finer estimates. They end early if A has few distinct eigenvalues."""
-    vectors, w = np.zeros((2, len(start)), start.dtype), np.empty_like(start)  # the last two q
-    np.divide(start, A.space.norm(start), out=vectors[0])
-    sums = np.empty((MAX_PARTS, 12), np.result_type(start, float))  # the kernel's workspace
+    axpy, dot = scipy.linalg.get_blas_funcs(("axpy", "dotc"), (start,))
+    before, w = np.zeros((2, len(start)), start.dtype)
+    q, beta = start / scipy.linalg.norm(start, check_finite=False), 0.0
     alphas, betas = np.empty((2, steps[-1]))
     for j in range(steps[-1]):
-        # βⱼ qⱼ₊₁ = A qⱼ - αⱼ qⱼ - βⱼ₋₁ qⱼ₋₁
-        A.apply(vectors[j % 2], w)
-        h = sweeps.products(vectors, 2, w, w, sums)[:2].astype(w.dtype)
-        beta = A.space.norm(w, sweeps.subtract(vectors, w, h, 1.0, w))
-        if not NEGLIGIBLE_ERRORS * np.finfo(w.dtype).eps * abs(h).max() < beta < math.inf:
+        A.apply(q, w)
+        with tall.single_threaded_blas():  # βⱼ qⱼ₊₁ = A qⱼ - αⱼ qⱼ - βⱼ₋₁ qⱼ₋₁
+            alpha = dot(q, axpy(before, w, a=-beta)).real
+            w = axpy(q, w, a=-alpha)
+            size, beta = max(abs(alpha), beta), A.space.norm(w, dot(w, w).real)
+        if not NEGLIGIBLE_ERRORS * np.finfo(w.dtype).eps * size < beta < math.inf:
             return
-        np.divide(w, beta, out=vectors[1 - j % 2])
-        alphas[j], betas[j] = h[j % 2].real, beta
+        before, q, w = q, np.divide(w, beta, out=w), before
+        alphas[j], betas[j] = alpha, beta
         if j + 1 in steps:
             values, y = scipy.linalg.eigh_tridiagonal(alphas[: j + 1] / beta, betas[:j] / beta)
             yield SpectralDensity(beta * values, len(w) * y[0] ** 2, beta * abs(y[-1]))

@@ -119,7 +119,7 @@ class _Column:
             self.steps.residuals or [answer.norm / answer.b_norm],
             self.stages,
             products=products,
-            failed=has_failed,
+            failed=has_failed or (self._goal.is_strict and not answer.holds_strictly()),
             error_is_rough=self._probe.is_spared,
             reused_vectors=len(guess.coordinates) if guess else 0,
             reused_digits=digits_between(1.0, guess.share) if guess else 0.0,

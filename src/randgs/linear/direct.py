@@ -1,17 +1,24 @@
 """A direct solver that is never less accurate than SciPy's, since SciPy's is its last resort."""
 
+import contextlib
 import functools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from randgs import validation
+from randgs.direct import lu, superlu
+from randgs.direct.accuracy import Corrected
 from randgs.direct.factors import Factors
-from randgs.direct.superlu import TooLargeError
-from randgs.direct.symbolic import has_many_rows
+from randgs.direct.inspection import Inspection, inspected
+from randgs.direct.symbolic import Symbolic
+from randgs.kernels.runtime.plain import ShortCall
 from randgs.krylov.progress import SOLVED
-from randgs.linear.factors import corrections, judge_of, plain_factors, regular_factors
+from randgs.linear.backward_error import WeightedTest
+from randgs.linear.factors import corrections, judge_of, prove_regular, regular_factors
 from randgs.linear.refinement import Refinement, refine
+from randgs.operators.conversion import bound_like
 
 _USELESS = 1e-2  # a relative residual
 
@@ -24,44 +31,109 @@ def rtol_for(dtype: np.dtype) -> float:
 class Direct:
     """For a CSR matrix in double precision, which the caller has given in the type `dtype`.
 
-    A large one is equilibrated and factored. SuperLU factors it as SciPy does if it is small, or
-    if the other factors leave any doubt. Only SuperLU may call it singular.
+    A is first factored as it is: by the `symbolic` work, or else by SuperLU with these `options`.
+    Only if that leaves a doubt are the answers refined, and A equilibrated and factored again.
+    Only SuperLU may call it singular.
     """
 
-    def __init__(self, A: Any, dtype: np.dtype) -> None:
-        self._test, self._dtype = judge_of(A), dtype
-        self._is_plain_first = not (has_many_rows(A) and self._equilibrated)
-        if self._is_plain_first:
-            self._plain  # noqa: B018  # it raises for a singular A
+    def __init__(self, A: Any, dtype: np.dtype, symbolic: Symbolic | None, **options: Any) -> None:
+        self._A, self._dtype, self._options = A, dtype, options
+        self._own: Factors | None = None
+        with contextlib.suppress(validation.UnsuitableError):
+            self._own = next(lu.unproved_factors(symbolic), None) if symbolic else None
+
+    @functools.cached_property
+    def superlu(self) -> Any:
+        """What SciPy's `splu` returns."""
+        try:
+            return superlu.decompose(self._A.astype(self._dtype, copy=False), **self._options)
+        except superlu.TooLargeError as error:
+            raise MemoryError(str(error)) from error
+
+    @functools.cached_property
+    def _plain(self) -> Factors:
+        return superlu.as_factors(self.superlu, self._dtype)
+
+    @functools.cached_property
+    def _test(self) -> WeightedTest:
+        test = judge_of(self._A)
+        test.equilibration.measure()
+        return test
 
     @functools.cached_property
     def _equilibrated(self) -> Factors | None:
         return next(regular_factors(self._test, [False]), None)
 
     @functools.cached_property
-    def _plain(self) -> Factors:
-        try:
-            return plain_factors(self._test, self._dtype)
-        except TooLargeError as error:
-            raise MemoryError(str(error)) from error
+    def _is_proved(self) -> bool:
+        return not self._trial.is_lost and prove_regular(self._test, self._first)
+
+    @functools.cached_property
+    def _trial(self) -> Inspection:
+        return inspected(self._A, self._first, self._dtype)
+
+    @property
+    def _first(self) -> Factors:
+        return self._own or self._plain
+
+    @functools.cached_property
+    def _trusted(self) -> Factors | None:
+        """What gives a right x without a check, and as stably as SciPy's factors."""
+        own, trial = self._own, self._trial
+        if not (trial.is_right and own and not trial.is_stable):
+            return self._first if trial.is_right else None
+        corrected = own.through(Corrected(own, bound_like("A", self._A, own)))
+        return corrected if inspected(self._A, corrected, self._dtype).is_stable else None
+
+    @property
+    def is_superlus(self) -> bool:
+        """Whether `solve_quickly` adds nothing to SciPy's own solve."""
+        return not self._own and bool(self._trusted)
+
+    def require_regular(self) -> None:
+        """Raise wherever SciPy's `splu` does."""
+        if not self._trusted:
+            with ShortCall(False):
+                next(self._factors())
 
     def _factors(self) -> Iterator[Factors]:
-        """In the order to try them. The second are made only if they are asked for."""
-        if self._is_plain_first:
+        """In the order to try them. Each is made only when it is asked for."""
+        test = self._test
+        if not self._own:
             yield self._plain
-        if self._equilibrated:
+        elif self._is_proved:
+            yield self._own
+        if (
+            test.equilibration.scaling or not self._own or self._own.perturbed
+        ) and self._equilibrated:
             yield self._equilibrated
-        if not self._is_plain_first:
+        if self._own:
             yield self._plain
+
+    def solve_quickly(self, b: np.ndarray) -> tuple[np.ndarray, bool]:
+        """As `solve`, but one trial stands for all right-hand sides."""
+        if not self._trusted:
+            return self.solve(b)
+        with np.errstate(all="ignore"):
+            return self._trusted.solve(b), False
 
     def solve(self, b: np.ndarray) -> tuple[np.ndarray, bool]:
         """x for the columns of b, and whether any of it is useless."""
+        first = inspected(self._A, self._first, self._dtype, b)
+        if first.is_right:
+            return first.x, False
+        with ShortCall(False):
+            return self._refined(b)
+
+    def _refined(self, b: np.ndarray) -> tuple[np.ndarray, bool]:
         loads, x = np.array(b.T, order="C"), np.zeros(b.shape[::-1], b.dtype)
         norms = np.array([self._test.space.norm(each) for each in loads])
         errors = np.where(norms == 0, 0, np.inf)
         is_open = (norms > 0) & (norms < np.inf)
         for factors in self._factors() if is_open.any() else ():
             rtol, columns = rtol_for(self._dtype), np.flatnonzero(is_open)
+            if inspected(self._A, factors, self._dtype, b[:, columns]).is_lost:
+                continue
             answers = [
                 Refinement(self._test, loads[j], rtol * norms[j], is_strict=True) for j in columns
             ]
@@ -75,7 +147,7 @@ class Direct:
         if not is_unrefined.any():
             return x.T, False
         with np.errstate(all="ignore"):  # as in SciPy, NaN in b gives NaN in x
-            x[is_unrefined] = self._plain.solve(b[:, is_unrefined]).T
+            x[is_unrefined] = self._plain.solve(b[:, is_unrefined].astype(self._dtype)).T
             return x.T, any(map(self._is_useless, loads[is_unrefined], x[is_unrefined]))
 
     def _is_useless(self, b: np.ndarray, x: np.ndarray) -> bool:
@@ -93,9 +165,8 @@ class Adjoint(Direct):
     """For the adjoint of another's matrix, by that one's factors."""
 
     def __init__(self, of: Direct) -> None:
-        self._of, self._dtype, self._is_plain_first = of, of._dtype, of._is_plain_first
-        self._test = judge_of(of._test.A.matrix.T.conj().tocsr())
-        self._test.equilibration.measure()
+        self._of, self._A, self._dtype = of, of._A.T.conj().tocsr(), of._dtype
+        self._own = of._own and of._own.adjoint()
 
     @functools.cached_property
     def _equilibrated(self) -> Factors | None:

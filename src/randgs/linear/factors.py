@@ -28,12 +28,6 @@ def judge_of(A: Any) -> WeightedTest:
     return WeightedTest(Equilibration(make_system(A, np.zeros(A.shape[0], A.dtype)), True))
 
 
-def plain_factors(test: WeightedTest, dtype: Any = None) -> Factors:
-    """SciPy's: SuperLU's, of the matrix as it is, in this type."""
-    matrix = test.A.matrix
-    return superlu.factor(matrix.astype(dtype or matrix.dtype, copy=False))
-
-
 def _equilibrated_factors(test: WeightedTest, memory: float) -> Factors:
     test.equilibration.measure()
     system, scaling = test.equilibration.system, test.equilibration.scaling
@@ -53,7 +47,7 @@ def corrections(factors: Factors, answers: list[Refinement]) -> list[Correction]
     return [Correction(step, step) for step in steps]
 
 
-def _prove_regular(test: WeightedTest, factors: Factors) -> bool:
+def prove_regular(test: WeightedTest, factors: Factors) -> bool:
     """Whether refinement converges for a load that excites every mode of A."""
     A = test.A
     load = term_sizes(A, np.ones(A.space.rows)) * (1 + random_vector(A, seed=2))
@@ -71,8 +65,10 @@ def regular_factors(
     """Each plain or not, if they exist and prove A regular."""
     for is_plain in kinds:
         try:
-            factors = plain_factors(test) if is_plain else _equilibrated_factors(test, memory)
+            factors = (
+                superlu.factor(test.A.matrix) if is_plain else _equilibrated_factors(test, memory)
+            )
         except validation.UnsuitableError:
             continue
-        if _prove_regular(test, factors):
+        if prove_regular(test, factors):
             yield factors

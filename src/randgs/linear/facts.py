@@ -31,6 +31,7 @@ class Facts:
     """The caller has `asked` for this preconditioner. Bytes are those of one MPI rank."""
 
     earlier: Earlier | None = None
+    lent: Recipe | None = None  # whose preconditioner for Aᴴ is there to be used
 
     def __init__(self, system: System, of: Structure, asked: Recipe, options: Options) -> None:
         space, dtype = system.space, system.b.dtype

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from randgs import validation
 from randgs.aliases import Array, Communicator, InverseLike, OperatorLike, SketchLike
+from randgs.kernels.runtime.plain import may_be_short
 from randgs.krylov.arnoldi import basis_type
 from randgs.krylov.gmres import GMRES
 from randgs.krylov.iteration import Options
@@ -27,6 +28,7 @@ from randgs.scaling.equilibration import Equilibration
 _PATIENCE = 50  # cycles without any gain, where the caller has set no limit
 
 
+@may_be_short
 def gmres(
     A: OperatorLike,
     b: ArrayLike,
@@ -174,6 +176,6 @@ def _callback_type(callback: Any, callback_type: str | None) -> str | None:
             "gmres called without specifying `callback_type`, so it is 'legacy' and maxiter counts "
             "steps. As in SciPy, that default will change: pass 'pr_norm', 'x' or 'legacy'",
             DeprecationWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     return None if callback is None else callback_type or "legacy"

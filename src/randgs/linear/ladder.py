@@ -26,6 +26,8 @@ _STEPS_PER_CROSSING = 30  # of CG with the diagonal, for each front that the gra
 def ladder(facts: Facts) -> Iterator[Rung]:
     """Each rung is worked out only when it is reached, since the fill is dear to estimate."""
     rung, earlier = partial(first_rung, facts), facts.earlier
+    if facts.lent:
+        yield rung(facts.lent, "that was built for the adjoint")
     if earlier and earlier.recipe.stale:
         if earlier.debt <= earlier.build_cost:
             yield rung(earlier.recipe.stale, "that saves a new set-up")
@@ -53,6 +55,8 @@ def _for_sparse_matrix(facts: Facts, rung: Callable[..., Rung]) -> Iterator[Rung
     multigrid = multigrid_cost(facts) if is_diffusion else math.inf
     if of.front < WIDEST and of.symbolic.band:
         yield from _direct(facts, "the entries of A fit into a narrow band", below=multigrid)
+    if of.symbolic.seems_thin:
+        yield from _direct(facts, "its factors hardly fill in", below=multigrid)
     if is_diffusion:
         yield from (each for each in _diagonal_rungs(facts) if each.cost < multigrid)
     if has_multigrid:
@@ -107,8 +111,9 @@ def _direct(facts: Facts, why: str, below: float = math.inf) -> Iterator[Rung]:
 
 
 def _has_single(facts: Facts) -> bool:
-    kind = facts.structure.symbolic.fill().kind
-    return kind == "supernodal" and facts.is_double and facts.is_large
+    symbolic = facts.structure.symbolic
+    may_halve = symbolic.fill().kind == "supernodal" and facts.is_double and facts.is_large
+    return may_halve and not symbolic.has_early_zeros
 
 
 def factoring_cost(facts: Facts, recipe: Recipe, is_exact: bool = False) -> float:

@@ -79,6 +79,10 @@ class Refinement:
         """Whether x is known to be right."""
         return self.reason in SOLVED and self.error <= self.allowed_error
 
+    def holds_strictly(self) -> bool:
+        """Whether even negligible unknowns satisfy their equations."""
+        return self._test.judge(self.b, self.x, self.residual, self._rtol, strict=True).excess <= 1
+
     def begin_at(self, start: Start) -> None:
         """A start's residual says little of its error. Only a bound can spare it a correction."""
         if not self._move_to(start.x):

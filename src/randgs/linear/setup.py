@@ -32,7 +32,7 @@ from randgs.precondition.polynomial.roots import UnstableError
 from randgs.precondition.polynomial.sliced import can_slice, sliced
 from randgs.precondition.structure import Structure
 from randgs.precondition.table import Recipe
-from randgs.scaling.equilibration import Equilibration, Scaling
+from randgs.scaling.equilibration import Equilibration, Scaling, rescaled
 from randgs.validation import NonFiniteError, UnsuitableError
 
 _QUICK_SUPERLU, _SUPERLU_FILL = 1e9, 4  # multiplications; its fill over that of other factors
@@ -48,6 +48,14 @@ class Response(NamedTuple):
     z: np.ndarray
     energy: float  # |zᴴA z|
     is_stale: bool = False  # it was for an earlier matrix
+
+
+class _Built(NamedTuple):
+    """A preconditioner, by the `Setup` that had this `scaling`."""
+
+    recipe: Recipe
+    M: Operator
+    scaling: Scaling | None
 
 
 class Setup:
@@ -79,6 +87,8 @@ class Setup:
         self.response: Response | None = None
         self.factors: Factors | None = None  # that were right where an iteration was not
         self._has_resorted = False
+        self._shared: _Built | None = None  # with the `Setup` of the adjoint, whoever has built it
+        self._lent: Recipe | None = None  # its recipe, if that was the other
 
     def succeed(self, earlier: "Setup", A: Operator) -> None:
         """Take over what may serve the next matrix of a sequence."""
@@ -89,9 +99,18 @@ class Setup:
         self._explanation.turn_stale()
         self.kept.turn_stale(A.matrix)
 
+    def borrow(self, twin: "Setup") -> None:
+        """Turn to whatever the `Setup` of the adjoint has built since the two last agreed."""
+        self.factors = self.factors or (twin.factors and twin.factors.adjoint())
+        self.effort = self.effort or twin.effort
+        if twin._shared and twin._shared is not self._shared:
+            self._shared, self._climb = twin._shared, None
+            self._lent, self.M, self.polynomial, self.built = twin._shared.recipe, None, None, None
+            self.kept.drop()
+
     def release(self) -> None:
         """Free the preconditioner's memory, unless it is kept. It is built again if needed."""
-        self.M = self.polynomial = self.built = self.factors = None
+        self.M = self.polynomial = self.built = self.factors = self._shared = self._lent = None
 
     @property
     def is_exact(self) -> bool:
@@ -151,7 +170,7 @@ class Setup:
             self._use(system)
         facts, climb = self.facts, self._climb
         was_stale, facts.earlier = facts.earlier, self.kept.earlier
-        facts.memory = self.options.memory - self.other_bytes
+        facts.lent, facts.memory = self._lent, self.options.memory - self.other_bytes
         is_dropped = was_stale and not (facts.earlier or self.built)
         if not (climb and climb.rung) or facts.earlier or is_dropped:
             climb = self._climb = Climb(facts)
@@ -202,7 +221,12 @@ class Setup:
     def _build_preconditioner(self, recipe: Recipe) -> None:
         facts, M = self.facts, None
         A, is_auto = facts.structure.A, self._asked is table.AUTO
-        if recipe.build:
+        lent = self._shared if recipe is self._lent else None
+        if lent:
+            turned = lent.scaling and Scaling(lent.scaling.columns, lent.scaling.rows)
+            M = rescaled(lent.M.H, turned, self._scaling)
+        elif recipe.build:
+            self._shared = self._lent = None
             self.kept.drop()
             is_bounded = is_auto or not recipe.stale  # the size of a named one is not a choice
             M = recipe.build(facts.structure, facts.memory if is_bounded else math.inf)
@@ -218,6 +242,8 @@ class Setup:
             cost += self._product_cost(M, self.options.flexible)
         cost = A.space.sum(np.array([cost])).item() / A.space.ranks
         nbytes = M.nbytes if M and recipe is not table.GIVEN else 0.0
+        if M and not lent and recipe is not table.GIVEN:
+            self._shared, self._lent = _Built(recipe, M, self._scaling), None
         self.M, self.prices = M, Prices(cost, facts.is_adaptive and can_slice(A, M), nbytes)
         if M and recipe.stale and facts.is_large and not M.found_null_vector:
             assert self._test

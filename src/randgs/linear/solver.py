@@ -3,7 +3,7 @@
 import threading
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -26,6 +26,23 @@ from randgs.orthogonalize.table import Method
 from randgs.precondition.multigrid.operator import checked_near_null_space
 from randgs.precondition.table import AUTO, GIVEN, NAMED, NONE, Name
 from randgs.rows.ranks import failing_together, require_same
+
+
+class _Side(NamedTuple):
+    """What solves with A, or with its adjoint."""
+
+    A: Operator
+    M: Operator | None
+    setup: Setup
+    history: History | None
+
+
+def _adjoint_of(operator: Operator) -> Operator:
+    if operator.matrix is not None:
+        return checked_operators(operator.matrix.T.conj(), None, None)[0]
+    adjoint = operator.adjoint()
+    adjoint.shape = operator.shape
+    return adjoint
 
 
 class Solver:
@@ -77,6 +94,8 @@ class Solver:
     _A: Operator
     _setup: Setup
     _numbering: Numbering
+    _adjoint: _Side | None = None
+    _last_setup: Setup  # of the two sides
 
     def __init__(
         self,
@@ -126,6 +145,7 @@ class Solver:
         self._given = None if isinstance(M, str) else M
         self._comm, self._goal = comm, Goal(rtol, atol, max_iterations, progress, self._is_strict)
         self._history = History(self._options.settings) if reuse and self._is_reused else None
+        self._adjoint_history = self._history and History(self._options.settings)
         self._lock = threading.RLock()
         self.update(A)
 
@@ -165,23 +185,43 @@ class Solver:
     def _turn_to(self, A: Operator, M: Operator | None, modes: np.ndarray | None) -> None:
         goes_on = self._goes_on_with(A)
         if hasattr(self, "_setup"):
+            self._adjoint, self._last_setup = None, self._setup
             self._setup.release()
             if not goes_on:
                 self._setup.kept.drop()
         may_reorder = self._asked.frees_order and self._comm is None and not M
         numbering = self._numbering if goes_on else Numbering(A, may_reorder)
-        setup = self._new_setup(None if modes is None else numbering.inward(modes))
+        modes = None if modes is None else numbering.inward(modes)
+        setup = self._new_setup(modes)
         A = numbering.operator(A, is_copied=self._is_reused)
         if goes_on:
             setup.succeed(self._setup, A)
         # In a sequence the earlier solutions may be enough, so a dear set-up waits until it is due.
         waits = goes_on and (self._asked is AUTO or self._asked.stale)
-        has_entries = A.matrix is not None and A.matrix.shape[0] > 0
-        if self._is_reused and has_entries and self._comm is None and not waits:
-            prepare(setup, bound_system(A, M, np.zeros(A.matrix.shape[0], A.dtype), None, None))
-        if self._history and not goes_on:
-            self._history.clear()
+        if self._is_reused and not waits:
+            self._prepare(setup, A, M)
+        for history in filter(None, () if goes_on else (self._history, self._adjoint_history)):
+            history.clear()
+        self._modes, self._last_setup = modes, setup
         self._A, self._M, self._setup, self._numbering = A, M, setup, numbering
+
+    def _prepare(self, setup: Setup, A: Operator, M: Operator | None) -> None:
+        if A.matrix is not None and A.matrix.shape[0] > 0 and self._comm is None:
+            prepare(setup, bound_system(A, M, np.zeros(A.matrix.shape[0], A.dtype), None, None))
+
+    def _side(self, is_adjoint: bool) -> _Side:
+        """That of A or of Aᴴ, with the preconditioner that was built last for either."""
+        side = _Side(self._A, self._M, self._setup, self._history)
+        if is_adjoint and not self._adjoint:
+            A, M = _adjoint_of(self._A), self._M and _adjoint_of(self._M)
+            if not (self._setup.built or self._setup.factors):
+                self._prepare(self._setup, self._A, self._M)
+            self._adjoint = _Side(A, M, self._new_setup(self._modes), self._adjoint_history)
+        side = self._adjoint if is_adjoint and self._adjoint else side
+        if side.setup is not self._last_setup:
+            side.setup.borrow(self._last_setup)
+        self._last_setup = side.setup
+        return side
 
     def _goes_on_with(self, A: Operator) -> bool:
         """Whether A can be the next of a sequence, on all ranks."""
@@ -199,11 +239,12 @@ class Solver:
         """What it has chosen so far, and why, in words that may change between versions."""
         with self._lock:
             reused = self._history.describe() if self._history else []
-            return "\n".join([self._setup.describe(), *reused])
+            return "\n".join([self._last_setup.describe(), *reused])
 
     def solve(
         self,
         b: ArrayLike,
+        trans: Literal["N", "T", "H"] = "N",
         *,
         x0: ArrayLike | Literal["Mb"] | None = None,
         rtol: float | None = None,
@@ -215,6 +256,9 @@ class Solver:
         ----------
         b : array_like, shape (n,) or (n, k)
             One right-hand side, or one in each column.
+        trans : {"N", "T", "H"}
+            "T" solves with the transpose of A, and "H" with its adjoint. All three share the
+            preconditioner or the factors. An operator, and an M of your own, need `rmatvec`.
         x0 : array_like or "Mb", optional
             The start, shaped like b. The default is zero.
         rtol, atol : float, optional
@@ -229,8 +273,11 @@ class Solver:
         ------
         ValueError
             For NaN or inf in b or x0, or a shape that does not fit.
+        TypeError
+            If `trans` needs the adjoint of a plain function.
         """
         with failing_together(self._comm):
+            validation.one_of("trans", trans, ("N", "T", "H"))
             if isinstance(x0, str) and self._name:
                 raise ValueError(f"x0={x0!r} needs an M that is given, not {self._name!r}")
             columns = checked_columns("b", b)
@@ -238,15 +285,20 @@ class Solver:
             starts: list[Any] = checked_columns("x0", x0) if is_vector else [x0] * len(columns)
             if len(starts) != len(columns):
                 raise ValueError(f"x0 has {len(starts)} columns, but b has {len(columns)}")
-        require_same(self._comm, right_hand_sides=len(columns))
+        require_same(self._comm, right_hand_sides=len(columns), trans=trans)
+        if trans == "T":  # Aᵀx = b is the conjugate of a system with Aᴴ
+            columns = [each.conj() for each in columns]
+            starts = [each.conj() if is_vector else each for each in starts]
         goal = self._goal if rtol is None else replace(self._goal, rtol=rtol)
         goal = goal if atol is None else replace(goal, atol=atol)
         with self._lock:
-            A, numbering = self._A, self._numbering
+            (A, M, setup, history), numbering = self._side(trans != "N"), self._numbering
             systems = (
-                numbering.system(bound_system(A, self._M, *each, self._comm))
+                numbering.system(bound_system(A, M, *each, self._comm))
                 for each in zip(columns, starts, strict=True)
             )
-            solved = solve_columns(systems, goal, self._setup, self._history)
+            solved = solve_columns(systems, goal, setup, history)
             solutions = [numbering.outward(each, A) for each in solved]
+        if trans == "T":
+            solutions = [replace(each, x=each.best.conj()) for each in solutions]
         return joined(solutions) if np.ndim(b) == 2 else solutions[0]

@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from randgs.rows.space import Space
+from randgs.sparse import entry_sizes
 
 Apply = Callable[[np.ndarray, np.ndarray, float], None]
 Function = Callable[[np.ndarray], Any]
@@ -61,6 +62,11 @@ class Operator(ABC):
         out = np.empty(len(x), self.working)
         self.apply(x, out)
         return out
+
+    @cached_property
+    def sizes(self) -> Any:
+        """|A| as a matrix, for a short call. Kernels need no such copy."""
+        return entry_sizes(self.matrix)
 
     def adjoint(self) -> "Operator":
         """Aᴴ, not yet bound. It shares as much as it can, and factors nothing again."""

@@ -20,6 +20,7 @@ class Derived(Operator):
         self.dtype, self.cost, self.nbytes = inner.dtype, inner.cost, inner.nbytes
         self.has_blocks, self.varies = inner.has_blocks, inner.varies
         self.is_incomplete_lu = inner.is_incomplete_lu
+        self.found_null_vector |= inner.found_null_vector
 
 
 class Scaled(Derived):

@@ -9,6 +9,7 @@ import scipy.sparse
 
 from randgs import validation
 from randgs.kernels import csr, vectors
+from randgs.kernels.runtime.plain import with_plain_form
 from randgs.operators.base import Function, Operator, Vectors, by_parts
 from randgs.sparse import checked_csr
 
@@ -24,6 +25,14 @@ class _Sparse(Operator):
 
     def apply(self, x: np.ndarray, out: np.ndarray, factor: float = 1.0) -> None:
         self.products += 1
+        self._multiply(x, out, factor)
+
+    def _multiply_plainly(self, x: np.ndarray, out: np.ndarray, factor: float) -> None:
+        product = self.matrix @ x.astype(np.result_type(x, self.working), copy=False)
+        np.multiply(product, factor, out=out, casting="unsafe")
+
+    @with_plain_form(_multiply_plainly, lambda self, *_: self.cost)
+    def _multiply(self, x: np.ndarray, out: np.ndarray, factor: float) -> None:
         csr.multiply(self._arrays, x, factor, out, self.working.type(0))
 
     def adjoint(self) -> Operator:

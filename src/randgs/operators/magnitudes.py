@@ -1,12 +1,15 @@
 """|A| x: the size of the terms in each equation, which sets the size of its rounding errors."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from randgs.kernels import csr, magnitudes
 from randgs.kernels.hashing import fill_uniform
+from randgs.kernels.runtime.plain import with_plain_form
 from randgs.operators.base import Operator
+from randgs.sparse import entry_sizes
 
 ROUNDINGS = 8  # times eps: the backward error that computing a residual can cause
 PROBES = 8  # of an operator. All are a tenth of a row's size with a probability of 1e-9.
@@ -24,6 +27,15 @@ def random_vector(A: Operator, seed: int = 0) -> np.ndarray:
     return x
 
 
+@with_plain_form(
+    lambda matrix: entry_sizes(matrix) @ np.ones(matrix.shape[1]), lambda matrix: matrix.nnz
+)
+def row_sizes(matrix: Any) -> np.ndarray:
+    """The sums of the magnitudes in the rows of a CSR matrix."""
+    return magnitudes.multiply(csr.arrays(matrix), np.ones(matrix.shape[1]))
+
+
+@with_plain_form(lambda A, x: A.sizes @ x, lambda A, _: A.matrix.size)
 def absolute_product(A: Operator, x: np.ndarray) -> np.ndarray:
     """|A| x, for known entries and a float64 x that is not negative."""
     if A.is_sparse:

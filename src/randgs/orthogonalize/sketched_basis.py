@@ -1,9 +1,8 @@
 """The small side of a randomized process: the sketch Θ, S = ΘQ, and P = ΘW."""
 
 import numpy as np
-import scipy.linalg
 
-from randgs import validation
+from randgs import originals, validation
 from randgs.aliases import SupportsMatmul
 from randgs.kernels import tall
 from randgs.orthogonalize.least_squares import LEAST_SQUARES, Householder
@@ -27,7 +26,7 @@ def embedding(sketch: Sketch, space: Space) -> Sketch:
 
 def positive_triangle(matrix: np.ndarray) -> np.ndarray:
     """The R factor of a tall matrix, with no negative entry on its diagonal."""
-    triangle = scipy.linalg.qr(matrix, mode="raw", check_finite=False)[1]
+    triangle = originals.qr(matrix, mode="raw", check_finite=False)[1]
     return triangle * np.where(triangle.diagonal().real < 0, -1, 1).astype(triangle.dtype)[:, None]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from randgs import validation
+from randgs import originals, validation
 from randgs.kernels import csr
 from randgs.sparse import checked_csr
 
@@ -54,10 +54,8 @@ class InnerProduct:
         """A sparse F with FᴴF = B. Unless B is diagonal, that takes a sparse factorization."""
         if self.matrix.nnz == len(self.diagonal):
             return scipy.sparse.diags_array(np.sqrt(self.diagonal), format="csr")
-        from scipy.sparse.linalg import splu  # slow to import, and a plain solve needs none of it
-
         try:
-            factors = splu(
+            factors = originals.splu(
                 self.matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
             )
         except RuntimeError as singular:

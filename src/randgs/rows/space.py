@@ -5,6 +5,7 @@ what they derive from a sum is either computed in `portable` arithmetic, which n
 serves the work of each column, or is `agreed`: computed by the first rank alone.
 """
 
+import contextlib
 import copy
 import math
 from collections.abc import Callable
@@ -15,6 +16,7 @@ import scipy.linalg.blas
 
 from randgs import validation
 from randgs.kernels import portable, tall, vectors
+from randgs.kernels.runtime.plain import UNTHREADED
 from randgs.rows.inner_product import InnerProduct, not_positive_definite
 from randgs.rows.ranks import failing_together, raise_on_all, sendable
 
@@ -144,7 +146,7 @@ class Space:
 
     def dot(self, x: np.ndarray, y: np.ndarray) -> complex:
         """xᴴy, without the weight."""
-        with tall.single_threaded_blas():
+        with tall.single_threaded_blas() if len(x) > UNTHREADED else contextlib.nullcontext():
             share = np.array([np.vdot(x, y)], complex)
         return complex(self.sum(share)[0])
 

@@ -10,7 +10,7 @@ import scipy.sparse
 
 from randgs.kernels import csr, magnitudes
 from randgs.operators.base import Operator
-from randgs.operators.composed import scaled
+from randgs.operators.composed import Scaled, scaled
 from randgs.operators.magnitudes import absolute_product, has_entries, is_null_vector, term_sizes
 from randgs.operators.system import System
 from randgs.rows.space import Space
@@ -28,6 +28,15 @@ class Scaling:
     rows: np.ndarray
     columns: np.ndarray
     unit_spread: float = 1.0
+
+
+def rescaled(M: Operator, old: Scaling | None, new: Scaling | None) -> Operator:
+    """A preconditioner for A under the `old` scaling, as one for A under the `new`."""
+    if not (old or new):
+        return M
+    ones = np.ones(M.space.rows)
+    old, new = (each or Scaling(ones, ones) for each in (old, new))
+    return Scaled(M, old.columns / new.columns, old.rows / new.rows)
 
 
 class Equilibration:

@@ -43,6 +43,11 @@ class BlockMatrix:
         return self.height * self.values.shape[2], self.width * self.values.shape[1]
 
     @property
+    def is_scalar(self) -> bool:
+        """Such a matrix has kernels of its own, which are quicker to compile and to run."""
+        return self.values.shape[1:] == (1, 1)
+
+    @property
     def nbytes(self) -> int:
         return self.starts.nbytes + self.columns.nbytes + self.values.nbytes
 
@@ -78,7 +83,10 @@ class BlockMatrix:
     def scaled(self, rows: np.ndarray, columns: np.ndarray, dtype: np.dtype) -> "BlockMatrix":
         """diag(rows) A diag(columns), for float64 factors, with values of this type."""
         values = np.empty(self.values.shape, dtype)
-        _scale(*self.division, self.arrays, rows, columns, values.reshape(-1))
+        kernel, arrays = (
+            (_scale_scalars, self.arrays[:3]) if self.is_scalar else (_scale, self.arrays)
+        )
+        kernel(*self.division, arrays, rows, columns, values.reshape(-1))
         return replace(self, values=values)
 
     def combine(
@@ -88,8 +96,10 @@ class BlockMatrix:
 
         They are vectors, or else matrices in C order whose rows are one pack each.
         """
-        kernel = _combine if x.ndim == 1 else _combine_packs
-        kernel(*self.division, self.arrays, tuple(map(x.dtype.type, factors)), x, (u, v, out))
+        kernel, arrays = _combine if x.ndim == 1 else _combine_packs, self.arrays
+        if self.is_scalar and x.ndim == 1:
+            kernel, arrays = _combine_scalars, arrays[:3]
+        kernel(*self.division, arrays, tuple(map(x.dtype.type, factors)), x, (u, v, out))
 
 
 def indices_of(array: np.ndarray) -> np.ndarray:
@@ -111,15 +121,21 @@ def _diagonal(
 
 
 @parallel
+def _scale_scalars(
+    part: int, parts: int, matrix: tuple, left: np.ndarray, right: np.ndarray, out: np.ndarray
+) -> None:
+    _, columns, values = matrix
+    for row in rows_of(part, parts, matrix):
+        for p in places_in(matrix, row):
+            out[p] = left[row] * values[p] * right[columns[p]]
+
+
+@parallel
 def _scale(
     part: int, parts: int, matrix: tuple, left: np.ndarray, right: np.ndarray, out: np.ndarray
 ) -> None:
     _, columns, values, tall, wide = matrix
     for row in rows_of(part, parts, matrix):
-        if tall * wide == ONE:
-            for p in places_in(matrix, row):
-                out[p] = left[row] * values[p] * right[columns[p]]
-            continue
         for p in places_in(matrix, row):
             for j in range(wide):
                 factor, at = right[columns[p] * wide + j], (p * wide + j) * tall
@@ -142,17 +158,22 @@ def _block_row_product(matrix: tuple, row: int, first: int, count: int, x: np.nd
 
 
 @parallel
+def _combine_scalars(
+    part: int, parts: int, matrix: tuple, factors: tuple, x: np.ndarray, others: tuple
+) -> None:
+    (alpha, beta, gamma), (u, v, out) = factors, others
+    for row in rows_of(part, parts, matrix):
+        product = row_product(matrix, np.int64(row), x, alpha - alpha)
+        out[row] = alpha * product + beta * u[row] + gamma * v[row]
+
+
+@parallel
 def _combine(
     part: int, parts: int, matrix: tuple, factors: tuple, x: np.ndarray, others: tuple
 ) -> None:
     alpha, beta, gamma = factors
     u, v, out = others
     tall, width = np.int64(matrix[3]), lanes(x)
-    if matrix[3] * matrix[4] == ONE:
-        for row in rows_of(part, parts, matrix):
-            product = row_product(matrix[:3], np.int64(row), x, alpha - alpha)
-            out[row] = alpha * product + beta * u[row] + gamma * v[row]
-        return
     for row in rows_of(part, parts, matrix):
         for first in range(0, tall, width):
             at, count = np.int64(row) * tall + first, min(width, tall - first)

@@ -3,6 +3,8 @@
 One pass counts each row's blocks, and another sums them in a dense row of scratch space.
 """
 
+from typing import Any
+
 import numpy as np
 
 from randgs.kernels.blocks.matrix import BlockMatrix, indices_of
@@ -44,10 +46,12 @@ def _add_block(left: tuple, p: int, right: tuple, q: int, sums: np.ndarray, at: 
 
 
 @parallel
-def _fill(part: int, parts: int, left: tuple, right: tuple, scratch: tuple, out: tuple) -> None:
-    seen, listed, sums, padded = scratch[0][part], scratch[1][part], scratch[2][part], scratch[3]
+def _fill(
+    part: int, parts: int, left: tuple, right: tuple, scratch: tuple, padded: Any, out: tuple
+) -> None:
+    """For scalars, `padded` is None, and Numba then leaves out the code of blocks."""
+    seen, listed, sums = scratch[0][part], scratch[1][part], scratch[2][part]
     starts, columns, values, tall, wide = out
-    is_scalar = tall * wide * left[4] == ONE
     for row in rows_of(part, parts, left):
         # Without a branch: a column that has been seen is listed again, and then overwritten.
         count, stamp = np.uint64(0), np.uint32(~row)  # unlike any stamp of the first pass
@@ -57,20 +61,20 @@ def _fill(part: int, parts: int, left: tuple, right: tuple, scratch: tuple, out:
                 listed[count] = column = right[1][q]
                 count += np.uint64(seen[column] != stamp)
                 seen[column] = stamp
-                if is_scalar:
+                if padded is None:
                     sums[column] += factor * right[2][q]
                 else:
                     _add_block(left, p, right, q, sums, np.int64(column * wide * padded))
         for i in range(count):
             at, column = starts[row] + i, listed[i]
             columns[at] = column
-            if is_scalar:
+            if padded is None:
                 values[at], sums[column] = sums[column], 0
-                continue
-            for j in range(wide):
-                for k in range(tall):
-                    source = (column * wide + j) * padded + k
-                    values[(at * wide + j) * tall + k], sums[source] = sums[source], 0
+            else:
+                for j in range(wide):
+                    for k in range(tall):
+                        source = (column * wide + j) * padded + k
+                        values[(at * wide + j) * tall + k], sums[source] = sums[source], 0
 
 
 def product(left: BlockMatrix, right: BlockMatrix) -> BlockMatrix:
@@ -85,10 +89,10 @@ def product(left: BlockMatrix, right: BlockMatrix) -> BlockMatrix:
         raise MemoryError("a sparse product has more than 2³¹ entries")
     arrays = np.empty(starts[-1], np.uint32), np.empty((starts[-1], wide, tall), dtype)
     result = BlockMatrix(indices_of(starts), *arrays, right.width)
-    is_scalar = tall * wide * left.values.shape[1] == 1
+    is_scalar = left.is_scalar and right.is_scalar
     padded = 1 if is_scalar else tall + -tall % (PACK_BYTES // dtype.itemsize)
     listed = np.empty((parts, right.width + 1), np.uint32)
     sums = np.zeros((parts, right.width * wide * padded), dtype)
-    scratch = marks, listed, sums, np.uint64(padded)
-    _fill(board, parts, left.arrays, right.arrays, scratch, result.arrays)
+    scratch = (marks, listed, sums), None if is_scalar else np.uint64(padded)
+    _fill(board, parts, left.arrays, right.arrays, *scratch, result.arrays)
     return result

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 
 from randgs.kernels.runtime.disk_cache import cache_on_disk
 from randgs.kernels.runtime.jit_switch import jit_enabled
+from randgs.kernels.runtime.notice import NOTICE
 
 # No fastmath: it would remove checks for NaN. Kernels allocate nothing, so they can do without
 # Numba's reference counts, whose atomic updates would make the threads wait for each other.
@@ -16,6 +18,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
 _REVISION = hashlib.sha256(_SOURCES).hexdigest()[:8]
+
+event.register("numba:compile", NOTICE)
 
 
 def _dispatcher(function: Callable[..., Any], **options: bool) -> Any:

@@ -9,8 +9,7 @@ from randgs.direct.symbolic import Symbolic
 from randgs.linear.facts import Earlier
 from randgs.linear.reuse.backoff import Backoff
 from randgs.operators.base import Operator
-from randgs.operators.composed import Scaled
-from randgs.scaling.equilibration import Scaling
+from randgs.scaling.equilibration import Scaling, rescaled
 
 _MOST_SPREAD = 30  # of the changes to the diagonal, which is about the condition that they cause
 
@@ -68,11 +67,7 @@ class Keeper:
         """The preconditioner, for a matrix that has been equilibrated anew."""
         assert self._M
         self._was_tried = True
-        if not (scaling or self._scaling):
-            return self._M
-        ones = np.ones(self._M.space.rows)
-        old, new = (each or Scaling(ones, ones) for each in (self._scaling, scaling))
-        return Scaled(self._M, old.columns / new.columns, old.rows / new.rows)
+        return rescaled(self._M, self._scaling, scaling)
 
     def settle(self, cost: float, digits: float) -> None:
         """A run has gained these digits. Add what a new set-up would have saved."""
