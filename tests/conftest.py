@@ -1,6 +1,7 @@
 import pytest
 
 from randgs.direct import band, symbolic
+from randgs.eigen import driver
 from randgs.factorize import tall_qr
 from randgs.kernels.panel import triangular_pass
 
@@ -24,6 +25,12 @@ def without_bands(monkeypatch):
     monkeypatch.setattr(symbolic, "SHORT", 0)
     monkeypatch.setattr(symbolic, "NARROW", 0)
     monkeypatch.setattr(band, "WIDEST", -1)
+
+
+@pytest.fixture
+def without_arpack(monkeypatch):
+    """A small eigenproblem goes the way of a large one."""
+    monkeypatch.setattr(driver, "arpack_cycles", lambda problem: 0)
 
 
 @pytest.fixture(params=["band", "no band"])

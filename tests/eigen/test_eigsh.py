@@ -21,7 +21,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import ArpackNoConvergence, aslinearoperator, splu
 
 import randgs
-from randgs.direct import superlu
+from randgs import originals
 from randgs.direct.fill import estimate_fill
 from randgs.eigen import choose, driver
 from randgs.eigen.chebyshev import ChebyshevPolynomial
@@ -288,7 +288,7 @@ def test_a_lack_of_memory_ends_only_a_call_that_needs_the_factors(monkeypatch):
     def splu(*_, **__):
         raise MemoryError
 
-    monkeypatch.setattr(superlu, "splu", splu)
+    monkeypatch.setattr(originals, "splu", splu)
     A, spectrum = grid(20, 2) - 0.1 * scipy.sparse.eye_array(400), grid_values(20, 2) - 0.1
     with pytest.raises(MemoryError, match="SuperLU ran out of memory"):
         randgs.eigsh(A, 2, sigma=0)

@@ -11,7 +11,10 @@ from scipy.sparse.linalg import eigsh
 import randgs
 from randgs.eigen.inertia import Inertia
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [
+    pytest.mark.filterwarnings("error"),
+    pytest.mark.usefixtures("without_bands", "without_arpack"),
+]
 LINE = 2 - 2 * np.cos(np.pi * np.arange(1, 15) / 15)
 CUBE = np.sort(LINE + LINE[:, None] + LINE[:, None, None], axis=None)  # with up to six copies
 

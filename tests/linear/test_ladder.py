@@ -49,6 +49,7 @@ SOLID_WAVES = WAVES | {"front": 4000, "fill": Fill(1e8, 8e8, 4e11, "supernodal",
 NETWORK = DIFFUSION | {"is_irregular": True, "front": N / 2}
 LINE = DIFFUSION | {"front": 4, "fill": Fill(7 * N, 56 * N, 4 * N, "band")}
 STRIP = LINE | {"front": 90, "fill": Fill(270 * N, 2e3 * N, 8e3 * N, "band")}
+THIN = {"pattern": {"seems_thin": True}, "fill": Fill(9 * N, 99 * N, 9 * N)}
 PRICES = Prices(product=1.5e6, can_slice=True, nbytes=0)
 
 
@@ -59,6 +60,8 @@ def facts_of(given):
     symbolic = SimpleNamespace(
         fill=lambda is_exact=False: fill or pytest.fail("an estimate of the fill is dear"),
         band=fill and fill.kind == "band",
+        **{"seems_thin": False, "is_network": False, "has_early_zeros": False, "has_pivots": True}
+        | given.get("pattern", {}),
     )
     facts.structure = SimpleNamespace(**given | {"asymmetry": [given["asymmetry"]]})
     facts.structure.symbolic = symbolic
@@ -96,6 +99,10 @@ def after(given, *arguments, **others):
         (SOLID_WAVES, table.JACOBI, "cheap to try"),
         (SOLID_WAVES | {"asymmetry": 0.3}, table.ILU, "cheap to try"),
         (SOLID_WAVES | {"row_sums": RowSums(has_zero_pivots=True)}, table.SINGLE_LU, "saddle"),
+        (SOLID_WAVES | {"pattern": {"has_pivots": False}}, table.SINGLE_LU, "saddle"),
+        (WAVES | {"pattern": {"has_early_zeros": True}}, table.LU, "small separators"),
+        (DIFFUSION | THIN, table.LU, "hardly fill in"),
+        (DIFFUSION | {"asymmetry": 0.3, "row_sums": RowSums(True, 0.5)}, table.JACOBI, "heavy"),
         (AUTO | {"rows": 500}, table.LU, "small"),
         (AUTO | {"is_sparse": False}, table.LU, "dense"),
         (AUTO | {"entries": 0}, table.NONE, "without the entries"),
@@ -111,7 +118,7 @@ def test_the_first_rung_is_plain_and_says_why(given, recipe, why):
 
 def test_without_pyamg_diffusion_in_the_plane_is_factored(monkeypatch):
     monkeypatch.setattr(coarsening, "is_available", lambda: False)
-    assert next(ladder(facts_of(DIFFUSION))).recipe is table.SINGLE_LU
+    assert next(ladder(facts_of(DIFFUSION))).recipe.is_direct
 
 
 def test_the_forecast_of_a_steady_rate_is_exact():
@@ -187,10 +194,19 @@ def test_the_order_in_which_preconditioners_give_way():
 
 
 def test_cg_hands_over_to_gmres_and_single_precision_to_double():
+    solid = DIFFUSION | {"front": 4000, "fill": SOLID_WAVES["fill"]}
+    assert [(each.iteration.name, each.recipe) for each in rungs_in_turn(solid)][-4:] == [
+        ("CG", table.JACOBI),
+        ("GMRES-DR", table.JACOBI),
+        ("GMRES-DR", table.SINGLE_LU),
+        ("GMRES-DR", table.LU),
+    ]
+
+
+def test_in_the_plane_a_failed_multigrid_is_followed_by_double_precision():
     assert [(each.iteration.name, each.recipe) for each in rungs_in_turn(DIFFUSION)] == [
         ("CG", table.MULTIGRID),
         ("GMRES-DR", table.MULTIGRID),
-        ("GMRES-DR", table.SINGLE_LU),
         ("GMRES-DR", table.LU),
     ]
 

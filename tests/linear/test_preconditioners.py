@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator, spilu
 
 import randgs
-from randgs.direct import superlu, supernodal
+from randgs import originals
+from randgs.direct import supernodal
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -73,8 +74,8 @@ def test_a_useless_one_gives_way_to_lu(without_bands):
 
 def test_without_memory_for_lu_an_incomplete_one_serves(monkeypatch, without_bands):
     calls = []
-    monkeypatch.setattr(superlu, "splu", None)
-    monkeypatch.setattr(superlu, "spilu", lambda *a, **k: calls.append(k) or spilu(*a, **k))
+    monkeypatch.setattr(originals, "splu", None)
+    monkeypatch.setattr(originals, "spilu", lambda *a, **k: calls.append(k) or spilu(*a, **k))
     s = solved(shuffled(convection_diffusion(60)), memory=6e5)
     assert calls and s.preconditioner == "spilu"
 

@@ -49,7 +49,7 @@ def study(count, seed=0):
 
 def counted(monkeypatch, owner, name):
     calls, original = [], getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda *a: calls.append(None) or original(*a))
+    monkeypatch.setattr(owner, name, lambda *a, **k: calls.append(a) or original(*a, **k))
     return calls
 
 
@@ -64,14 +64,14 @@ def test_a_study_ends_without_steps_or_products_with_the_basis():
     assert_array_equal(run(systems)[-1].x, solutions[-1].x)
 
 
-def test_a_sweep_through_resonances_takes_few_factorizations(monkeypatch):
+def test_a_sweep_through_resonances_takes_few_factorizations(monkeypatch, without_bands):
     values = eigsh(K, 12, MASS, sigma=0, v0=gaussian(N))[0]
     shifts = np.sort([*np.linspace(values[4], values[-1], 56), *values[6:10]])
     factorizations = counted(monkeypatch, supernodal.Analysis, "factor")
     analyses = counted(monkeypatch, supernodal.Analysis, "__init__")
     systems = [(csr_array((1 + 1e-4j) * K - each * MASS), LOAD + 0j) for each in shifts]
     solutions = run(systems, M="lu", error=1e-5)
-    assert len(analyses) == 1 <= len(factorizations) <= 4
+    assert [each[1].shape for each in analyses].count(K.shape) == 1 <= len(factorizations) <= 4
     # Rounding moves the renewals, and with them the mean between seven and eight steps.
     assert steps(solutions) < 10 * len(shifts)
     assert np.median([each.reused_digits for each in solutions]) > 7

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import aslinearoperator
 from unit_cases import grid_laplacian
 
 import randgs
-from randgs.direct import superlu
+from randgs import originals
 from randgs.graph.matching import structural_defect
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -87,8 +87,8 @@ def test_superlu_out_of_memory_or_indices(M, error, monkeypatch):
     def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr(superlu, "splu", fail)
-    monkeypatch.setattr(superlu, "spilu", fail)
+    monkeypatch.setattr(originals, "splu", fail)
+    monkeypatch.setattr(originals, "spilu", fail)
     A = convection_diffusion(5)
     with pytest.raises(ValueError, match="out of memory, or of its 32-bit indices, on 25 rows"):
         randgs.solve(A, np.ones(25), M=M)

@@ -36,23 +36,26 @@ def may_correct(dtype: np.dtype) -> bool:
     return np.finfo(dtype).bits == 64
 
 
+def _solves_within(A: Operator, M: Factors, allowed: float) -> bool:
+    """A huge x can hide the errors of the first trial, and huge entries those of the second."""
+    probe, norm = random_vector(A), functools.partial(scipy.linalg.norm, check_finite=False)
+    with np.errstate(all="ignore"):
+        loads = np.array([probe, A(probe)])
+        pairs = zip(loads, map(np.ascontiguousarray, M.apply_block(loads)), strict=True)
+        return all(norm(A(x) - b) <= allowed * norm(term_sizes(A, x)) < np.inf for b, x in pairs)
+
+
+def can_be_refined(matrix: Any, factors: Factors) -> bool:
+    """Whether they solve with the matrix to nearly half the digits."""
+    A = bound_like("A", matrix, factors)
+    return _solves_within(A, factors, _MOST_ERROR * float(np.finfo(A.working).eps) ** 0.5)
+
+
 def proved(matrix: Any, factors: Factors, dtype: np.dtype) -> Factors | None:
     """These, if they solve with the matrix as stably as factors of this type can.
 
     Otherwise the same with one correction, or None if even that does not.
     """
-    A = bound_like("A", matrix, factors)
-    probe = random_vector(A)
-    norm = functools.partial(scipy.linalg.norm, check_finite=False)
-    allowed = _MOST_ERROR * float(np.finfo(dtype).eps)
-
-    def is_accurate(b: np.ndarray, x: np.ndarray) -> bool:
-        return norm(A(x) - b) <= allowed * norm(term_sizes(A, x)) < np.inf
-
+    A, allowed = bound_like("A", matrix, factors), _MOST_ERROR * float(np.finfo(dtype).eps)
     corrected = [factors.through(Corrected(factors, A))] if may_correct(dtype) else []
-    for M in (factors, *corrected):
-        # A huge x can hide the errors of the first trial, and huge entries those of the second.
-        with np.errstate(all="ignore"):
-            if all(is_accurate(b, M(b)) for b in (probe, A(probe))):
-                return M
-    return None
+    return next((M for M in (factors, *corrected) if _solves_within(A, M, allowed)), None)

@@ -11,7 +11,8 @@ from randgs.graph.ordering import breadth_first, front_width, places_of
 
 # For each entry of the factors, and each multiplication.
 _COSTS = {"band": (35, 0), "klu": (150, 6), "plain": (65, 1.25), "supernodal": (40, 0.025)}
-_START_COST, _ANALYSIS_COST = 4e7, 750  # of supernodal factors: in all, and for each entry of A
+_START_COST, ANALYSIS_COST = 4e7, 300  # of supernodal factors: in all, and for each entry of A
+_ROW_ENTRIES = 7  # as which a row counts in the analysis
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,15 @@ class Fill:
     kind: Literal["plain", "supernodal", "band", "klu"] = "plain"
     entries_to_analyse: float = 0
 
-    def cost(self, is_complex: bool) -> float:
-        """Of factoring, as an `Operator` counts. Supernodal factors are in single precision."""
+    def cost(self, is_complex: bool, is_double: bool = True) -> float:
+        """Of factoring, as an `Operator` counts. Only supernodes gain by single precision."""
         per_entry, per_multiplication = _COSTS[self.kind]
         real = per_entry * self.entries + per_multiplication * self.multiplications
         if self.kind != "supernodal":
             return 2 * real if is_complex else real
         if is_complex:
             real = 2 * (real + per_multiplication * self.multiplications)
-        return _START_COST + _ANALYSIS_COST * self.entries_to_analyse + real
+        return _START_COST + ANALYSIS_COST * self.entries_to_analyse + real * (1 + 0.6 * is_double)
 
 
 def _extremes(n: int, front: float) -> tuple[float, float]:
@@ -62,4 +63,4 @@ def estimate_fill(A: Any, is_symmetric: bool = False, front: float | None = None
     triangles = 1 if is_symmetric else 2
     entries = A.nnz + triangles * min(band, dissected + 2 * front**2)
     work = triangles * min(band * front, 0.2 * A.nnz * front**1.5 + front**3 / 3)
-    return Fill(entries, entries * itemsize, work, "supernodal", A.nnz)
+    return Fill(entries, entries * itemsize, work, "supernodal", A.nnz + _ROW_ENTRIES * n)

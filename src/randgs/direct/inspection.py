@@ -10,6 +10,7 @@ from randgs.sparse import entry_sizes
 
 _RIGHT = 3 / 8  # the share of its digits that the first x must have
 _LOST = 0.3  # a relative error from which refinement is hopeless
+_STRIDE, _SMALLEST = 101, 1e-290
 _STABLE = 50  # roundoffs, in any one equation
 
 
@@ -23,6 +24,12 @@ class Inspection(NamedTuple):
     is_right: bool
     is_stable: bool
     is_lost: bool
+
+
+def is_underflowing(x: np.ndarray) -> bool:
+    """Whether some column is so small that factors lose its digits, as far as a sample shows."""
+    largest = abs(x[::_STRIDE]).max(axis=0)
+    return bool(((largest > 0) & (largest < _SMALLEST)).any())
 
 
 @np.errstate(all="ignore")
@@ -45,5 +52,6 @@ def inspected(A: Any, factors: Factors, dtype: np.dtype, b: np.ndarray | None = 
     terms = sizes @ lengths + abs(b) + np.finfo(float).tiny
     errors = changes.max(axis=0) / (lengths.max(axis=0) + np.finfo(float).tiny)
     is_right = (errors <= most).all() and (sizes @ changes <= most * terms).all()
+    is_right = is_right and not is_underflowing(x)
     is_stable = (abs(residual) <= _STABLE * roundoff * terms).all()
     return Inspection(x + step, bool(is_right), bool(is_stable), bool((errors > _LOST).all()))

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from randgs.direct import band, superlu, supernodal
-from randgs.direct.accuracy import proved
+from randgs.direct.accuracy import can_be_refined, may_correct, proved
 from randgs.direct.factors import Factors
 from randgs.direct.symbolic import Symbolic, has_many_rows
 from randgs.direct.symmetric import factor_without_pivoting
@@ -44,9 +44,11 @@ def factor(
         return band.factor(symbolic.matrix, symbolic.band)
     for factors in unproved_factors(symbolic, memory) if symbolic else ():
         assert symbolic
-        accurate = proved(symbolic.matrix, factors, matrix.dtype)
-        if accurate:
-            return factors if is_refined else accurate
+        if is_refined and may_correct(matrix.dtype):
+            if can_be_refined(symbolic.matrix, factors):
+                return factors
+        elif accurate := proved(symbolic.matrix, factors, matrix.dtype):
+            return accurate
     unpivoted = factor_without_pivoting(matrix, hermitian == "definite") if hermitian else None
     return unpivoted or superlu.factor(matrix, **options)
 

@@ -51,10 +51,10 @@ def lu_preconditioner(A: Operator, **options: Any) -> Operator:
         probe = inverse(b)
         # A null vector takes a share of about 1 of the probe, and turns it into as much noise.
         is_harmless = rounding_noise(A, probe) < _HARMLESS_NOISE
-        if is_harmless:
-            return inverse
         # A pivot that was raised from zero leaves that share in the residual.
         is_singular = inverse.perturbed and A.space.norm(b - A(probe)) > _HARMLESS_NOISE**0.5
+        if is_harmless and not is_singular:
+            return inverse
         if not (is_singular or is_null_vector(A, inverse(probe / A.space.norm(probe)))):
             return inverse
     del inverse

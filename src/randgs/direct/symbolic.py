@@ -26,7 +26,7 @@ SHORT, NARROW = costs.SHORT_CALL, 50  # the cost of factors, and the unknowns in
 _WORTH_DISSECTING = 1e5  # multiplications for each link between two nodes
 _THIN_FRONT, _MOST_ENTRIES_UNCOUNTED = 8, 1e6  # the latter limits the harm of a wrong guess
 _FAINT = 1e-6  # of its row: a diagonal entry that is no pivot
-_FEWEST_CROSSINGS = 5  # fronts that a graph is long
+FEWEST_CROSSINGS = 5  # fronts that a graph is long
 _DEEPEST_TREE = 10_000  # levels of supernodes. rslab's time grows with the square of their number
 _HUB, _MOST_ENTRIES_WITH_HUBS = 30, 2e6  # times the mean row. An analysis of more can take minutes
 
@@ -39,6 +39,7 @@ def has_many_rows(matrix: Any) -> bool:
 class Symbolic:
     """For a CSR matrix. It `is_symmetric` if diag(weights) A equals its transpose."""
 
+    is_ordered = False  # in reverse breadth-first order already
     is_inherited = False  # its matching was made for other values
 
     def __init__(self, matrix: Any, is_symmetric: bool, weights: np.ndarray | None = None) -> None:
@@ -55,7 +56,8 @@ class Symbolic:
     @cached_property
     def _order(self) -> np.ndarray:
         """The breadth-first order, unless the given one has the narrower front."""
-        orders = np.arange(self.matrix.shape[0]), breadth_first(self.matrix)
+        given = np.arange(self.matrix.shape[0])
+        orders = [given] if self.is_ordered else [given, breadth_first(self.matrix)]
         return min(orders, key=lambda order: front_width(self.matrix, places_of(order)))
 
     @cached_property
@@ -66,6 +68,8 @@ class Symbolic:
     @cached_property
     def band(self) -> Band | None:
         if self.is_triangular or not has_many_rows(self.matrix):
+            return None
+        if self._is_forest and self.front > _THIN_FRONT and self.seems_thin:
             return None
         return narrow_band(self.matrix, self._order)
 
@@ -84,11 +88,19 @@ class Symbolic:
         A = self.matrix
         if self.is_triangular:
             return True
-        if not (has_many_rows(A) and supernodal.is_available() and thin.has_short_rows(A)):
+        if not (has_many_rows(A) and supernodal.is_available()):
             return False
-        # Where a few links lead anywhere, every piece looks like a tree.
-        is_plausible = self._is_forest or A.shape[0] > _FEWEST_CROSSINGS * self.front
-        return (is_plausible or not A.diagonal().all()) and thin.has_thin_piece(A, self._order)
+        is_plausible = self._is_forest or self.is_network
+        return is_plausible and not self._lacks_pivot.any() and thin.has_thin_piece(A, self._order)
+
+    @cached_property
+    def is_network(self) -> bool:
+        """Whether its front may be far wider than its separators.
+
+        Where a few links lead anywhere, every piece looks like a tree, and an analysis is slow.
+        """
+        A = self.matrix
+        return thin.has_short_rows(A) and A.shape[0] > FEWEST_CROSSINGS * self.front
 
     @property
     def _is_forest(self) -> bool:
@@ -109,7 +121,7 @@ class Symbolic:
         """Its analysis, if that is worth its price and shows little fill."""
         if self.suits_superlu or not (has_many_rows(self.matrix) and supernodal.is_available()):
             return None
-        is_shuffled = not self.is_symmetric and self._lacks_pivot.mean() > 0.5
+        is_shuffled = not self.is_symmetric and (self.matrix.diagonal() == 0).mean() > 0.5
         is_worth_it = is_shuffled or self._has_few_hubs or self.seems_thin
         return thin.klu_analysis(self.by_columns, is_shuffled) if is_worth_it else None
 
@@ -117,6 +129,11 @@ class Symbolic:
     def _lacks_pivot(self) -> np.ndarray:
         A = self.matrix
         return abs(A.diagonal()) <= _FAINT * row_sizes(A)
+
+    @property
+    def has_pivots(self) -> bool:
+        """Whether hardly any diagonal entry is as good as zero."""
+        return bool(self._lacks_pivot.mean() < 0.01)
 
     @cached_property
     def _is_late(self) -> np.ndarray:

@@ -37,7 +37,7 @@ def has_short_rows(A: Any) -> bool:
 
 
 def has_thin_piece(A: Any, order: np.ndarray) -> bool:
-    """Whether the rows with which a reverse breadth-first order ends are typical, and fill little."""
+    """Whether the last rows of a reverse breadth-first order are typical, and fill in little."""
     rows = A[order[-_PIECE:]]
     if 2 * rows.nnz * A.shape[0] < A.nnz * _PIECE:
         return False

@@ -21,6 +21,7 @@ from randgs.eigen.transforms import SpectralTransform
 from randgs.kernels.runtime.blas_limit import single_threaded_blas
 from randgs.kernels.runtime.plain import is_short
 from randgs.krylov import costs
+from randgs.krylov.lanczos import NEGLIGIBLE_ERRORS
 from randgs.operators.magnitudes import random_vector
 
 _SMALL_BASIS = 5e5  # entries. On a larger one, our steps are the faster
@@ -28,6 +29,7 @@ _FILTERED_ROWS, _FILTERED_BASIS = 4000, 2e6  # between these, a filter wins all 
 _CYCLES_BEFORE_FILTER = 4
 _PATIENCE = 20  # short calls, where we have nothing much faster to offer
 _FEWEST_STEPS, _RESTART, _MOST_TESTS = 3, 30, 4  # of the search
+_LEAST_SINE = 0.1  # between vectors that have to be made orthogonal
 _SEED = {"rng": 0} if "rng" in inspect.signature(originals.eigs).parameters else {}
 
 
@@ -82,9 +84,9 @@ def arpack_pairs(transform: SpectralTransform, cycles: int) -> RitzPairs | None:
         if len(best) < problem.count or not (np.isfinite(values).all() and values.all()):
             return None
         search = _Search(transform, values, len(products))
-        if not search.finds_nothing(vectors):
+        if not (search.finds_nothing(vectors) and search.separates_copies(vectors)):
             return None
-    return RitzPairs(values, vectors, 0, True, [1], search.noise, values)
+    return RitzPairs(values, vectors, 0, True, [1], search.noise, np.append(values, search.roots))
 
 
 class _Search:
@@ -100,20 +102,45 @@ class _Search:
         """The rounding errors in a residual."""
         return 2 * self._problem.roundoff * self._size * math.sqrt(self._products)
 
+    @property
+    def _margins(self) -> np.ndarray:
+        """Values that are closer than this count as equal."""
+        transform, values = self._transform, self._values
+        return np.maximum(
+            np.maximum(transform.accuracy(values), transform.blur(values)), 8 * self.noise
+        )
+
+    def separates_copies(self, vectors: np.ndarray) -> bool:
+        """Make each multiple value's vectors orthonormal, unless rounding has made it complex."""
+        values, margins = self._values, self._margins
+        if self._problem.is_hermitian:  # all its vectors will be
+            return True
+        firsts = (abs(values[:, None] - values) <= margins).argmax(axis=1)
+        for first in np.flatnonzero(np.bincount(firsts) > 1):
+            copies = firsts == first
+            if (
+                self._problem.ranking.is_real
+                and 0 < abs(values[copies].imag).max() <= margins[first]
+            ):
+                return False
+            vectors[:, copies] = np.linalg.qr(vectors[:, copies])[0]
+        return True
+
     def finds_nothing(self, vectors: np.ndarray) -> bool:
         problem, transform, values = self._problem, self._transform, self._values
         ranking, basis = transform.ranking, self._basis_of(vectors)
-        if basis is None:
+        rounding = NEGLIGIBLE_ERRORS * problem.roundoff * problem.ordinary_value
+        is_on_sigma = problem.sigma is not None and rounding * self._size > 1
+        if basis is None or is_on_sigma:
             return False
-        margins = np.maximum(transform.accuracy(values), transform.blur(values))
         scores = ranking.scores(values)
-        level = scores[-1] - max(margins[-1], 8 * self.noise)
+        level = scores[-1] - self._margins[-1]
         better = values[scores < level]
         # At the ends of a real spectrum, a random start misses nothing but copies.
         has_border = not problem.is_hermitian or problem.start is not None or ranking.which == "SM"
         hardest = np.append(better, ranking.border(level, values[-1:]) if has_border else [])[-1:]
         for diagonals in self._polynomials(basis, hardest):
-            roots = self._roots(*diagonals)
+            self.roots = roots = self._roots(*diagonals)
             smallest = max(abs(values).min(), transform.ordinary_size)
             if self._size > transform.dominance * smallest:
                 return False
@@ -134,12 +161,9 @@ class _Search:
             is_second = np.r_[False, is_first[:-1] & (values[1:] == values[:-1].conj())]
             vectors = np.hstack([vectors.real[:, ~is_second], vectors.imag[:, is_first]])
         basis, triangle = originals.qr(vectors, mode="economic", check_finite=False)
+        least = _LEAST_SINE if self._problem.is_hermitian else self._problem.roundoff**0.2
         is_full = len(triangle) == vectors.shape[1] >= self._problem.count
-        return (
-            basis
-            if is_full and abs(triangle.diagonal()).min() > self._problem.roundoff**0.2
-            else None
-        )
+        return basis if is_full and abs(triangle.diagonal()).min() > least else None
 
     def _polynomials(self, basis: np.ndarray, hardest: np.ndarray) -> Iterator[np.ndarray]:
         """The recurrence's three diagonals, whenever it seems to rule out the hardest point."""

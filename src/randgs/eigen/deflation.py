@@ -17,6 +17,7 @@ from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.settings import Settings
 
 _MOST_LEFT = 16.0  # the dominant part that a product may keep, over the rest of it
+from randgs.validation import NonFiniteError
 
 
 class Deflated:
@@ -84,7 +85,10 @@ class Deflated:
         )
         # A (z + U a) = θ (z + U a) leaves (T - θ) a = θ Uᴴz - c.
         z, shift = z.astype(x.dtype), theta if x.dtype.kind == "c" else theta.real
-        a = self._space.agreed(self._solve, shift, shift * self._inside(z) - c)
+        with np.errstate(over="ignore", invalid="ignore"):
+            a = self._space.agreed(self._solve, shift, shift * self._inside(z) - c)
+        if not np.isfinite(a).all():
+            raise NonFiniteError("an eigenvector overflows")
         return self.inner.eigenvector(theta, z + self._combination(a))
 
     def _solve(self, shift: complex, b: np.ndarray) -> np.ndarray:

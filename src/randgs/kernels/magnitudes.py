@@ -10,6 +10,7 @@ from randgs.kernels.runtime.jit import helper, inline, kernel
 from randgs.kernels.runtime.tasks import parallel
 from randgs.kernels.vectors import dot
 
+_LONG_ROW = 1000  # entries, which are not searched for each of its neighbours
 STRONG = 1e-2  # the share of its row's sum that makes an entry strong
 
 
@@ -154,6 +155,33 @@ def _entry(matrix: tuple, row: int, column: int) -> float:
     return found
 
 
+@inline
+def _mirrors(matrix: tuple, sums: np.ndarray, row: int, column: int, forth: float) -> bool:
+    back = _entry(matrix, column, row) / sums[column]
+    return back >= STRONG * forth and forth >= STRONG * back
+
+
+@parallel
+def _dead_ends(part: int, parts: int, matrix: tuple, sums: np.ndarray, limits: tuple) -> None:
+    (starts, columns, values), (weakest, counts) = matrix, limits
+    for row in rows_of(part, parts, matrix):
+        for p in places_in(matrix, row):
+            column = np.int64(columns[p])
+            forth = _magnitude(values[p]) / sums[row] if column > row else 0.0
+            is_short = forth > weakest and starts[column + 1] - starts[column] < _LONG_ROW
+            if is_short and _mirrors(matrix, sums, np.int64(row), column, forth):
+                break
+        else:
+            counts[part] += 1
+
+
+def links_all_onward(matrix: tuple, sums: np.ndarray, weakest: float) -> bool:
+    """Whether each node has a link, as in `join_linked`, to a later one. Then all are joined."""
+    board, parts = division(matrix[2].size)
+    _dead_ends(board, parts, matrix, sums, (weakest, counts := np.zeros(parts, int)))
+    return bool(counts.sum() <= 1)
+
+
 @kernel
 def join_linked(
     matrix: tuple, sums: np.ndarray, weakest: float, loose: np.ndarray, labels: np.ndarray
@@ -179,8 +207,7 @@ def join_linked(
             is_link = forth > STRONG and (loose[row] or loose[column])
             # The longer row looks into the shorter one, so that a hub takes no quadratic time.
             if not is_link and forth > weakest and starts[column + 1] - starts[column] <= length:
-                back = _entry(matrix, column, row) / sums[column]
-                is_link = back >= STRONG * forth and forth >= STRONG * back
+                is_link = _mirrors(matrix, sums, row, column, forth)
             if is_link:
                 labels[max(own, other)] = min(own, other)
                 own = _root(labels, row)

@@ -4,8 +4,6 @@ That form tolerates the rounding errors of a preconditioner in single precision.
 definite: the recurrence then still gives the Galerkin iterate, unless it breaks down.
 """
 
-import numpy as np
-
 from randgs.kernels.recurrences import turn
 from randgs.krylov.recurrence import Recurrence, ShortRecurrence, Workspace
 
@@ -18,8 +16,8 @@ class ConjugateGradients(ShortRecurrence):
     @staticmethod
     def recur(work: Workspace) -> Recurrence:
         A, r, weights = work.A, work.r, work.weights
-        p, Ap = np.zeros((2, len(r)), r.dtype)
-        curvature = norm = 1.0
+        p, Ap = work.direction
+        curvature, norm = work.products(p, p, Ap, weights)[0].real or 1.0, 1.0
         while True:
             z = yield r, norm  # z = M r
             rho, coupling = work.products(r, Ap, z, weights)  # (r, z) and (A p, z)

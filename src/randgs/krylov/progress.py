@@ -117,6 +117,7 @@ class Progress:
         self.goal = limits.tolerance  # which an iteration aims at
         self.is_singular = False  # a null vector of A has turned up
         self.look_back = 0.0
+        self.direction: tuple[tuple, np.ndarray] | None = None  # the last, and whose it is
         self.earlier: tuple[np.ndarray, float] | None = None
 
     @property

@@ -30,6 +30,7 @@ class Workspace:
         self.A, self._space, self.x, self.r = system.A, system.space, np.zeros_like(r), r
         self.weights = None if system.weights is None else system.weights.astype(r.dtype)
         self._sums = recurrences.workspace(r.dtype)
+        self.direction = np.zeros((2, len(r)), r.dtype)  # CG's last p and A p
 
     def products(
         self, u: np.ndarray, v: np.ndarray, x: np.ndarray, weights: np.ndarray | None = None
@@ -115,6 +116,11 @@ class ShortRecurrence(Iteration):
         self._start = start = self.progress.best
         self._least = start.norm
         self._work = Workspace(self.progress.system, start.residual / start.norm)
+        # If this run goes on from the residual of the last, so does CG's Krylov space.
+        earlier, owner = self.progress.direction, (type(self), self._M)
+        if earlier and earlier[0] == owner and not self.progress.cycles:
+            self._work.direction = earlier[1]
+        self.progress.direction = owner, self._work.direction
         floor = float(np.finfo(start.x.dtype).eps) ** 0.75
         self._target = max(self.progress.goal / start.norm, floor)
         if self.progress.cycles > self.first_cycle:  # aim lower than what has just fallen short

@@ -190,6 +190,8 @@ class WeightedTest:
             return None
         labels, weakest = np.arange(self.space.rows), magnitudes.STRONG if is_balanced else _WEAK
         graph = matrix, absolute_product(A, np.ones(len(labels))), weakest
+        if self.space.ranks == 1 and magnitudes.links_all_onward(*graph):
+            return None
         magnitudes.join_linked(*graph, np.zeros(len(labels), bool), labels)
         if labels.any() and not is_balanced:  # boundary values, and the points along a pure flow
             magnitudes.join_linked(*graph, np.bincount(labels)[labels] == 1, labels)

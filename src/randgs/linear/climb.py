@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from randgs.direct.fill import ANALYSIS_COST
 from randgs.krylov import costs
 from randgs.linear.facts import Facts
 from randgs.linear.ladder import factoring_cost, ladder, multigrid_cost
@@ -17,6 +18,7 @@ from randgs.linear.rung import Prices, Rung, faster_rungs, gmres_rung
 from randgs.precondition.table import Recipe
 
 _CLEARLY, _TRIAL_SHARE = 1.3, 0.1
+_LATER = 0.5  # of a run: the probe and the corrections, which factors make all but free
 _PLAIN_STEPS = 12  # of GMRES, whose early forecasts err
 _LEAST_SPENT = 7.5e6  # on a solve that is worth more products for less time
 _MOST_GROWTH = 200  # of the steps so far. A plateau says little about its own length
@@ -111,7 +113,8 @@ class Climb:
             if _is_due(cost, 3 * (cost if other.is_final else other.cost), spent, rest):
                 due.append(replace(other, cost=cost))
         if is_known and done >= rung.patience:
-            due += self._next_preconditioner(spent, min([rest, *(each.cost for each in due)]))
+            least = min([rest, *(each.cost for each in due)])
+            due += self._next_preconditioner(spent, least + _LATER * (so_far + least))
         best = min(due, key=lambda each: each.cost, default=None)
         why = f"{needed:,.0f} more steps were forecast after the first {done:,} of {rung}"
         return best and replace(best, why=f"{why}, and {best.why}")
@@ -139,8 +142,10 @@ class Climb:
             return []
         for rung in self._untried():
             if self.rung and rung.recipe is not self.rung.recipe and rung.cost < math.inf:
-                cost = rung.cost
-                if rung.recipe.is_direct and _is_due(cost, cost, spent, rest):
+                cost = hope = rung.cost
+                if rung.recipe.is_direct and facts.structure.symbolic.is_network:
+                    hope = min(cost, 8 * ANALYSIS_COST * facts.entries)
+                if rung.recipe.is_direct and _is_due(hope, hope, spent, rest):
                     cost = factoring_cost(facts, rung.recipe, is_exact=True)
                 if cost < math.inf:
                     return [replace(rung, cost=cost)] if _is_due(cost, cost, spent, rest) else []

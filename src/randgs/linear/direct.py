@@ -11,7 +11,7 @@ from randgs import validation
 from randgs.direct import lu, superlu
 from randgs.direct.accuracy import Corrected
 from randgs.direct.factors import Factors
-from randgs.direct.inspection import Inspection, inspected
+from randgs.direct.inspection import Inspection, inspected, is_underflowing
 from randgs.direct.symbolic import Symbolic
 from randgs.kernels.runtime.plain import ShortCall
 from randgs.krylov.progress import SOLVED
@@ -110,12 +110,11 @@ class Direct:
         if self._own:
             yield self._plain
 
+    @np.errstate(all="ignore")
     def solve_quickly(self, b: np.ndarray) -> tuple[np.ndarray, bool]:
         """As `solve`, but one trial stands for all right-hand sides."""
-        if not self._trusted:
-            return self.solve(b)
-        with np.errstate(all="ignore"):
-            return self._trusted.solve(b), False
+        x = self._trusted and self._trusted.solve(b)
+        return self.solve(b) if x is None or is_underflowing(x) else (x, False)
 
     def solve(self, b: np.ndarray) -> tuple[np.ndarray, bool]:
         """x for the columns of b, and whether any of it is useless."""

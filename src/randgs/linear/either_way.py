@@ -4,6 +4,7 @@ Nobody knows how many solves will come. Factoring once they have cost as much as
 at most twice the time of the better choice.
 """
 
+import contextlib
 import functools
 import math
 import threading
@@ -128,10 +129,17 @@ class EitherWay:
         rest, is_useless = (direct.solve if self._is_inspected else direct.solve_quickly)(rest)
         return np.hstack([x, rest]) if x.size else rest, is_useless
 
+    def _can_factor(self) -> bool:
+        with contextlib.suppress(MemoryError):
+            return bool(self._direct)
+        return False
+
     def _iterated(self, solver: _Strict, b: np.ndarray, trans: Any) -> np.ndarray:
         """The first columns of x. If there are none, the time for factors has come."""
         b = b if self._solve_cost else b[:, :1]  # the first solve shows what one costs
         is_due = b.shape[1] * self._solve_cost > self._credit and not self._is_inspected
+        if is_due and not self._can_factor():
+            is_due, self._credit = False, math.inf
         if not is_due and np.isfinite(b).all():
             with ShortCall(False):
                 solution = solver.solve(b, trans)

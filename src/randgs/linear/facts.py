@@ -15,6 +15,7 @@ from randgs.precondition.table import GIVEN, Recipe
 
 _PREDICTED_ENTRIES = 200_000  # a processor learns the branches and caches the values of fewer
 _IRREGULAR = 2.4  # the cost of a product on a mesh, over that on a grid
+_MOST_FLOW = 0.03  # the asymmetry beyond which a flow dominates multigrid's coarse levels
 _MOST_ASYMMETRY = 1e-4  # of the caller's M under CG. Rounding to single precision stays below it
 
 
@@ -55,6 +56,11 @@ class Facts:
     def product_cost(self, cost: float) -> float:
         """For this system, from an operator's own."""
         return cost * self.slowdown * (2 if self.is_complex else 1)
+
+    @property
+    def is_diffusion(self) -> bool:
+        """Whether multigrid should suit a sparse A."""
+        return self.structure.row_sums.is_diffusive and min(self.structure.asymmetry) <= _MOST_FLOW
 
     @cached_property
     def is_hermitian(self) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from randgs.direct.band import WIDEST
+from randgs.direct.symbolic import FEWEST_CROSSINGS
 from randgs.graph.ordering import CACHED_ROWS
 from randgs.krylov import costs
 from randgs.linear.facts import Earlier, Facts
@@ -18,7 +19,6 @@ from randgs.precondition.table import Recipe
 _ILU_COST, _MULTIGRID_COST = 100, 500  # for each entry of A: its set-up; a whole solve
 _LEAST_MULTIGRID_COST = 1.5e7
 _HOPELESS = 60_000  # products with A, for which any other preconditioner is worth a try
-_MOST_ASYMMETRY = 0.03  # beyond it, a flow dominates multigrid's coarse levels
 _FEWEST_STEPS = 20
 _STEPS_PER_CROSSING = 30  # of CG with the diagonal, for each front that the graph is long
 
@@ -50,19 +50,21 @@ def ladder(facts: Facts) -> Iterator[Rung]:
 def _for_sparse_matrix(facts: Facts, rung: Callable[..., Rung]) -> Iterator[Rung]:
     of = facts.structure
     asymmetry, sums = min(of.asymmetry), of.row_sums
-    is_diffusion = sums.is_diffusive and asymmetry <= _MOST_ASYMMETRY
+    is_diffusion = facts.is_diffusion
     has_multigrid = is_diffusion and coarsening.is_available()
     multigrid = multigrid_cost(facts) if is_diffusion else math.inf
     if of.front < WIDEST and of.symbolic.band:
         yield from _direct(facts, "the entries of A fit into a narrow band", below=multigrid)
-    if of.symbolic.seems_thin:
+    is_compact = facts.rows < FEWEST_CROSSINGS * of.front and facts.entries > 3 * facts.rows
+    if not is_compact and of.symbolic.seems_thin:
         yield from _direct(facts, "its factors hardly fill in", below=multigrid)
-    if is_diffusion:
-        yield from (each for each in _diagonal_rungs(facts) if each.cost < multigrid)
+    if sums.is_diffusive:
+        rivals = multigrid_cost(facts)
+        yield from (each for each in _diagonal_rungs(facts, is_diffusion) if each.cost < rivals)
     if has_multigrid:
         why = "the rows of A sum to about zero, as in diffusion or elasticity"
         yield rung(table.MULTIGRID, why, multigrid)
-    if sums.has_zero_pivots:
+    if sums.has_zero_pivots or not (sums.is_diffusive or of.symbolic.has_pivots):
         yield from _direct(facts, "A has zeros on its diagonal, as a saddle point has")
     # Without a coarse level, a load needs about one step for each link that it has to cross.
     steps = max(_FEWEST_STEPS, facts.rows / of.front)
@@ -88,12 +90,12 @@ def _for_sparse_matrix(facts: Facts, rung: Callable[..., Rung]) -> Iterator[Rung
     yield rung(table.FINE_SPILU, "this keeps all the fill that fits in memory", hopeless)
 
 
-def _diagonal_rungs(facts: Facts) -> Iterator[Rung]:
+def _diagonal_rungs(facts: Facts, is_diffusion: bool) -> Iterator[Rung]:
     of = facts.structure
     # CG's bound for eight digits, at the least condition number that the row sums allow.
     bound = 10 * math.sqrt(2 / min(1, max(of.row_sums.median, 1e-16)))
     expected = {"its heavy diagonal should make A well conditioned": bound}
-    if facts.is_irregular:
+    if facts.is_irregular and is_diffusion:
         crossings = facts.rows / of.front
         expected["few links lead from any node to any other"] = _STEPS_PER_CROSSING * crossings
     for why, steps in expected.items():
@@ -103,7 +105,11 @@ def _diagonal_rungs(facts: Facts) -> Iterator[Rung]:
 
 def _direct(facts: Facts, why: str, below: float = math.inf) -> Iterator[Rung]:
     """In single precision and then in A's own, where those fit in memory."""
-    for recipe in (table.SINGLE_LU, table.LU) if _has_single(facts) else (table.LU,):
+    may_halve = _has_single(facts)
+    # Where multigrid is slow, A is too ill conditioned for single precision.
+    if may_halve and facts.is_diffusion and _is_mostly_analysis(facts):
+        may_halve = factoring_cost(facts, table.LU) == math.inf
+    for recipe in (table.SINGLE_LU, table.LU) if may_halve else (table.LU,):
         cost = factoring_cost(facts, recipe)
         # Whoever has paid for single precision should not wander off when that falls short.
         if factoring_cost(facts, table.SINGLE_LU) < below and cost < math.inf:
@@ -116,13 +122,18 @@ def _has_single(facts: Facts) -> bool:
     return may_halve and not symbolic.has_early_zeros
 
 
+def _is_mostly_analysis(facts: Facts) -> bool:
+    """Then single precision saves little."""
+    return factoring_cost(facts, table.LU) < 1.5 * factoring_cost(facts, table.SINGLE_LU)
+
+
 def factoring_cost(facts: Facts, recipe: Recipe, is_exact: bool = False) -> float:
     """Infinite if they do not fit. The exact size takes an analysis, which the factors need too."""
     fill = facts.structure.symbolic.fill(is_exact)
     is_halved = _has_single(facts) and not recipe.is_exact
     if fill.nbytes > facts.memory * (2 if is_halved else 1):
         return math.inf
-    return fill.cost(facts.is_complex) * (2 if _has_single(facts) and recipe.is_exact else 1)
+    return fill.cost(facts.is_complex, is_double=facts.is_double and not is_halved)
 
 
 def multigrid_cost(facts: Facts) -> float:
@@ -137,6 +148,6 @@ def _steps_cost(facts: Facts, steps: float, entry_cost: float) -> float:
 def as_earlier(facts: Facts, recipe: Recipe, product: float) -> Earlier:
     """For a preconditioner that outlives its matrix, and whose steps have this cost."""
     if recipe.is_direct:
-        cost = facts.structure.symbolic.fill().cost(facts.is_complex)
-        return Earlier(recipe, 2 * cost if recipe.is_exact else cost, product / 2)
+        cost = facts.structure.symbolic.fill().cost(facts.is_complex, recipe.is_exact)
+        return Earlier(recipe, cost, product / 2)
     return Earlier(recipe, multigrid_cost(facts) / 2, 2 * product)  # two steps gain a digit

@@ -70,9 +70,10 @@ class Setup:
         options: Options,
         cheap_products: bool,
         near_null_space: np.ndarray | None,
+        is_ordered: bool,
     ) -> None:
         self._asked, self.options, self._cheap_products = asked, options, cheap_products
-        self._near_null_space = near_null_space
+        self._near_null_space, self._is_ordered = near_null_space, is_ordered
         self._test: WeightedTest | None = None
         self._bound: tuple[Operator, np.dtype] | None = None  # A, equilibrated, and its type
         self._climb: Climb | None = None
@@ -179,7 +180,9 @@ class Setup:
     def _use(self, system: System) -> None:
         """Factors outlive a change of the system's type."""
         units, modes = self._scaling.columns if self._scaling else None, self._near_null_space
-        structure = Structure(system.A, system.weights, units, modes, self.kept.symbolic)
+        structure = Structure(
+            system.A, system.weights, units, modes, self.kept.symbolic, self._is_ordered
+        )
         self.facts = facts = Facts(system, structure, self._asked, self.options)
         if facts.restart is None and not facts.memory >= 2 * facts.vector_bytes:
             raise ValueError(
@@ -286,7 +289,7 @@ class Setup:
             settings = replace(options.settings, may_stop_early=False)
             left -= self.polynomial.nbytes
             options = replace(options, settings=settings, flexible=True, memory=left)
-        if self.M and self.M.varies:
+        if self.M and (self.M.varies or rung.recipe.is_direct):  # the latter spares a solve
             options = replace(options, flexible=True)
         if self.M and self.M.found_null_vector:
             progress.note_singular()

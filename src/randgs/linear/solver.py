@@ -192,7 +192,8 @@ class Solver:
         may_reorder = self._asked.frees_order and self._comm is None and not M
         numbering = self._numbering if goes_on else Numbering(A, may_reorder)
         modes = None if modes is None else numbering.inward(modes)
-        setup = self._new_setup(modes)
+        new_setup = partial(self._new_setup, modes, numbering.order is not None)
+        setup = new_setup()
         A = numbering.operator(A, is_copied=self._is_reused)
         if goes_on:
             setup.succeed(self._setup, A)
@@ -202,7 +203,7 @@ class Solver:
             self._prepare(setup, A, M)
         for history in filter(None, () if goes_on else (self._history, self._adjoint_history)):
             history.clear()
-        self._modes, self._last_setup = modes, setup
+        self._new_adjoint_setup, self._last_setup = new_setup, setup
         self._A, self._M, self._setup, self._numbering = A, M, setup, numbering
 
     def _prepare(self, setup: Setup, A: Operator, M: Operator | None) -> None:
@@ -216,7 +217,7 @@ class Solver:
             A, M = _adjoint_of(self._A), self._M and _adjoint_of(self._M)
             if not (self._setup.built or self._setup.factors):
                 self._prepare(self._setup, self._A, self._M)
-            self._adjoint = _Side(A, M, self._new_setup(self._modes), self._adjoint_history)
+            self._adjoint = _Side(A, M, self._new_adjoint_setup(), self._adjoint_history)
         side = self._adjoint if is_adjoint and self._adjoint else side
         if side.setup is not self._last_setup:
             side.setup.borrow(self._last_setup)

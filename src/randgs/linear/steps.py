@@ -25,6 +25,7 @@ class Steps:
         self.on_step: Callable[[int, float], None] | None = None
         self.on_cycle: Callable[[np.ndarray], None] | None = None
         self.residuals: list[float] = []
+        self._direction: tuple | None = None  # of a run that has left the present residual
 
     @property
     def count(self) -> int:
@@ -54,12 +55,17 @@ class Steps:
         system, self._size, restore = equilibration.system_for(answer.load)
         b_norm = system.space.norm(equilibration.in_rows(answer.b)) / self._size
         progress = self.open(system, answer.gain, b_norm, lambda y: x + restore(y))
+        self._is_whole = answer.load is answer.residual
+        if self._is_whole and self._direction and system.A is self._direction[0]:
+            progress.direction = self._direction[1]
         self._restore, progress.look_back = restore, _LOOK_BACK * answer.gain
         return progress
 
     def end(self, progress: Progress, reason: Reason) -> Correction:
         is_first, end, scaling = not self.residuals, progress.answer, self.equilibration.scaling
         self.close(progress)
+        goes_on = reason is Reason.CONVERGED and self._is_whole
+        self._direction = (progress.system.A, progress.direction) if goes_on else None
         step = self._restore(end.x)
         recent, shrinkage, share = step, end.norm, 0.0
         if progress.earlier and reason is Reason.CONVERGED:  # rounding errors do not show there

@@ -116,7 +116,7 @@ class _Solve(_Function):
     """Its function also takes a matrix of columns."""
 
     def apply_block(self, vectors: Vectors) -> Vectors:
-        return self._call(np.transpose(vectors)).T
+        return np.ascontiguousarray(self._call(np.transpose(vectors)).T)
 
 
 def as_solve(name: str, solve: Function, adjoint: Function, dtype: np.dtype) -> Operator:

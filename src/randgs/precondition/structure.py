@@ -36,7 +36,9 @@ class Structure:
         units: np.ndarray | None = None,
         near_null_space: np.ndarray | None = None,
         earlier: Symbolic | None = None,
+        is_ordered: bool = False,
     ) -> None:
+        self._is_ordered = is_ordered
         self.A, self.weights, self.constant = A, weights, None if units is None else 1 / units
         self._units, self._near_null_space, self._earlier = units, near_null_space, earlier
 
@@ -58,7 +60,9 @@ class Structure:
             patterns = ((each.indptr, each.indices) for each in (A, earlier.matrix))
             if all(map(np.array_equal, *patterns)):
                 return earlier.with_values(A, self.weights)
-        return Symbolic(A, is_symmetric, self.weights)
+        symbolic = Symbolic(A, is_symmetric, self.weights)
+        symbolic.is_ordered = self._is_ordered
+        return symbolic
 
     @cached_property
     def front(self) -> float:

@@ -80,7 +80,7 @@ FINE_SPILU = Recipe(
     "spilu", f"{SPILU.words} with more fill", partial(_threshold_ilu, drop=1e-10, fill=1000)
 )
 MULTIGRID = Recipe(
-    "multigrid", "multigrid", _multigrid, _STALE_MULTIGRID, frees_order=True, steps=20
+    "multigrid", "multigrid", _multigrid, _STALE_MULTIGRID, frees_order=True, steps=12
 )
 SINGLE_LU = Recipe(
     "lu", "a factorization in single precision", _single_lu, _STALE_LU, is_direct=True

@@ -15,6 +15,7 @@ from randgs.operators.magnitudes import absolute_product, has_entries, is_null_v
 from randgs.operators.system import System
 from randgs.rows.space import Space
 from randgs.scaling.balancing import MOST_ROW_SUM, balanced, reciprocal, spread
+from randgs.sparse import entry_sizes
 
 _WELL_SCALED = 100.0  # the spread of sizes that is left alone
 _MOST_FAINT_PIVOTS = 0.05  # the share of rows in which chance explains them
@@ -138,7 +139,9 @@ def _of_matrix(A: Operator) -> Scaling | None:
     diagonal, is_even = abs(matrix.diagonal()).astype(float), _is_even(sums, A.space)
     if (sums <= MOST_ROW_SUM * diagonal).all():
         scaling = None if is_even else Scaling(reciprocal(diagonal), ones)
-    elif is_even and _hides_nothing(matrix, sums, column_sums, diagonal):
+    elif (A.is_sparse and _has_heavy_columns(matrix, diagonal)) or (
+        is_even and _hides_nothing(matrix, sums, column_sums, diagonal)
+    ):
         scaling = None
     else:
         scaling = _of_rows_and_columns(matrix, sums, is_even)
@@ -155,6 +158,13 @@ def looks_even(probed: np.ndarray, space: Space) -> bool:
 
 def _is_even(sums: np.ndarray, space: Space) -> bool:
     return space.largest(sums) <= _WELL_SCALED * space.smallest(sums[sums > 0])
+
+
+def _has_heavy_columns(matrix: Any, diagonal: np.ndarray) -> bool:
+    """As a Markov chain's have, whose rows are as uneven as its states are likely."""
+    if spread(diagonal) > _WELL_SCALED or not diagonal.all():
+        return False
+    return bool((np.ones(len(diagonal)) @ entry_sizes(matrix) <= 2.001 * diagonal).all())
 
 
 def _hides_nothing(
