@@ -1,4 +1,4 @@
-"""Randomized Gram-Schmidt: GMRES, eigenvalues, and QR, least squares and SVD of tall matrices."""
+"""Randomized Gram-Schmidt: linear systems, eigenvalues, matrix functions and tall matrices."""
 
 import importlib
 import os
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from randgs.factorize.lstsq import lstsq
     from randgs.factorize.qr import qr
     from randgs.factorize.svd import svd
+    from randgs.functions.expm import expm_multiply
+    from randgs.functions.funm import funm_multiply_krylov
     from randgs.io import fetch_matrix, read_matrix
     from randgs.krylov.arnoldi import arnoldi
     from randgs.krylov.progress import Reason
@@ -46,8 +48,10 @@ __all__ = [
     "certify",
     "eigs",
     "eigsh",
+    "expm_multiply",
     "factorized",
     "fetch_matrix",
+    "funm_multiply_krylov",
     "gmres",
     "gram_schmidt",
     "ilu0",
@@ -68,6 +72,8 @@ _MODULES = {
     "krylov.arnoldi": ("arnoldi",),
     "eigen.eigs": ("eigs",),
     "eigen.eigsh": ("eigsh",),
+    "functions.expm": ("expm_multiply",),
+    "functions.funm": ("funm_multiply_krylov",),
     "linear.gmres": ("gmres",),
     "precondition.ilu0": ("ilu0",),
     "precondition.multigrid.operator": ("multigrid",),

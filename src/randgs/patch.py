@@ -17,6 +17,8 @@ from randgs.factorize import tall_qr
 from randgs.factorize.lstsq import lstsq
 from randgs.factorize.qr import qr
 from randgs.factorize.svd import svd
+from randgs.functions.expm import expm_multiply
+from randgs.functions.funm import funm_multiply_krylov
 from randgs.linear.gmres import gmres
 from randgs.linear.splu import factorized, splu
 from randgs.linear.spsolve import spsolve
@@ -34,11 +36,20 @@ def _stand_in(ours: Callable[..., Any], theirs: Callable[..., Any]) -> Callable[
     return functools.update_wrapper(functools.partial(ours), theirs)
 
 
-_OURS: dict[str, Callable[..., Any]] = {
-    "qr": _qr,
-    **{each.__name__: each for each in (eigs, eigsh, factorized, gmres, lstsq, splu, spsolve, svd)},
-}
-_THEIRS = {name: getattr(originals, name) for name in _OURS}
+_COUNTERPARTS = (
+    eigs,
+    eigsh,
+    expm_multiply,
+    factorized,
+    funm_multiply_krylov,
+    gmres,
+    lstsq,
+    splu,
+    spsolve,
+    svd,
+)
+_OURS: dict[str, Any] = {"qr": _qr} | {each.__name__: each for each in _COUNTERPARTS}
+_THEIRS = {name: theirs for name in _OURS if (theirs := getattr(originals, name))}
 _STAND_INS = {name: _stand_in(_OURS[name], theirs) for name, theirs in _THEIRS.items()}
 
 _lock = threading.RLock()
@@ -92,10 +103,10 @@ class Patch:
 def patch_scipy() -> Patch:
     """Put our functions in the place of SciPy's, for the whole process.
 
-    They are `splu`, `spsolve`, `factorized`, `gmres`, `eigs`, `eigsh`, `qr`, `lstsq` and `svd`,
-    with SciPy's defaults. The patch also reaches the modules that have already imported one of
-    those names, such as `scipy.integrate`. A function that was saved under another name stays
-    SciPy's.
+    They are `splu`, `spsolve`, `factorized`, `gmres`, `eigs`, `eigsh`, `expm_multiply`,
+    `funm_multiply_krylov`, `qr`, `lstsq` and `svd`, with SciPy's defaults. The patch also reaches
+    the modules that have already imported one of those names, such as `scipy.integrate`. A function
+    that was saved under another name stays SciPy's.
 
     Returns
     -------

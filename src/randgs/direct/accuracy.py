@@ -15,7 +15,7 @@ from randgs.operators.magnitudes import random_vector, term_sizes
 _MOST_ERROR = 20  # roundoffs, in the backward error of a solve
 
 
-class Corrected(Derived):
+class _Corrected(Derived):
     """x = M b, and then x += M (b - A x). An eigensolver needs a fixed, linear operator."""
 
     def __init__(self, M: Operator, A: Operator) -> None:
@@ -28,7 +28,7 @@ class Corrected(Derived):
         np.multiply(first + M(x - A(first)), factor, out=out, casting="unsafe")
 
     def adjoint(self) -> Operator:
-        return Corrected(*(each.adjoint() for each in self.parts))
+        return _Corrected(*(each.adjoint() for each in self.parts))
 
 
 def may_correct(dtype: np.dtype) -> bool:
@@ -57,5 +57,5 @@ def proved(matrix: Any, factors: Factors, dtype: np.dtype) -> Factors | None:
     Otherwise the same with one correction, or None if even that does not.
     """
     A, allowed = bound_like("A", matrix, factors), _MOST_ERROR * float(np.finfo(dtype).eps)
-    corrected = [factors.through(Corrected(factors, A))] if may_correct(dtype) else []
+    corrected = [factors.through(_Corrected(factors, A))] if may_correct(dtype) else []
     return next((M for M in (factors, *corrected) if _solves_within(A, M, allowed)), None)

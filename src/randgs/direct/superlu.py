@@ -9,14 +9,14 @@ import scipy.sparse
 from randgs import originals
 from randgs.direct.factors import Factors
 from randgs.graph.matching import structural_defect
-from randgs.sparse import entry_sizes
+from randgs.operators.magnitudes import row_sizes
 from randgs.validation import UnsuitableError
 
 SYMMETRIC_ORDER: dict[str, Any] = {
     "permc_spec": "MMD_AT_PLUS_A",
     "options": {"SymmetricMode": True},
 }
-_HEAVY = 0.05  # a diagonal entry's share of its column
+_HEAVY, _FEW = 0.05, 0.005  # a diagonal entry's share of its column; the share that may have less
 _LARGEST_INDEX = np.iinfo(np.intc).max
 
 
@@ -47,7 +47,7 @@ def tuned(columns: Any, is_triangular: bool) -> Factors:
     order: dict[str, Any] = {}
     if is_triangular:
         order = {"permc_spec": "NATURAL", "diag_pivot_thresh": 0.0}
-    elif (abs(columns.diagonal()) > _HEAVY * entry_sizes(columns.T).sum(axis=1)).all():
+    elif (abs(columns.diagonal()) < _HEAVY * row_sizes(columns.T)).mean() < _FEW:
         order = SYMMETRIC_ORDER | {"diag_pivot_thresh": 0.01}
     return factor(columns, panel_size=2, relax=1, **order)
 

@@ -21,7 +21,6 @@ from randgs.eigen.transforms import SpectralTransform
 from randgs.kernels.runtime.blas_limit import single_threaded_blas
 from randgs.kernels.runtime.plain import is_short
 from randgs.krylov import costs
-from randgs.krylov.lanczos import NEGLIGIBLE_ERRORS
 from randgs.operators.magnitudes import random_vector
 
 _SMALL_BASIS = 5e5  # entries. On a larger one, our steps are the faster
@@ -129,9 +128,7 @@ class _Search:
     def finds_nothing(self, vectors: np.ndarray) -> bool:
         problem, transform, values = self._problem, self._transform, self._values
         ranking, basis = transform.ranking, self._basis_of(vectors)
-        rounding = NEGLIGIBLE_ERRORS * problem.roundoff * problem.ordinary_value
-        is_on_sigma = problem.sigma is not None and rounding * self._size > 1
-        if basis is None or is_on_sigma:
+        if basis is None or transform.is_on_sigma(self._size):
             return False
         scores = ranking.scores(values)
         level = scores[-1] - self._margins[-1]

@@ -15,9 +15,9 @@ from randgs.krylov.lanczos import NEGLIGIBLE_ERRORS
 from randgs.operators.base import by_parts
 from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.settings import Settings
+from randgs.validation import NonFiniteError
 
 _MOST_LEFT = 16.0  # the dominant part that a product may keep, over the rest of it
-from randgs.validation import NonFiniteError
 
 
 class Deflated:

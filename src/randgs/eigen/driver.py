@@ -173,5 +173,5 @@ def _checked(
 ) -> ResidualCheck:
     check = ResidualCheck(transform, ritz, operators)
     if transform.problem.is_hermitian:
-        make_orthonormal(check, transform.problem)
+        make_orthonormal(check, transform)
     return check

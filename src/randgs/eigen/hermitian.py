@@ -7,6 +7,7 @@ from scipy.linalg import get_blas_funcs
 from randgs.eigen.problem import Eigenproblem, ordinary_row_size
 from randgs.eigen.residuals import ResidualCheck
 from randgs.eigen.scaling import inverse_roots
+from randgs.eigen.transforms import SpectralTransform
 from randgs.kernels import tall
 from randgs.krylov.lanczos import NEGLIGIBLE_ERRORS
 from randgs.operators.base import Operator
@@ -16,6 +17,8 @@ from randgs.operators.symmetry import asymmetry
 from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.settings import Settings
 from randgs.rows.inner_product import InnerProduct, not_positive_definite
+
+_LEAST_SINE = 0.01
 
 
 def _most_asymmetry(dtype: np.dtype) -> float:
@@ -80,9 +83,9 @@ class _OperatorProduct(InnerProduct):
         return self._operator(x.astype(self._operator.working, copy=False))
 
 
-def make_orthonormal(check: ResidualCheck, problem: Eigenproblem) -> None:
+def make_orthonormal(check: ResidualCheck, transform: SpectralTransform) -> None:
     """Give the pairs the vectors that `eigsh` returns, real if A is, and judge them again."""
-    vectors, thetas = check.vectors, check.ritz.values
+    problem, vectors, thetas = transform.problem, check.vectors, check.ritz.values
     if problem.M is None and not problem.is_buckling and len(thetas) and not thetas.imag.any():
         loss = abs(tall.gram(vectors) - np.eye(len(thetas))).max()
         if loss <= NEGLIGIBLE_ERRORS * problem.roundoff:
@@ -91,7 +94,12 @@ def make_orthonormal(check: ResidualCheck, problem: Eigenproblem) -> None:
     vectors = vectors[:, passed]
     if problem.ranking.is_real:
         vectors = _real_vectors(vectors, thetas[passed])
-    vectors, _ = orthonormalized(vectors, check.values[passed], problem)
+    vectors, sine = orthonormalized(vectors, check.values[passed], problem)
+    on_sigma = [j for j, theta in enumerate(thetas[passed]) if transform.is_on_sigma(abs(theta))]
+    if on_sigma and sine < _LEAST_SINE:  # that has magnified their errors, which a solve removes
+        for j in on_sigma:
+            vectors[:, j] = transform(np.ascontiguousarray(vectors[:, j], problem.dtype))
+        vectors, _ = orthonormalized(vectors, check.values[passed], problem)
     for j, x in zip(passed.tolist(), vectors.T, strict=True):
         check.replace_vector(j, x)
 

@@ -65,6 +65,10 @@ class SpectralTransform:
         """The error in each θ that the operator has beyond the rounding errors of a product."""
         return np.zeros(len(thetas))
 
+    def is_on_sigma(self, size: float) -> bool:
+        """Whether a θ of this size stands for a λ that only rounding errors part from a shift."""
+        return False
+
     def has_all_before(self, last: complex, thetas: np.ndarray) -> bool:
         """Whether it is proved that `thetas` lack no value that ranks with `last` or above it."""
         return False
@@ -146,6 +150,9 @@ class ShiftInvert(SpectralTransform):
         low, high = sigma - reach * (which != "LR"), sigma + reach * (which != "SR")
         accuracy = reach * (self.tol + self.problem.roundoff**0.5)
         return self._inertia.confirms(sigma + 1 / thetas.real, low, high, accuracy)
+
+    def is_on_sigma(self, size: float) -> bool:
+        return NEGLIGIBLE_ERRORS * self.problem.roundoff * self.problem.ordinary_value * size > 1
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         """(A - σM)⁻¹b."""

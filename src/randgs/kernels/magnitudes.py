@@ -36,7 +36,7 @@ def _multiply(part: int, parts: int, matrix: tuple, x: np.ndarray, out: np.ndarr
 
 def multiply(matrix: tuple, x: np.ndarray) -> np.ndarray:
     """|A| |x| in float64."""
-    out = np.empty(len(x))
+    out = np.empty(len(matrix[0]) - 1)
     _multiply(*division(matrix[2].size), matrix, x, out)
     return out
 

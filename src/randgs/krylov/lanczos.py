@@ -42,12 +42,12 @@ def spectral_densities(
     """Yield ever finer estimates. They end early if A has few distinct eigenvalues."""
     axpy, dot = scipy.linalg.get_blas_funcs(("axpy", "dotc"), (start,))
     before, w = np.zeros((2, len(start)), start.dtype)
-    q, beta = start / scipy.linalg.norm(start, check_finite=False), 0.0
+    q, beta = start / A.space.norm(start, dot(start, start).real), 0.0
     alphas, betas = np.empty((2, steps[-1]))
     for j in range(steps[-1]):
         A.apply(q, w)
         with tall.single_threaded_blas():  # βⱼ qⱼ₊₁ = A qⱼ - αⱼ qⱼ - βⱼ₋₁ qⱼ₋₁
-            alpha = dot(q, axpy(before, w, a=-beta)).real
+            alpha = A.space.sum(np.array([dot(q, axpy(before, w, a=-beta)).real])).item()
             w = axpy(q, w, a=-alpha)
             size, beta = max(abs(alpha), beta), A.space.norm(w, dot(w, w).real)
         if not NEGLIGIBLE_ERRORS * np.finfo(w.dtype).eps * size < beta < math.inf:

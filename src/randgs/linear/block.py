@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from randgs.krylov.bicgstab import BiCGStab
 from randgs.krylov.progress import Progress, Reason
 from randgs.krylov.recurrence import ShortRecurrence
@@ -36,7 +38,7 @@ def iterate_together(setup: Setup, progresses: list[Progress]) -> list[tuple[Rea
                 break
             products = M.apply_block([each.source for each in running])
             for each, z in zip(running, products, strict=True):
-                reasons[each] = each.step_with(z) or each.before_step()
+                reasons[each] = each.step_with(np.ascontiguousarray(z)) or each.before_step()
                 each.look_back()
         rung = replace(rung, iteration=kind)
         return [(reason or each.finish(), stage_of(rung, each)) for each, reason in reasons.items()]

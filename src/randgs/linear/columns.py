@@ -68,7 +68,7 @@ class _Column:
         if history:
             memory = setup.options.memory - max(setup.kept.nbytes, setup.M.nbytes if setup.M else 0)
             weights = partial(self._test.equilibration.row_weights, system.b)
-            history.prepare(system, weights, memory, setup.whole_effort)
+            history.prepare(system, weights, memory, setup.whole_effort, setup.step_cost)
             setup.other_bytes = history.nbytes
             self.guess, start = history.start(system, self._test, start)
         if start:

@@ -9,17 +9,23 @@ import numpy as np
 
 from randgs import validation
 from randgs.direct import lu, superlu
-from randgs.direct.accuracy import Corrected
 from randgs.direct.factors import Factors
-from randgs.direct.inspection import Inspection, inspected, is_underflowing
-from randgs.direct.symbolic import Symbolic
+from randgs.direct.inspection import Inspection, corrected, inspected, is_underflowing
+from randgs.direct.symbolic import NARROW, Symbolic
 from randgs.kernels.runtime.plain import ShortCall
 from randgs.krylov.progress import SOLVED
 from randgs.linear.backward_error import WeightedTest
-from randgs.linear.factors import corrections, judge_of, prove_regular, regular_factors
+from randgs.linear.factors import (
+    corrections,
+    judge_of,
+    prove_regular,
+    regular_factors,
+    unproved_equilibrated,
+)
 from randgs.linear.refinement import Refinement, refine
-from randgs.operators.conversion import bound_like
 
+_STABLE = 5000  # roundoffs in the worst equation, which SciPy's factors often leave too
+_UNNOTICED = 1e-9  # an error beyond it could be far above SciPy's by chance, so it is corrected
 _USELESS = 1e-2  # a relative residual
 
 
@@ -31,16 +37,23 @@ def rtol_for(dtype: np.dtype) -> float:
 class Direct:
     """For a CSR matrix in double precision, which the caller has given in the type `dtype`.
 
-    A is first factored as it is: by the `symbolic` work, or else by SuperLU with these `options`.
-    Only if that leaves a doubt are the answers refined, and A equilibrated and factored again.
-    Only SuperLU may call it singular.
+    A is first factored as the `symbolic` work suggests, or else by SuperLU with these `options`.
+    Only if that leaves a doubt are the answers refined, and A equilibrated and factored again. Only
+    SuperLU may call it singular. The factors serve many solves if `is_repeated`.
     """
 
-    def __init__(self, A: Any, dtype: np.dtype, symbolic: Symbolic | None, **options: Any) -> None:
+    def __init__(
+        self, A: Any, dtype: np.dtype, symbolic: Symbolic | None, is_repeated: bool, **options: Any
+    ) -> None:
         self._A, self._dtype, self._options = A, dtype, options
         self._own: Factors | None = None
+        # In these, SciPy's elimination and ours hardly differ.
+        self._is_as_scipys = not symbolic or symbolic.seems_thin or symbolic.front < NARROW
         with contextlib.suppress(validation.UnsuitableError):
-            self._own = next(lu.unproved_factors(symbolic), None) if symbolic else None
+            if symbolic and (symbolic.has_pivots or symbolic.fill().kind != "supernodal"):
+                self._own = next(lu.unproved_factors(symbolic), None)
+            elif symbolic:  # what counts as a pivot depends on the units
+                self._own = unproved_equilibrated(self._test, is_repeated)
 
     @functools.cached_property
     def superlu(self) -> Any:
@@ -79,11 +92,18 @@ class Direct:
     @functools.cached_property
     def _trusted(self) -> Factors | None:
         """What gives a right x without a check, and as stably as SciPy's factors."""
-        own, trial = self._own, self._trial
-        if not (trial.is_right and own and not trial.is_stable):
-            return self._first if trial.is_right else None
-        corrected = own.through(Corrected(own, bound_like("A", self._A, own)))
-        return corrected if inspected(self._A, corrected, self._dtype).is_stable else None
+        trial = self._trial
+        is_near = trial.errors[0] <= _UNNOTICED and trial.backward_error <= _STABLE
+        if trial.is_right and (self._is_as_scipys or not self._own or is_near):
+            return self._first
+        if not self._own or trial.is_lost:
+            return None
+        trial = inspected(self._A, self._corrected, self._dtype)
+        return self._corrected if trial.is_right and trial.backward_error <= _STABLE else None
+
+    @functools.cached_property
+    def _corrected(self) -> Factors:
+        return corrected(self._A, self._first)
 
     @property
     def is_superlus(self) -> bool:
@@ -119,6 +139,8 @@ class Direct:
     def solve(self, b: np.ndarray) -> tuple[np.ndarray, bool]:
         """x for the columns of b, and whether any of it is useless."""
         first = inspected(self._A, self._first, self._dtype, b)
+        if not first.is_right and self._first.perturbed:  # which have only half the digits
+            first = inspected(self._A, self._corrected, self._dtype, b)
         if first.is_right:
             return first.x, False
         with ShortCall(False):
@@ -165,6 +187,7 @@ class Adjoint(Direct):
 
     def __init__(self, of: Direct) -> None:
         self._of, self._A, self._dtype = of, of._A.T.conj().tocsr(), of._dtype
+        self._is_as_scipys = of._is_as_scipys
         self._own = of._own and of._own.adjoint()
 
     @functools.cached_property

@@ -33,6 +33,7 @@ _DIGITS = 2  # times the eight for which a rung's cost is given
 _HUNCH = 8  # the doubt about that cost, where the rows of A promise nothing
 _WORTH_SINGLE = 2e9  # the cost of factors, from which single precision pays for its refinement
 _CALL_COST, _CHECK_COST = 2e6, 4  # of a solve's Python; and of a check, for each entry of A
+_FACTOR_ENTRY = 3  # the cost of each in a solve, which an iteration is spared
 _MOST_ERROR = 1000  # roundoffs
 
 
@@ -82,18 +83,21 @@ class EitherWay:
             if not np.diff(A.indptr).all():
                 require_full_pattern(A)
             self._solver = _Strict(A, rtol=rtol_for(self._dtype), memory=_MEMORY)
-            self._credit, self._solve_cost = cost - rung.cost / 2, 0.0  # less a set-up
+            self._factored_cost = facts.product_cost(_FACTOR_ENTRY * symbolic.fill().entries)
+            self._credit, self._solve_cost = cost, 0.0
 
     @functools.cached_property
     def superlu(self) -> Any:
         """What SciPy's `splu` returns."""
         if self._solver:
-            return Direct(self._A, self._dtype, None, **self._options).superlu
+            return Direct(self._A, self._dtype, None, True, **self._options).superlu
         return self._direct.superlu
 
     @functools.cached_property
     def _direct(self) -> Direct:
-        direct = Direct(self._A, self._dtype, self._symbolic, **self._options)
+        direct = Direct(
+            self._A, self._dtype, self._symbolic, not self._is_inspected, **self._options
+        )
         self._symbolic = None
         return direct
 
@@ -144,7 +148,7 @@ class EitherWay:
             with ShortCall(False):
                 solution = solver.solve(b, trans)
             if not solution.failed and solution.error <= _MOST_ERROR * np.finfo(self._dtype).eps:
-                cost = solver.cost_of(solution)
+                cost = max(solver.cost_of(solution) - b.shape[1] * self._factored_cost, _CALL_COST)
                 self._solve_cost, self._credit = cost / b.shape[1], self._credit - cost
                 return solution.x
         self._solver = None

@@ -9,7 +9,7 @@ import numpy as np
 from randgs import validation
 from randgs.direct import lu, superlu
 from randgs.direct.factors import Factors
-from randgs.direct.symbolic import has_many_rows
+from randgs.direct.symbolic import Symbolic, has_many_rows
 from randgs.linear.backward_error import WeightedTest
 from randgs.linear.estimate import Correction
 from randgs.linear.refinement import Refinement, refine
@@ -28,15 +28,33 @@ def judge_of(A: Any) -> WeightedTest:
     return WeightedTest(Equilibration(make_system(A, np.zeros(A.shape[0], A.dtype)), True))
 
 
-def _equilibrated_factors(test: WeightedTest, memory: float) -> Factors:
+def _structure(test: WeightedTest) -> Structure:
     test.equilibration.measure()
-    system, scaling = test.equilibration.system, test.equilibration.scaling
-    matrix = system.A.matrix
-    symbolic = Structure(system.A, system.weights).symbolic if has_many_rows(matrix) else None
-    factors = lu.factor(matrix, symbolic=symbolic, memory=memory)
-    if scaling is None:
-        return factors
-    return factors.through(Scaled(factors.inner, scaling.columns, scaling.rows))
+    return Structure(test.equilibration.system.A, test.equilibration.system.weights)
+
+
+def _in_given_units(test: WeightedTest, factors: Factors) -> Factors:
+    scaling = test.equilibration.scaling
+    return (
+        factors.through(Scaled(factors.inner, scaling.columns, scaling.rows))
+        if scaling
+        else factors
+    )
+
+
+def _equilibrated_factors(test: WeightedTest, memory: float) -> Factors:
+    of = _structure(test)
+    symbolic = of.symbolic if has_many_rows(of.A.matrix) else None
+    return _in_given_units(test, lu.factor(of.A.matrix, symbolic=symbolic, memory=memory))
+
+
+def unproved_equilibrated(test: WeightedTest, is_repeated: bool) -> Factors | None:
+    """The cheapest factors of the equilibrated A. Raised pivots would slow down repeated solves."""
+    symbolic = _structure(test).symbolic
+    if is_repeated and symbolic.has_early_zeros:
+        symbolic = Symbolic(symbolic.matrix, is_symmetric=False)
+    factors = next(lu.unproved_factors(symbolic), None)
+    return factors and _in_given_units(test, factors)
 
 
 def corrections(factors: Factors, answers: list[Refinement]) -> list[Correction]:

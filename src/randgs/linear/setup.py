@@ -251,7 +251,7 @@ class Setup:
         if M and recipe.stale and facts.is_large and not M.found_null_vector:
             assert self._test
             earlier = as_earlier(facts, recipe, cost)
-            self._renewal = earlier.build_cost / self._step_cost
+            self._renewal = earlier.build_cost / self.step_cost
             symbolic = facts.structure.symbolic if recipe.is_direct else None
             self.kept.keep(M, self._scaling, earlier, self._test.A.matrix, symbolic)
 
@@ -263,11 +263,13 @@ class Setup:
         self.kept.settle(cost, digits)
         if digits >= 2:  # the effort is for eight
             guess = _UNKNOWN_STEP * iteration.steps * iteration.products_per_step
-            self.effort = (guess if math.isnan(cost) else cost / self._step_cost) * 8 / digits
+            self.effort = (guess if math.isnan(cost) else cost / self.step_cost) * 8 / digits
 
     @property
-    def _step_cost(self) -> float:
-        """Of a product with A, with the Python around it."""
+    def step_cost(self) -> float:
+        """Of a product with A, with the Python around it. NaN if that is not known."""
+        if not self._bound:
+            return math.nan
         return self._product_cost(self.facts.structure.A) + 3 * costs.STEP
 
     def _product_cost(self, operator: Operator, may_vary: bool = False) -> float:

@@ -116,10 +116,10 @@ class _Solve(_Function):
     """Its function also takes a matrix of columns."""
 
     def apply_block(self, vectors: Vectors) -> Vectors:
-        return np.ascontiguousarray(self._call(np.transpose(vectors)).T)
+        return self._call(np.transpose(vectors)).T
 
 
-def as_solve(name: str, solve: Function, adjoint: Function, dtype: np.dtype) -> Operator:
+def as_solve(name: str, solve: Function, adjoint: Function | None, dtype: np.dtype) -> Operator:
     """Wrap the two solves of a factorization, which take no wider type than its own `dtype`."""
 
     def in_any_precision(function: Function, b: np.ndarray) -> np.ndarray:
@@ -128,8 +128,8 @@ def as_solve(name: str, solve: Function, adjoint: Function, dtype: np.dtype) -> 
         size = abs(b).max(initial=0) or 1.0  # b may lie outside single precision's range
         return size * function((b / size).astype(dtype)).astype(np.result_type(b, dtype))
 
-    solve, adjoint = (partial(in_any_precision, each) for each in (solve, adjoint))
-    return _Solve(name, solve, dtype, True, adjoint)
+    adjoint = adjoint and partial(in_any_precision, adjoint)
+    return _Solve(name, partial(in_any_precision, solve), dtype, True, adjoint)
 
 
 def _petsc(name: str, operator: Any) -> Operator:

@@ -43,6 +43,18 @@ def absolute_product(A: Operator, x: np.ndarray) -> np.ndarray:
     return magnitudes.multiply_dense(A.matrix, x)[0]
 
 
+def _row_extremes_plainly(A: Operator) -> tuple[float, float, float]:
+    sums = row_sizes(A.matrix)
+    sums, pivots = sums[sums > 0], abs(A.matrix.diagonal())[sums > 0]
+    return sums.min(initial=np.inf), sums.max(initial=0), (sums / pivots).max(initial=0)
+
+
+@with_plain_form(_row_extremes_plainly, lambda A: A.cost)
+def row_extremes(A: Operator) -> tuple[float, float, float]:
+    """See the kernel of this name."""
+    return magnitudes.row_extremes(csr.arrays(A.matrix))
+
+
 def lower_bounds(A: Operator, x: np.ndarray, probes: int = PROBES) -> Iterator[np.ndarray]:
     """Ever better lower bounds on |A| |x|. Known entries give it at once.
 

@@ -16,8 +16,11 @@ class Asymmetry(NamedTuple):
     transpose: float = math.inf
 
 
-def asymmetry(A: Operator, weights: np.ndarray | None) -> Asymmetry:
-    """That of diag(weights) A, judged where its rows and columns have the sizes of A's."""
+def asymmetry(A: Operator, weights: np.ndarray | None, is_skew: bool = False) -> Asymmetry:
+    """That of diag(weights) A, judged where its rows and columns have the sizes of A's.
+
+    If it `is_skew`, -Aᴴ and -Aᵀ stand for Aᴴ and Aᵀ.
+    """
     space, x, y = A.space, random_vector(A, 0), random_vector(A, 1)
     with np.errstate(all="ignore"):
         if weights is None:
@@ -25,6 +28,7 @@ def asymmetry(A: Operator, weights: np.ndarray | None) -> Asymmetry:
         else:
             roots = np.sqrt(weights)
             Ax, Ay = (roots * A((each / roots).astype(A.working)) for each in (x, y))
+        Ay = -Ay if is_skew else Ay
         adjoint = space.dot(y, Ax) - space.dot(Ay, x)
         transpose = adjoint
         if x.dtype.kind == "c":

@@ -8,10 +8,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from randgs.kernels import csr, magnitudes
+from randgs.kernels import magnitudes
 from randgs.operators.base import Operator
 from randgs.operators.composed import Scaled, scaled
-from randgs.operators.magnitudes import absolute_product, has_entries, is_null_vector, term_sizes
+from randgs.operators.magnitudes import (
+    absolute_product,
+    has_entries,
+    is_null_vector,
+    row_extremes,
+    term_sizes,
+)
 from randgs.operators.system import System
 from randgs.rows.space import Space
 from randgs.scaling.balancing import MOST_ROW_SUM, balanced, reciprocal, spread
@@ -63,7 +69,7 @@ class Equilibration:
         A, space = self.given.A, self.given.space
         if not space.least(A.is_sparse):
             return False
-        smallest, largest, over_diagonal = magnitudes.row_extremes(csr.arrays(A.matrix))
+        smallest, largest, over_diagonal = row_extremes(A)
         is_even = space.largest(largest) <= self._most_spread * space.smallest(smallest)
         return bool(space.least(is_even and over_diagonal <= MOST_ROW_SUM))
 

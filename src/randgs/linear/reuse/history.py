@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from randgs.krylov import costs
 from randgs.krylov.progress import SOLVED
 from randgs.linear.backward_error import WeightedTest
+from randgs.linear.climb import digits_between
 from randgs.linear.refinement import Refinement, Start
 from randgs.linear.reuse.backoff import Backoff
 from randgs.linear.reuse.basis import MOST_VECTORS, Guess, ReducedBasis
@@ -17,6 +19,8 @@ from randgs.orthogonalize.settings import Settings
 _FEWEST_VECTORS = 4
 _LEAST_GAIN = 2  # the factor by which a start must reduce the residual
 _PATIENCE = 6  # useless starts in a row, after which the basis is dropped for a while
+_CREDIT = 4  # solves from zero, which a basis may cost before it gains
+_DIGIT = 0.08  # of a solve from zero, which each digit of a start saves
 _WORTH_REUSING = 12  # products' worth of work in a solve from zero. The basis takes about 8
 _SHARE_FOR_IMAGES = 0.25  # of that work may go into the products of a new A with the basis
 _BLUR = (
@@ -45,7 +49,7 @@ class History:
 
     def clear(self) -> None:
         self._basis: ReducedBasis | None = None
-        self._waiting, self._misses = list[_Solved](), 0
+        self._waiting, self._misses, self._loss = list[_Solved](), 0, 0.0
         self._last: _Last | None = None
         self._aim = math.inf  # the error that the last solve from zero has reached
 
@@ -66,11 +70,11 @@ class History:
         return [f"{words}."]
 
     def prepare(
-        self, system: System, rows: Callable[[], Any], memory: float, effort: float
+        self, system: System, rows: Callable[[], Any], memory: float, effort: float, product: float
     ) -> None:
         """Take in the waiting solutions, within so many bytes. `rows` gives the equations' weights.
 
-        `effort` is what a solve from zero would cost, in products with A.
+        `effort` is what a solve from zero would cost, in products with A of this cost each.
         """
         A, space, basis = system.A, system.space, self._basis
         waiting, self._waiting = self._waiting, []
@@ -83,6 +87,7 @@ class History:
             return
         if not basis and effort < _WORTH_REUSING:
             return
+        before = A.products
         basis = basis or ReducedBasis(A, rows(), self._settings, capacity)
         for each in waiting:
             basis.note(each.coordinates)
@@ -91,6 +96,11 @@ class History:
             if each.correction is not None:
                 basis.extend(each.correction, place, capacity)
         self._basis = basis
+        # Three passes over the basis, the least squares of its sketches, and some sketching.
+        size = len(basis)
+        price = 3 * costs.STREAMED_BYTE * (size + 15) * vector_bytes + 3 * size**3
+        products = A.products - before + (0 if math.isnan(product) else price / product)
+        self._loss += products / max(effort, _WORTH_REUSING)
 
     def start(
         self, system: System, test: WeightedTest, given: Start | None
@@ -122,7 +132,9 @@ class History:
             self._misses += 1
             return None
         self._misses = 0
-        self._backoff.succeed()
+        self._loss = max(0.0, self._loss - _DIGIT * digits_between(1.0, guess.share))
+        if not self._loss:
+            self._backoff.succeed()
         return guess
 
     def note(self, system: System, guess: Guess | None, answer: Refinement, is_new: bool) -> None:
@@ -131,9 +143,9 @@ class History:
         self._last = _Last(x.copy(), answer.residual, answer.error) if answer.is_accurate else None
         if answer.is_accurate and not start:
             self._aim = max(answer.error, _BEST_AIM * answer.allowed_error)
-        if self._misses >= _PATIENCE:
+        if self._misses >= _PATIENCE or self._loss > _CREDIT:
             self._backoff.fail()
-            self._basis, self._waiting, self._misses = None, [], 0
+            self._basis, self._waiting, self._misses, self._loss = None, [], 0, 0.0
         is_neighbour = bool(start and start.kept_error)  # whose correction lacks its digits
         if self._backoff.sits_out() or answer.reason not in SOLVED or is_neighbour:
             return

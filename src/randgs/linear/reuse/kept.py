@@ -9,6 +9,7 @@ from randgs.direct.symbolic import Symbolic
 from randgs.linear.facts import Earlier
 from randgs.linear.reuse.backoff import Backoff
 from randgs.operators.base import Operator
+from randgs.operators.magnitudes import row_sizes
 from randgs.scaling.equilibration import Scaling, rescaled
 
 _MOST_SPREAD = 30  # of the changes to the diagonal, which is about the condition that they cause
@@ -87,8 +88,10 @@ class Keeper:
 
 
 def _some_pivots(matrix: Any) -> np.ndarray:
+    """Where the diagonal is zero, the size of the row stands in."""
     rows = np.linspace(0, matrix.shape[0] - 1, 499).astype(int)
-    return abs(np.asarray(matrix[rows, rows]).ravel())
+    pivots = abs(np.asarray(matrix[rows, rows]).ravel())
+    return pivots if pivots.all() else np.where(pivots > 0, pivots, row_sizes(matrix[rows]))
 
 
 def _is_far(pivots: np.ndarray, earlier: np.ndarray) -> bool:

@@ -1,0 +1,1 @@
+"""The action of matrix functions: exp(A) b and f(A) b."""
