@@ -116,10 +116,11 @@ def against_best(
     peers: dict[str, Peer],
     cap_for: Callable[[float], float],
     rounds: int = 3,
+    measure: str = "residual",
 ) -> Row:
     """Each peer runs once, for as long as the best before it took. The winner is then raced.
 
-    `cap_for` gives the first peer's cap from our own time. All return their residuals.
+    `cap_for` gives the first peer's cap from our own time. All return that `measure`.
     """
     own = _time(ours)
     best, winner = Timed(cap_for(own.seconds), None), None
@@ -131,7 +132,7 @@ def against_best(
         return Row(work, f"none within {best.seconds:.0f} s", own.seconds, None, [])
     first = {"randgs": Result([own.seconds], own.value), winner: Result([best.seconds], best.value)}
     finalists = {"randgs": ours, winner: partial(peers[winner], 10 * best.seconds + 1)}
-    return compare(work, race(finalists, rounds=rounds - 1, so_far=first), winner, "residual")
+    return compare(work, race(finalists, rounds=rounds - 1, so_far=first), winner, measure)
 
 
 def machine() -> str:

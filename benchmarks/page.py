@@ -1,5 +1,7 @@
-"""The tables and the plot of docs/benchmarks.md."""
+"""The CSV files in docs/benchmarks, and the tables and the plot of docs/benchmarks.md."""
 
+import csv
+import re
 import statistics
 from importlib.metadata import version
 from pathlib import Path
@@ -14,6 +16,17 @@ _DOCS = Path(__file__).resolve().parents[1] / "docs"
 # Looked up now, since a peer may load a BLAS of its own later.
 _BLAS = next(each for each in threadpoolctl.threadpool_info() if each["user_api"] == "blas")
 _HEADER = "| Work | Peer | Our time | Its time | Ratio (range) | Accuracy: randgs / peer |"
+_COLUMNS = ["work", "peer", "our time", "its time", "ratio", "lowest", "highest", "accuracy"]
+# The page has the rows whose line matches. It has all those of any other suite.
+_SHOWN = {
+    "meshes": "mean",
+    "real": "mean",
+    "krylov": "mean",
+    "flow-parts": "mean|sketch",
+    "gmres": "200 steps|float32|mean",
+    "tall": r"geqrt|Mixed.*CGS2|Fortran order \| `scipy",
+    "eigen": "steel|`eigs`|mean",
+}
 
 
 def _seconds(seconds: float | None) -> str:
@@ -24,22 +37,20 @@ def _seconds(seconds: float | None) -> str:
     return f"{seconds:.3g} s" if seconds >= 0.1 else f"{1000 * seconds:.3g} ms"
 
 
+def _cells(row: Row) -> list[str]:
+    ratios = [f"{of(row.ratios):.2f}" if row.ratios else "" for of in (statistics.median, min, max)]
+    return [row.work, row.peer, _seconds(row.ours), _seconds(row.theirs), *ratios, row.accuracy]
+
+
+def _markdown(cells: list[str]) -> str:
+    ratio, lowest, highest = cells[4:7]
+    shown = f"**{ratio}**" + f" ({lowest}–{highest})" * (lowest != highest) if ratio else "–"
+    return f"| {' | '.join([*cells[:4], shown, cells[7]])} |"
+
+
 def line(row: Row) -> str:
     """One row of the table."""
-    ratio = "–"
-    if row.ratios:
-        ratio = (
-            f"**{statistics.median(row.ratios):.2f}** ({min(row.ratios):.2f}–{max(row.ratios):.2f})"
-        )
-    cells = (
-        row.work,
-        row.peer,
-        _seconds(row.ours),
-        _seconds(row.theirs),
-        ratio,
-        row.accuracy,
-    )
-    return f"| {' | '.join(cells)} |"
+    return _markdown(_cells(row))
 
 
 def _setting() -> str:
@@ -69,12 +80,21 @@ def _plot(rows: list[Row]) -> None:
     figure.savefig(_DOCS / "benchmarks.png", dpi=110)
 
 
+def show(suite: str) -> None:
+    """Put the main rows of a suite's file on the page."""
+    with (_DOCS / "benchmarks" / f"{suite}.csv").open(encoding="utf-8", newline="") as file:
+        lines = [_markdown(cells) for cells in list(csv.reader(file))[1:] if cells[1]]
+    table = [_HEADER, "|---" * 6 + "|", *filter(re.compile(_SHOWN.get(suite, "")).search, lines)]
+    link = f"[{suite}.csv](benchmarks/{suite}.csv) has all rows and notes, and names the machine."
+    rewrite(_DOCS / "benchmarks.md", {suite: "\n".join([*table, "", link])})
+
+
 def write(suite: str, entries: list[Row | str]) -> None:
-    """Put a suite's table and notes on the page."""
+    """A note is a row without a peer."""
     rows = [each for each in entries if isinstance(each, Row)]
-    notes = [f"- {each}" for each in entries if isinstance(each, str)]
-    table = [_HEADER, "|---" * 6 + "|", *map(line, rows)]
-    parts = filter(None, ["\n".join(table), "\n".join(notes), f"*{_setting()}*"])
-    rewrite(_DOCS / "benchmarks.md", {suite: "\n\n".join(parts)})
+    notes = [[each, *7 * [""]] for each in [*entries, _setting()] if isinstance(each, str)]
+    with (_DOCS / "benchmarks" / f"{suite}.csv").open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([_COLUMNS, *map(_cells, rows), *notes])
+    show(suite)
     if suite == "meshes":
-        _plot([row for row in rows if row.ratios])
+        _plot([row for row in rows if row.ratios and row.ours])

@@ -88,31 +88,40 @@ def iterative(name: str, A: Any, b: np.ndarray, make_m: Callable[[Any], Any] | N
     return run
 
 
-def _python(name: str) -> Path:
-    return Path(os.environ.get(CONTESTANTS[name].setting) or sys.executable)
+def interpreter(setting: str) -> Path:
+    """The one that this environment variable names, or else ours."""
+    return Path(os.environ.get(setting) or sys.executable)
 
 
 @cache
+def can_import(python: Path, package: str) -> bool:
+    test = f"import importlib.util as u; exit(not u.find_spec({package!r}))"
+    return not subprocess.run([python, "-c", test]).returncode
+
+
 def is_installed(name: str) -> bool:
-    test = f"import importlib.util as u; exit(not u.find_spec({CONTESTANTS[name].package!r}))"
-    return not subprocess.run([_python(name), "-c", test]).returncode
+    return can_import(interpreter(CONTESTANTS[name].setting), CONTESTANTS[name].package)
+
+
+def launch(python: Path, ranks: int, script: str, *arguments: object) -> Timed:
+    """A script of this folder that prints "result" and two numbers, under MPI if it has `ranks`."""
+    command, settings = [python, Path(__file__).with_name(script), *map(str, arguments)], {}
+    if ranks:
+        command = [python.with_name("mpiexec"), "-n", str(ranks), *command]
+        settings = {"OMP_NUM_THREADS": "1", "OMPI_MCA_btl": "self,sm", "OMPI_MCA_pml": "ob1"}
+        settings |= dict.fromkeys(["OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"], "1")
+        settings |= {"UCX_TLS": "self,sm", "FI_TCP_IFACE": "lo", "PRTE_MCA_if_include": "lo"}
+    done = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True)
+    found = re.search(r"^result (\S+) (\S+)$", done.stdout, re.MULTILINE)  # amid any warnings
+    return Timed(*map(float, found.groups())) if found and not done.returncode else FAILED
 
 
 def run_apart(name: str, path: Path, work: str = "single", cap: float = _NO_CAP) -> Timed:
     """One of `CONTESTANTS` on a stored system, through one_run.py, which explains `work`."""
-    launch, settings = [], {}
-    if CONTESTANTS[name].ranks:
-        launch = [_python(name).with_name("mpiexec"), "-n", str(CONTESTANTS[name].ranks)]
-        settings = {"OMP_NUM_THREADS": "1", "OMPI_MCA_btl": "self,sm", "OMPI_MCA_pml": "ob1"}
-        settings |= dict.fromkeys(["OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"], "1")
-        settings |= {"UCX_TLS": "self,sm", "FI_TCP_IFACE": "lo", "PRTE_MCA_if_include": "lo"}
+    entry = CONTESTANTS[name]
     sample = _NO_CAP if name == "randgs" or work.startswith("other") else _SAMPLE_SECONDS
-    script = [Path(__file__).with_name("one_run.py"), name, path, work, str(cap), str(sample)]
-    done = subprocess.run(
-        [*launch, _python(name), *script], env=os.environ | settings, capture_output=True, text=True
-    )
-    found = re.search(r"^result (\S+) (\S+)$", done.stdout, re.MULTILINE)  # amid any warnings
-    return Timed(*map(float, found.groups())) if found and not done.returncode else FAILED
+    python = interpreter(entry.setting)
+    return launch(python, entry.ranks, "one_run.py", name, path, work, cap, sample)
 
 
 def installed(names: Iterable[str], path: Path, work: str = "single") -> dict[str, Peer]:

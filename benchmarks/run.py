@@ -8,12 +8,17 @@ import answers
 import eigenvalues
 import experts
 import factorizations
+import flows
 import harness
 import page
+import patched
 import solvers
 
-# Each suite is one table of the page.
+# Each suite is one CSV file, and one table of the page.
 SUITES = {
+    "programs": [patched.programs],
+    "flows": [flows.exponentials, flows.functions, flows.growth],
+    "flow-parts": [flows.grids, flows.sketch],
     "meshes": [experts.meshes, experts.scaling],
     "real": [experts.real, experts.grids],
     "spsolve": [experts.spsolve],

@@ -39,6 +39,8 @@ def test_a_docstring_is_whole(name):
     names = {name for name in inspect.signature(subject).parameters if name[0] != "_"}
     if dataclasses.is_dataclass(subject):
         assert described(found["Attributes"]) == names
+    elif not names:
+        assert found["Returns"]
     else:
         assert described(found["Parameters"] + found.get("Other Parameters", "")) == names
         assert found["Raises"] and (inspect.isclass(subject) or found["Returns"])

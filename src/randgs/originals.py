@@ -37,7 +37,9 @@ __all__ = [
 
 funm_multiply_krylov: Any = None
 with contextlib.suppress(ImportError):  # it came with SciPy 1.17
-    from scipy.sparse.linalg._funm_multiply_krylov import funm_multiply_krylov
+    from scipy.sparse.linalg import _funm_multiply_krylov
+
+    funm_multiply_krylov = _funm_multiply_krylov.funm_multiply_krylov
 
 # That version rewrote `qr`, `lstsq` and `svd`, and some of their results took another form.
 SINCE_1_18 = NumpyVersion(scipy.__version__) >= "1.18.0.dev0"

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import scipy.linalg
-from scipy.sparse.linalg import eigsh, spsolve
+from scipy.sparse.linalg import eigsh, expm_multiply, spsolve
 
 
 @pytest.fixture
@@ -118,3 +118,10 @@ def test_the_benchs_method_gives_lapacks_factors(request):
     signs = np.sign(np.diag(lapack_R))
     np.testing.assert_allclose(Q, lapack_Q * signs, atol=1e-10)
     np.testing.assert_allclose(R, lapack_R * signs[:, None], atol=1e-10)
+
+
+def test_wave_packet(run):
+    slits = run("wave_packet", 120)
+    expected = expm_multiply(-1j * slits.end * slits.H, slits.start)
+    np.testing.assert_allclose(slits.states[-1], expected, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(slits.probabilities.sum(axis=1), 1, rtol=1e-12)

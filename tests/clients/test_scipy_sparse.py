@@ -9,12 +9,11 @@ import numpy as np
 import pytest
 from eigen_cases import grid
 from scipy.optimize import newton_krylov
-from scipy.sparse.linalg import ArpackNoConvergence
 
 import randgs
 
 EXCEPTIONS = {
-    "test_reentering": "its operator is constant, not linear, so no pair passes the true residual",
+    "test_reentering": "its operator is constant, not linear, so it is refused as not symmetric",
 }
 
 
@@ -70,7 +69,7 @@ def num_parallel_threads():
 @pytest.fixture(autouse=True)
 def _expect_the_exceptions(request):
     if reason := EXCEPTIONS.get(request.node.name):
-        expected = pytest.mark.xfail(reason=reason, raises=ArpackNoConvergence, strict=True)
+        expected = pytest.mark.xfail(reason=reason, raises=ValueError, strict=True)
         request.applymarker(expected)
 
 

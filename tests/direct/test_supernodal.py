@@ -144,6 +144,7 @@ with pytest.raises(MemoryError, match="can get only"):
     randgs.factorized(sp.block_array([[cube, cube[:, :1]], [cube[:, :1].T, None]], format="csc"))
 solve = randgs.factorized(cube)  # which goes on iterating
 assert all(np.allclose(solve(cube @ np.full(55**3, k)), k) for k in (1, 2))
+del solve
 assert np.allclose(randgs.spsolve(cube, cube @ np.ones(55**3)), 1)  # which needs no factors
 links = sp.random_array((12_000, 12_000), density=4 / 12_000, rng=0) + 10 * sp.eye_array(12_000)
 with pytest.raises(MemoryError, match="can get only"):  # its analysis alone takes a gigabyte

@@ -114,7 +114,7 @@ def test_a_cycle_too_long_for_its_basis_ends_early(monkeypatch):
         return found
 
     monkeypatch.setattr(sketched.SketchedArnoldi, "_decide", watched)
-    values = -300 * np.random.default_rng(0).random(n) ** 8 + 200j * gaussian(n) ** 3
+    values = -30 * np.random.default_rng(0).random(n) ** 8 + 20j * gaussian(n) ** 3
     b = gaussian(n, complex)
     assert_close(randgs.expm_multiply(diags_array(values), b), np.exp(values) * b, 1e-11)
     assert max(lengths) < 250

@@ -89,7 +89,7 @@ def test_no_convergence_and_cancellation_raise():
     A, b = model(60, shift=0)[0], gaussian(3600)
     with pytest.raises(RuntimeError, match="not converged in 10 steps"):
         randgs.funm_multiply_krylov(scipy.linalg.sqrtm, A, b, restart_every_m=5, max_restarts=2)
-    with pytest.raises(RuntimeError, match="cancel|not converged"):
+    with pytest.raises(RuntimeError, match=r"cancel|not converged"):
         randgs.funm_multiply_krylov(
             scipy.linalg.expm, A, b, t=20j, restart_every_m=2, max_restarts=150
         )

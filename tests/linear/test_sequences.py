@@ -71,9 +71,9 @@ def test_a_sweep_through_resonances_takes_few_factorizations(monkeypatch, withou
     analyses = counted(monkeypatch, supernodal.Analysis, "__init__")
     systems = [(csr_array((1 + 1e-4j) * K - each * MASS), LOAD + 0j) for each in shifts]
     solutions = run(systems, M="lu", error=1e-5)
-    assert [each[1].shape for each in analyses].count(K.shape) == 1 <= len(factorizations) <= 4
-    # Rounding moves the renewals, and with them the mean between seven and eight steps.
-    assert steps(solutions) < 10 * len(shifts)
+    assert [each[1].shape for each in analyses].count(K.shape) == 1 <= len(factorizations) <= 5
+    # Rounding decides which of the exact resonances get new factors. The mean is five or six steps.
+    assert steps(solutions) < 7 * len(shifts)
     assert np.median([each.reused_digits for each in solutions]) > 7
 
 

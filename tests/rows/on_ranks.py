@@ -629,3 +629,11 @@ def test_callback_that_fails_on_one_rank():
     with pytest.raises(OSError, match="the disk is full"):
         randgs.gmres(A, b, callback=id if RANK else throw, callback_type="pr_norm", comm=WORLD)
     assert_in_step()
+
+
+@pytest.mark.parametrize("kind", ["general", "Hermitian", "skew"])
+def test_exponential(rows, kind):
+    A, b = matrix(), random(N)
+    A = {"general": -3 * A, "Hermitian": -(A + A.T), "skew": 2j * (A + A.T)}[kind]
+    X = randgs.expm_multiply(distributed(A, rows), b[rows], 0, 2, 3, comm=WORLD)
+    assert_close(whole(X.T).T, scipy.sparse.linalg.expm_multiply(A, b, 0, 2, 3))

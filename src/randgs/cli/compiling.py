@@ -71,6 +71,9 @@ def _solves(dtype: np.dtype) -> Iterator[Callable[[], Any]]:
         order = np.random.default_rng(0).permutation(len(b))  # as a mesher numbers
         yield partial(randgs.spsolve, uneven[order][:, order], b)
         yield partial(randgs.eigsh, A, 2, which="LA", tol=1e-3)
+        for flow in (-50 * A, sparse.triu(A) - 50 * A):
+            yield partial(randgs.expm_multiply, flow, b, 0, 1, 4)
+            yield partial(randgs.expm_multiply, flow[order][:, order], b)
     for method in ("rgs", "cgs-gram"):
         for stored in (dtype, np.float32):
             yield partial(randgs.gmres, narrow, b, maxiter=2, method=method, basis_dtype=stored)

@@ -33,7 +33,7 @@ def is_triangular(A: Any) -> bool:
 def has_short_rows(A: Any) -> bool:
     """Whether many have few entries, and A is no grid."""
     lengths = np.diff(A.indptr)
-    return 4 * np.count_nonzero(lengths <= _SHORT_ROW) >= len(lengths) and not is_stencil(A)
+    return bool(4 * np.count_nonzero(lengths <= _SHORT_ROW) >= len(lengths) and not is_stencil(A))
 
 
 def has_thin_piece(A: Any, order: np.ndarray) -> bool:

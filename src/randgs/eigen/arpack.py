@@ -58,7 +58,7 @@ def arpack_cycles(problem: Eigenproblem) -> int:
 def arpack_pairs(transform: SpectralTransform, cycles: int) -> RitzPairs | None:
     """None unless all have converged, none is swamped by a far larger one, and none is missed."""
     problem, ranking, n = transform.problem, transform.ranking, transform.problem.space.rows
-    is_symmetric, products = transform.is_hermitian and ranking.is_real, []
+    is_symmetric, products = transform.is_hermitian and ranking.is_real, list[None]()
 
     def product(x: np.ndarray) -> np.ndarray:
         products.append(None)

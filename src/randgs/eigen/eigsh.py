@@ -160,7 +160,9 @@ def eigsh(
       without `OPinv`, it uses M⁻¹A, whose extreme values are those farthest from σ.
     - Otherwise it uses A.
 
-    With `sigma`, a sparse real problem in double precision with more than 2000 rows usually needs
+    A small problem goes to ARPACK first, and the same search and checks follow.
+
+    With `sigma`, a large, sparse, real problem in double precision usually needs
     no random search for missed values. One or two more factorizations count the eigenvalues
     instead, by Sylvester's law of inertia.
 

@@ -77,17 +77,15 @@ class Chebyshev:
             now, times, reach = ends[-1], times[count:], _SHORTER * reach
 
     def _longest_step(self) -> float:
-        return (
-            2
-            * (_HIGHEST_DEGREE if self._w.imag else _HIGHEST_DEGREE**2 / 75)
-            / (self._high - self._low)
-        )
+        z = _HIGHEST_DEGREE if self._w.imag else _HIGHEST_DEGREE**2 / 75
+        return 2 * z / (self._high - self._low)
 
     def _step(self, state: State, times: np.ndarray) -> Iterator[State]:
         """A real H stays real: it gets the two parts of a complex vector in turn."""
         b, H, w = state.vector, self._H, self._w
         centre, radius = (self._high + self._low) / 2, (self._high - self._low) / 2
         z, terms = w * radius * times, list[tuple[complex, np.ndarray]]()
+        parts: dict[complex, np.ndarray]
         parts = {1: b} if H.working.kind == "c" else {1: b.real, 1j: b.imag}
         norms = {unit: H.space.norm(np.ascontiguousarray(part)) for unit, part in parts.items()}
         size = max(norms.values())

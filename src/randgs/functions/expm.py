@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -93,9 +94,8 @@ def expm_multiply(
     [1.0, 1.0, 1.0]
     """
     is_grid = any(each is not None for each in (start, stop, num, endpoint))
-    if np.iscomplexobj([start or 0, stop or 0]) or (
-        scipy.sparse.issparse(B) and B.size and B.ndim > 1 and B.shape[1] > 1 and not is_grid
-    ):
+    stays_sparse = scipy.sparse.issparse(B) and math.prod(np.shape(B)[1:]) > 1 and not is_grid
+    if np.iscomplexobj([start or 0, stop or 0]) or stays_sparse:
         return originals.expm_multiply(A, B, start, stop, num, endpoint, traceA)
     with failing_together(comm):
         times, step = _grid(start, stop, num, endpoint) if is_grid else (np.ones(1), 0.0)
@@ -112,11 +112,8 @@ def expm_multiply(
     with ShortCall(comm is None):
         operator = checked_operators(A, None, comm)[0]
         operator = bound_system(operator, None, np.zeros(len(columns), columns.dtype), None, comm).A
-        dtype = np.result_type(
-            getattr(A, "dtype", operator.dtype) or block.dtype,
-            block.dtype,
-            float if is_grid else 1.0,
-        )
+        declared = getattr(A, "dtype", operator.dtype) or block.dtype
+        dtype = np.result_type(declared, block.dtype, float if is_grid else 1.0)
         X = np.empty((len(times), *columns.shape), dtype)
         rtol = float(np.finfo(dtype).eps) if rtol is None else rtol
         if X.size or comm is not None:
@@ -125,7 +122,8 @@ def expm_multiply(
     if not operator.space.least(bool(np.isfinite(X).all())):
         raise OverflowError(f"exp(t A) B is too large for {dtype}")
     X = X.reshape(len(times), *block.shape)
-    return X if is_grid else type(B)(X[0]) if scipy.sparse.issparse(B) else X[0]
+    form: Any = type(B) if scipy.sparse.issparse(B) else np.asarray
+    return X if is_grid else form(X[0])
 
 
 def _grid(
@@ -133,9 +131,8 @@ def _grid(
 ) -> tuple[np.ndarray, float]:
     if start is None or stop is None or not np.isfinite([start, stop]).all():
         raise ValueError(f"a grid needs a finite start and stop, not {start} and {stop}")
-    times, step = np.linspace(
-        start, stop, 50 if num is None else num, endpoint in (None, True), True
-    )
+    count = 50 if num is None else num
+    times, step = np.linspace(start, stop, count, endpoint in (None, True), retstep=True)
     if len(times) < 2:
         raise ValueError("at least two time points are required")
     return times.astype(float), float(step)
@@ -145,63 +142,39 @@ class _Evolution:
     """For a bound A in double precision, which the caller has `given` in this form."""
 
     def __init__(self, A: Operator, given: Any, trace: Any, rtol: float, is_shown: bool) -> None:
-        self._A, self._given, self._trace, self._rtol, self._is_shown = (
-            A,
-            given,
-            trace,
-            rtol,
-            is_shown,
-        )
+        self._A, self._given, self._trace = A, given, trace
+        self._rtol, self._is_shown = rtol, is_shown
 
     def fill(self, X: np.ndarray, B: np.ndarray, times: np.ndarray, step: float) -> None:
         """Both ways from zero outward, since no flow can be undone stably."""
         size = self._size()
-        if not size * abs(times).max() <= _LARGEST_REACH:
-            raise ValueError(
-                f"‖t A‖ is about {size * abs(times).max():.0e}, so no digit would be right"
-            )
-        layout = "{percentage:3.0f}%|{bar}| [{elapsed}<{remaining}]"
-        total = B.shape[1] * np.ptp(np.append(times, 0))
-        with (
-            tqdm(total=total, bar_format=layout)
-            if self._is_shown
-            else contextlib.nullcontext() as bar
-        ):
+        if not (farthest := size * abs(times).max()) <= _LARGEST_REACH:
+            raise ValueError(f"‖t A‖ is about {farthest:.0e}, so no digit would be right")
+        with self._bar(float(B.shape[1] * np.ptp(np.append(times, 0)))) as report:
             for sign, is_ahead in ((1, times >= 0), (-1, times < 0)):
                 places = np.flatnonzero(is_ahead)
-                places = places[np.argsort(abs(times[places]), kind="stable")]
                 if not len(places):
                     continue
+                places = places[np.argsort(abs(times[places]), kind="stable")]
                 spans = abs(times[places])
                 reach = size * spans[-1]
                 if routine := self._small_routine(reach, B.shape[1], len(places)):
                     with np.errstate(all="ignore"):
-                        A = (
-                            self._given
-                            if self._A.matrix is None
-                            else self._A.matrix.astype(
-                                validation.double_type(self._A.dtype), copy=False
-                            )
-                        )
-                        X[places] = routine(
-                            A,
-                            B,
-                            sign * spans[0],
-                            sign * step,
-                            len(places),
-                            self._trace if self._A.matrix is None else None,
-                        )
+                        X[places] = routine(B, sign * spans[0], sign * step, len(places))
                 elif not reach:
                     X[places] = B
                 else:
-                    self._evolve(
-                        [X[j] for j in places],
-                        B,
-                        spans,
-                        sign,
-                        reach,
-                        bar.update if bar else lambda _: None,
-                    )
+                    self._evolve([X[j] for j in places], B, spans, sign, reach, report)
+
+    @contextlib.contextmanager
+    def _bar(self, total: float) -> Iterator[Callable[[float], object]]:
+        if not self._is_shown:
+            yield lambda _: None
+            return
+        with tqdm(
+            total=total, bar_format="{percentage:3.0f}%|{bar}| [{elapsed}<{remaining}]"
+        ) as bar:
+            yield lambda time: bar.update(min(float(time), total - bar.n))
 
     def _size(self) -> float:
         """About ‖A - μ‖ for the mean eigenvalue μ."""
@@ -222,21 +195,18 @@ class _Evolution:
         if A.space.comm is not None or (A.matrix is None and not isinstance(given, LinearOperator)):
             return None
         routine = small.quickest(A, reach, columns, times)
-        if routine and A.matrix is None:
-            try:
-                given.rmatvec(np.zeros(A.space.rows))
-            except (NotImplementedError, TypeError):  # SciPy needs the adjoint
-                return None
-        return routine
+        if not routine:
+            return None
+        if A.matrix is not None:
+            return partial(routine, A.matrix.astype(validation.double_type(A.dtype), copy=False))
+        try:
+            given.rmatvec(np.zeros(A.space.rows))
+        except (NotImplementedError, TypeError):  # SciPy needs the adjoint
+            return None
+        return partial(routine, given, trace=self._trace)
 
     def _evolve(
-        self,
-        outs: list,
-        B: np.ndarray,
-        times: np.ndarray,
-        sign: int,
-        reach: float,
-        report: Callable,
+        self, outs: list, B: np.ndarray, times: np.ndarray, sign: int, reach: float, report: Any
     ) -> None:
         products = B.shape[1] * reach
         numbering = Numbering(self._A, may_reorder=products > 30 and self._A.space.comm is None)
@@ -267,28 +237,16 @@ class _Evolution:
 
 def _as_hermitian(A: Operator) -> tuple[Operator, complex] | None:
     """H and w with A = w H. H is real if it can be."""
-    w = (
-        1 + 0j
-        if not asymmetry(A, None).adjoint
-        else 1j
-        if not asymmetry(A, None, is_skew=True).adjoint
-        else None
-    )
-    if w is None:
+    w = 1j if asymmetry(A, None).adjoint else 1 + 0j
+    if w == 1j and asymmetry(A, None, is_skew=True).adjoint:
         return None
     if not A.is_sparse or A.space.comm is not None:
-        H = (
-            A
-            if w == 1
-            else as_operator(
-                "A", lambda x: -1j * (A(x) if A.working.kind == "c" else by_parts(A, x))
-            )
-        )
-        return H.bind(A.space, A.working if w == 1 else np.dtype(complex)), w
+        if w == 1:
+            return A, w
+        product = A if A.working.kind == "c" else partial(by_parts, A)
+        return as_operator("A", lambda x: -1j * product(x)).bind(A.space, np.dtype(complex)), w
     matrix = A.matrix
     values = matrix.data if w == 1 else -1j * matrix.data
     values = values if values.imag.any() else np.ascontiguousarray(values.real)
-    H = as_operator(
-        "A", scipy.sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
-    )
-    return H.bind(A.space, validation.double_type(values.dtype)), w
+    H = scipy.sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+    return as_operator("A", H).bind(A.space, validation.double_type(values.dtype)), w

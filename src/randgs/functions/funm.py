@@ -45,7 +45,7 @@ class _Randomized:
         self._arnoldi.start(b, self._arnoldi.process.space.norm(b))
 
     def extended(self, steps: int) -> np.ndarray:
-        """H after so many steps in all, or fewer if the space is invariant. Its last row is then 0."""
+        """H after so many steps, or fewer if the space is invariant. Its last row is then 0."""
         arnoldi, columns = self._arnoldi, self._columns
         while len(columns) < steps and not (columns and arnoldi.breaks_down(columns[-1])):
             columns.append(arnoldi.step())
@@ -122,7 +122,8 @@ class _Sum:
                 if is_exact or is_last:
                     raise validation.NonFiniteError("f gave NaN or inf on the projection of A")
                 continue
-            self._note(np.linalg.norm(weights - np.pad(earlier, (0, len(weights) - len(earlier)))))
+            change = weights - np.pad(earlier, (0, len(weights) - len(earlier)))
+            self._note(float(np.linalg.norm(change)))
             self.error, earlier = 0.0 if is_exact else self.error, weights
             if is_last or self.error <= self.tolerance(norm(self.y) + np.linalg.norm(weights)):
                 is_mixed = weights.dtype.kind == "c" and H.dtype.kind != "c"

@@ -42,7 +42,7 @@ class Recurrence:
         return norm
 
     def advance(self, first: int, factors: np.ndarray, shift: float = 0.0) -> None:
-        """vⱼ = α (A - shift) vⱼ₋₁ + β vⱼ₋₂ from j = `first` on, for each row (α, β) of `factors`."""
+        """vⱼ = α (A - shift) vⱼ₋₁ + β vⱼ₋₂ from j = `first` on, for each (α, β) in `factors`."""
         V = self.vectors
         if self._sliced:
             padded = np.zeros((len(factors), 4), V.dtype)

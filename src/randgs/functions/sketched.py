@@ -25,7 +25,7 @@ from randgs.validation import NonFiniteError
 CYCLE, _STRIDE = 100, 10  # steps at the most, and between two looks at the sketches
 _MOST_TIMES = 100  # of a grid, from one cycle
 _LEAST_SINE = 1e-10  # of a new vector to the earlier ones
-_MOST_CANCELLATION = 100
+_MOST_CANCELLATION, _WORST_CONDITION = 100, 1e13
 _ROUNDING = 0.05  # roundoffs of ‖A‖ t: an error that is lost among those of the products
 _SUBSTEPS, _MOST_SUBSTEPS, _FEWEST_SUBSTEPS = 24, 96, 6
 _MOST_GROWTH, _STRETCH = 1e30, 4  # in one substep; the substeps that one exponential may span
@@ -49,7 +49,7 @@ class _Step(NamedTuple):
 
 
 class SketchedArnoldi:
-    """For the flow of `sign` A up to a `span` of time, within `rtol`, in about so many `products`."""
+    """For the flow of `sign` A over a `span` of time, within `rtol`, in about so many products."""
 
     def __init__(self, A: Operator, sign: float, span: float, rtol: float, products: float) -> None:
         self._sign, self._rate = sign, rtol / span
@@ -83,22 +83,17 @@ class SketchedArnoldi:
             state, now, times = states[-1], ends[-1], times[min(count, len(ends)) :]
 
     def _sketch(self, vector: np.ndarray, norm: float) -> np.ndarray:
-        space = self._recurrence.space
-        sketch = (
-            self._theta.sketch_vector(vector, space.first_row, vector.dtype)
-            if self._theta
-            else vector
-        )
-        return sketch / (norm or 1.0)
+        if self._theta:
+            first_row = self._recurrence.space.first_row
+            vector = self._theta.sketch_vector(vector, first_row, vector.dtype)
+        return vector / (norm or 1.0)
 
     def _cycle_for(self, left: float) -> tuple[_Projection, _Step, np.ndarray]:
         """From the recurrence's start. It ends early if it can cover the time that is `left`."""
         recurrence, cycle = self._recurrence, self._cycle
         V, space = recurrence.vectors, recurrence.space
-        norms, H = (
-            np.ones(cycle + 2),
-            np.zeros((cycle + 2, cycle), V.dtype),
-        )  # H has a spare first row
+        norms = np.ones(cycle + 2)
+        H = np.zeros((cycle + 2, cycle), V.dtype)  # with a spare first row
         sketches = [self._sketch(V[1], 1.0)]
         for m in range(1, cycle + 1):
             H[m - 1 : m + 2, m - 1] = h = recurrence.truncated_arnoldi(m + 1, norms)
@@ -123,8 +118,8 @@ class SketchedArnoldi:
         R = np.zeros((len(H), len(H)), S.dtype)
         R[: len(S)] = np.triu(originals.qr(S, mode="raw", check_finite=False)[1])
         R /= R[0, 0]
-        dependent = np.flatnonzero(abs(R.diagonal()) <= _LEAST_SINE)
-        m, is_over = (dependent[0], True) if len(dependent) else (len(H) - 1, is_over)
+        independent = _independent_columns(R)
+        m, is_over = min(independent, len(H) - 1), is_over or independent < len(H)
         M = scipy.linalg.solve_triangular(
             R[:m, :m].T, (R[: m + 1, : m + 1] @ H[: m + 1, :m]).T, lower=True
         )
@@ -173,6 +168,13 @@ class SketchedArnoldi:
         )
         passes[0] = True
         return _Step(length, states[: np.append(passes, False).argmin()])
+
+
+def _independent_columns(R: np.ndarray) -> int:
+    """How many of the first are. R may be singular to rounding while no sine is small."""
+    count = int(np.append(abs(R.diagonal()) > _LEAST_SINE, False).argmin())
+    inverse = scipy.linalg.get_lapack_funcs("trtri", (R,))(R[:count, :count])[0]
+    return int(np.append(abs(inverse).max(axis=0) < _WORST_CONDITION, False).argmin())
 
 
 def _coordinates(projection: _Projection, step: _Step, times: np.ndarray) -> tuple:

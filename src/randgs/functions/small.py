@@ -4,16 +4,17 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import scipy.linalg
 import scipy.sparse
 
 from randgs import originals
+from randgs.functions.chebyshev import degree_for
 from randgs.krylov import costs
 from randgs.operators.base import Operator
+from randgs.operators.symmetry import asymmetry
 
-# For the times first + step · (0, 1, …), so many of them. The result has a slice for each.
-Routine = Callable[[Any, Any, float, float, int], Any]
+# Takes A, B and the times first + step · (0, 1, …), so many of them. The result has a slice for each.
+Routine = Callable[..., Any]
 
 _FLOP = 0.15  # of a dense product
 _FEWEST_ROWS = 64  # of an operator. SciPy can afford to estimate the norms of a smaller one
@@ -25,18 +26,13 @@ def quickest(A: Operator, reach: float, columns: int, times: int) -> Routine | N
     entries = parts * (5 * n if A.matrix is None else A.matrix.size)
     terms = 5.6 * reach + 15 + 8 * times
     series = terms * (costs.STEP + columns * (4 * entries + 20 * parts * n))
-    ours = columns * (
-        60 * costs.STEP + (1.5 * reach + 15) * (4 * costs.STEP + entries + 15 * parts * n)
-    )
-    dense = (
-        _FLOP
-        * parts**2
-        * n
-        * n
-        * (2 * n * (8 + math.log2(1 + reach)) * min(times, 2) + 8 * times * columns)
-    )
+    step = 4 * costs.STEP + entries + 15 * parts * n
+    ours = columns * (60 * costs.STEP + (1.5 * reach + 15) * step)
+    dense_products = (8 + math.log2(1 + reach)) * min(times, 2)
+    dense = _FLOP * (parts * n) ** 2 * (2 * n * dense_products + 8 * times * columns)
     if A.matrix is not None and reach > _FEWEST_ROWS and dense < min(series, ours):
-        return by_dense_exponential
+        chebyshev = columns * (60 * costs.STEP + 2 * (degree_for(reach) + reach / 50) * step)
+        return by_dense_exponential if dense < chebyshev or asymmetry(A, None).adjoint else None
     is_tiny = A.matrix is None and n <= _FEWEST_ROWS
     return by_taylor_series if series < max(ours, costs.SHORT_CALL) or is_tiny else None
 

@@ -41,6 +41,8 @@ def spectral_densities(
 ) -> Iterator[SpectralDensity]:
     """Yield ever finer estimates. They end early if A has few distinct eigenvalues."""
     axpy, dot = scipy.linalg.get_blas_funcs(("axpy", "dotc"), (start,))
+    if not len(start):  # a rank without rows, which BLAS refuses
+        axpy, dot = lambda x, y, a: y, np.vdot
     before, w = np.zeros((2, len(start)), start.dtype)
     q, beta = start / A.space.norm(start, dot(start, start).real), 0.0
     alphas, betas = np.empty((2, steps[-1]))

@@ -17,6 +17,7 @@ import scipy.sparse
 
 from randgs.kernels import csr, magnitudes, vectors
 from randgs.kernels.residual import exact_residual
+from randgs.kernels.runtime.plain import is_short
 from randgs.operators.magnitudes import ROUNDINGS, absolute_product, lower_bounds
 from randgs.scaling.equilibration import Equilibration, looks_even
 
@@ -138,12 +139,12 @@ class WeightedTest:
     def _with_floor(
         self, b: np.ndarray, x: np.ndarray, residual: np.ndarray, floor: float | np.ndarray
     ) -> Iterator[Measure]:
-        A = self.A
-        if isinstance(floor, np.ndarray) or not A.is_sparse:
+        A, is_fused = self.A, self.A.is_sparse and not is_short()
+        if isinstance(floor, np.ndarray) or not is_fused:
             x, floor = np.maximum(abs(x), floor).astype(x.dtype), 0.0
         if not self.equilibration.has_entries:
             yield from (self._weighed(b, residual, terms) for terms in lower_bounds(A, x))
-        elif A.is_sparse:
+        elif is_fused:
             matrix = csr.arrays(A.matrix)
             yield self._reduced(*magnitudes.weigh(matrix, (x, b, residual), floor, self._underflow))
         else:

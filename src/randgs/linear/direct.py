@@ -93,8 +93,10 @@ class Direct:
     def _trusted(self) -> Factors | None:
         """What gives a right x without a check, and as stably as SciPy's factors."""
         trial = self._trial
-        is_near = trial.errors[0] <= _UNNOTICED and trial.backward_error <= _STABLE
-        if trial.is_right and (self._is_as_scipys or not self._own or is_near):
+        error, is_stable = trial.errors[0], trial.backward_error <= _STABLE
+        is_near = is_stable and error <= _UNNOTICED
+        is_alike = self._is_as_scipys and (is_stable or error <= _UNNOTICED / 100)
+        if trial.is_right and (is_near or is_alike or not self._own):
             return self._first
         if not self._own or trial.is_lost:
             return None
@@ -133,7 +135,7 @@ class Direct:
     @np.errstate(all="ignore")
     def solve_quickly(self, b: np.ndarray) -> tuple[np.ndarray, bool]:
         """As `solve`, but one trial stands for all right-hand sides."""
-        x = self._trusted and self._trusted.solve(b)
+        x = self._trusted.solve(b) if self._trusted else None
         return self.solve(b) if x is None or is_underflowing(x) else (x, False)
 
     def solve(self, b: np.ndarray) -> tuple[np.ndarray, bool]:

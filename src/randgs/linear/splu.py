@@ -114,7 +114,12 @@ def factorized(A: MatrixLike) -> Callable[..., Array]:
     Returns
     -------
     callable
-        ``solve(rhs, trans="N")``. See `splu`, also for the errors and warnings.
+        ``solve(rhs, trans="N")``. See `splu`, also for the warning.
+
+    Raises
+    ------
+    RuntimeError, ValueError, MemoryError
+        As for `splu`: if A is singular, is not square, or has factors that are too large.
 
     Examples
     --------
