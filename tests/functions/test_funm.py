@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse import csr_array, diags_array, kronsum
 
 import randgs
+from randgs.functions import funm
 from randgs.krylov import arnoldi
 
 FUNCTIONS = {
@@ -104,3 +105,12 @@ def test_bad_input():
     ):
         with pytest.raises(ValueError, match=words):
             randgs.funm_multiply_krylov(*arguments)
+
+
+@pytest.mark.parametrize("assume_a", ["gen", "her"])
+@pytest.mark.parametrize("t", [-30, 40j])
+def test_cycles_that_start_short(t, assume_a, monkeypatch):
+    monkeypatch.setattr(funm, "_CACHED", 0)
+    (A, exact), b = model(40), gaussian(1600)
+    x = randgs.funm_multiply_krylov(scipy.linalg.expm, A, b, t=t, assume_a=assume_a, rtol=1e-11)
+    assert error(x, exact(lambda z: np.exp(t * z), b), b) < 1e-11

@@ -29,6 +29,7 @@ from randgs.orthogonalize.settings import solver_settings
 _STRUCTURES = {"general": False, "gen": False, "hermitian": True, "her": True}
 _STRIDE = 20  # steps between two looks at the answer, which is SciPy's cycle
 _CYCLES, _MEMORY = {False: 60, True: 200}, 2**30  # by default, without and with symmetry
+_SHORTEST_CYCLE, _CACHED = 10, 2**23  # cycles start short if a basis has more bytes than this
 _NOISE = 100  # roundoffs of all that has been added up
 _THREADED_ORDER = 300  # of an H for which BLAS's threads pay
 
@@ -99,7 +100,7 @@ class _Sum:
         self._f, self._basis, self._space, self._rtol, self._atol = f, basis, A.space, rtol, atol
         self._roundoff = float(np.finfo(A.working).eps)
         self.y, self._H, self._link = np.zeros(A.space.rows, A.working), np.empty((0, 0)), 0.0
-        self._changes, self.error, self.noise = [math.inf], math.inf, 0.0
+        self._changes, self.error, self._added = [math.inf], math.inf, 0.0
 
     @property
     def order(self) -> int:
@@ -108,6 +109,11 @@ class _Sum:
     def tolerance(self, size: float = 1.0) -> float:
         """For a y of this norm. A huge one has rounding errors beyond any share of ‖b‖."""
         return max(self._atol, self._rtol * min(1.0, size), _NOISE * self._roundoff * size)
+
+    def has_cancelled(self) -> bool:
+        """Whether the cycles were so much larger than y that their rounding errors show."""
+        size = max(1.0, self._space.norm(self.y))
+        return _NOISE * self._roundoff * (self._added - _NOISE * size) > self.tolerance(size)
 
     def add_cycle(self, start: np.ndarray, length: int) -> np.ndarray | None:
         """Returns the start of the next, or None if y has converged."""
@@ -135,7 +141,7 @@ class _Sum:
                 )
                 if is_done or is_last:
                     self.y, self._H, self._link = y, whole, H[-1, -1]
-                    self.noise += self._roundoff * np.linalg.norm(weights)
+                    self._added += float(np.linalg.norm(weights))
                     return None if is_done else basis.combination(np.eye(len(H))[-1])
 
     def _weights(self, H: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -190,9 +196,9 @@ def funm_multiply_krylov(
         result, if that is smaller.
     restart_every_m : int, optional
         The steps of a cycle. The default is 60, or 200 for a Hermitian A, and fewer if their
-        vectors would take more than 1 GiB.
+        vectors would take more than 1 GiB. For a large A it grows from 10 to that.
     max_restarts : int
-        The most cycles.
+        The most cycles. With the default length, it allows 60 steps for each.
 
     Returns
     -------
@@ -235,11 +241,15 @@ def funm_multiply_krylov(
     numbering = Numbering(operator, may_reorder=True)
     operator = numbering.operator(operator, is_copied=False).bind(space, vector.dtype)
     basis = (_Lanczos if is_hermitian else _Randomized)(operator, length)
-    total = _Sum(lambda H: f(t * H), basis, operator, rtol, atol / norm)
-    start: np.ndarray | None = numbering.inward(vector)
     most = int(max_restarts) * (length if restart_every_m else min(length, _CYCLES[False]))
-    while start is not None and total.order < most:
-        start = total.add_cycle(start, length)
+    may_grow = not restart_every_m and length * vector.nbytes > _CACHED
+    for shortest in (_SHORTEST_CYCLE, length) if may_grow else (length,):
+        total = _Sum(lambda H: f(t * H), basis, operator, rtol, atol / norm)
+        start: np.ndarray | None = numbering.inward(vector)
+        while start is not None and total.order < most:
+            start = total.add_cycle(start, min(length, max(shortest, total.order // 5)))
+        if not total.has_cancelled():
+            break  # short cycles are cheap, but their terms can grow and cancel
     size = space.norm(total.y)
     # A tiny y may be nothing but a slow start.
     if start is not None and not total.error < min(total.tolerance(), 1e-3 * size):
@@ -247,7 +257,7 @@ def funm_multiply_krylov(
             f"f(t A) b has not converged in {total.order} steps, and its relative error is about "
             f"{total.error / size if size else 1:.0e}: raise restart_every_m or max_restarts"
         )
-    if total.noise > total.tolerance(max(1.0, size)):
+    if total.has_cancelled():
         raise RuntimeError(
             "the cycles of f(t A) b cancel to rounding errors: raise restart_every_m"
         )
