@@ -13,7 +13,7 @@ from randgs.krylov import costs
 from randgs.operators.base import Operator
 from randgs.operators.symmetry import asymmetry
 
-# Takes A, B and the times first + step · (0, 1, …), so many of them. The result has a slice for each.
+# Of A, B, `first`, `step` and `count`, for the times first + step · (0, 1, …). It gives a list.
 Routine = Callable[..., Any]
 
 _FLOP = 0.15  # of a dense product
