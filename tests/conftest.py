@@ -37,3 +37,9 @@ def without_arpack(monkeypatch):
 def with_and_without_bands(request):
     if request.param == "no band":
         request.getfixturevalue("without_bands")
+
+
+@pytest.fixture(params=["ARPACK", "no ARPACK"])
+def with_and_without_arpack(request):
+    if request.param == "no ARPACK":
+        request.getfixturevalue("without_arpack")

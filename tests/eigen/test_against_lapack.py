@@ -18,7 +18,7 @@ import randgs
 
 CASES = int(os.environ.get("RANDGS_EIGEN_CASES", "0"))
 
-pytestmark = pytest.mark.timeout(600 + CASES)
+pytestmark = [pytest.mark.timeout(600 + CASES), pytest.mark.usefixtures("with_and_without_arpack")]
 
 
 def vouched_values(problem):

@@ -28,7 +28,7 @@ from randgs.eigen.chebyshev import ChebyshevPolynomial
 
 CASES = int(os.environ.get("RANDGS_EIGEN_CASES", "0"))
 
-pytestmark = pytest.mark.timeout(600 + CASES)
+pytestmark = [pytest.mark.timeout(600 + CASES), pytest.mark.usefixtures("with_and_without_arpack")]
 
 
 def vouched_pairs(problem):

@@ -17,7 +17,10 @@ from scipy.sparse.linalg import (
 
 import randgs
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [
+    pytest.mark.filterwarnings("error"),
+    pytest.mark.usefixtures("with_and_without_arpack"),
+]
 both_methods = pytest.mark.parametrize("method", ["cgs-gram", "rgs"])
 any_form = pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csr_array, aslinearoperator])
 

@@ -22,7 +22,11 @@ import randgs
 
 CASES = int(os.environ.get("RANDGS_EIGEN_CASES", "0"))
 
-pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.timeout(600 + CASES)]
+pytestmark = [
+    pytest.mark.filterwarnings("error"),
+    pytest.mark.timeout(600 + CASES),
+    pytest.mark.usefixtures("with_and_without_arpack"),
+]
 both_solvers = pytest.mark.parametrize("solver", [randgs.eigsh, randgs.eigs])
 
 

@@ -221,3 +221,13 @@ def test_a_block_shares_the_passes_of_its_preconditioner(name, M, monkeypatch):
     assert s.converged and sum(map(len, passes)) < 0.6 * s.iterations
     assert_allclose(s.x / np.logspace(-60, 60, 14), x / np.logspace(-60, 60, 14), atol=1e-4)
     assert all(len(each.residuals) == each.iterations + 1 for each in s.columns)
+
+
+def test_a_basis_that_gains_too_little_is_dropped():
+    """Each start gains a digit of an easy solve, but takes products with each new matrix."""
+    A = K + 0.1 * K.diagonal().max() * scipy.sparse.eye_array(N)
+    systems = [
+        (csr_array(A + scipy.sparse.diags_array(A.diagonal() * noise**2)), LOAD * (1 + noise))
+        for noise in 0.1 * gaussian((60, N))
+    ]
+    assert 5 < sum(each.reused_vectors > 0 for each in run(systems)) < 35
