@@ -92,7 +92,8 @@ class Chebyshev:
         for unit, norm in norms.items():
             if norm:
                 part = np.ascontiguousarray(parts[unit])
-                sums = self._series(part, z, centre, radius).reshape(len(z), -1, len(b))
+                sums = self._series(part, z, centre, radius)
+                sums = sums.reshape(len(z), len(sums) // len(z), len(b))
                 terms += [
                     (unit * (1, 1j)[k] * (norm / size), sums[:, k]) for k in range(sums.shape[1])
                 ]
