@@ -18,6 +18,7 @@ from randgs.linear.rung import Prices, Rung, faster_rungs, gmres_rung
 from randgs.precondition.table import Recipe
 
 _CLEARLY, _TRIAL_SHARE = 1.3, 0.1
+_BY_FAR, _LASTING = 2, 1.3  # a closer call for factors has to last for so many times the cost
 _LATER = 0.5  # of a run: the probe and the corrections, which factors make all but free
 _PLAIN_STEPS = 12  # of GMRES, whose early forecasts err
 _LEAST_SPENT = 7.5e6  # on a solve that is worth more products for less time
@@ -50,6 +51,7 @@ class Climb:
         self._ahead: list[Rung] = []  # that the ladder has given, and that are not yet taken
         self._left: list[Rung] = []  # for being slow
         self._failed: list[Rung] = []
+        self._first_due = math.inf  # what had been spent when an analysis first seemed to pay
         self.spent: dict[Recipe, float] = {}  # in this run, or with factors in all runs
         self.rung = next(self._untried(), None)
 
@@ -146,6 +148,11 @@ class Climb:
                 if rung.recipe.is_direct and facts.structure.symbolic.is_network:
                     hope = min(cost, 8 * ANALYSIS_COST * facts.entries)
                 if rung.recipe.is_direct and _is_due(hope, hope, spent, rest):
+                    # An analysis is dear, and a weak preconditioner's plateau may end soon.
+                    self._first_due = min(self._first_due, spent)
+                    is_close = rest < _BY_FAR * hope and spent < _LASTING * self._first_due
+                    if is_close and not self.rung.recipe.stale:
+                        return []
                     cost = factoring_cost(facts, rung.recipe, is_exact=True)
                 if cost < math.inf:
                     return [replace(rung, cost=cost)] if _is_due(cost, cost, spent, rest) else []
