@@ -25,7 +25,7 @@ from randgs.linear.factors import (
 from randgs.linear.refinement import Refinement, refine
 
 _STABLE = 5000  # roundoffs in the worst equation, which SciPy's factors often leave too
-_UNNOTICED = 1e-9  # an error beyond it could be far above SciPy's by chance, so it is corrected
+_UNNOTICED = 1e-11  # an error beyond it could be far above SciPy's by chance, so it is corrected
 _USELESS = 1e-2  # a relative residual
 
 
@@ -95,7 +95,7 @@ class Direct:
         trial = self._trial
         error, is_stable = trial.errors[0], trial.backward_error <= _STABLE
         is_near = is_stable and error <= _UNNOTICED
-        is_alike = self._is_as_scipys and (is_stable or error <= _UNNOTICED / 100)
+        is_alike = self._is_as_scipys and error <= _UNNOTICED * (100 if is_stable else 1)
         if trial.is_right and (is_near or is_alike or not self._own):
             return self._first
         if not self._own or trial.is_lost:
