@@ -637,3 +637,11 @@ def test_exponential(rows, kind):
     A = {"general": -3 * A, "Hermitian": -(A + A.T), "skew": 2j * (A + A.T)}[kind]
     X = randgs.expm_multiply(distributed(A, rows), b[rows], 0, 2, 3, comm=WORLD)
     assert_close(whole(X.T).T, scipy.sparse.linalg.expm_multiply(A, b, 0, 2, 3))
+
+
+def test_exponential_of_a_sparse_block_and_at_complex_times(rows):
+    A, B = -matrix(), scipy.sparse.csr_array(random(N, 2))
+    X = randgs.expm_multiply(distributed(A, rows), B[rows], comm=WORLD)
+    assert_close(whole(X.toarray()), scipy.sparse.linalg.expm_multiply(A, B.toarray()))
+    with pytest.raises(ValueError, match="times must be real"):
+        randgs.expm_multiply(distributed(A, rows), B[rows], 0, 1j, 2, comm=WORLD)

@@ -95,9 +95,12 @@ def expm_multiply(
     """
     is_grid = any(each is not None for each in (start, stop, num, endpoint))
     stays_sparse = scipy.sparse.issparse(B) and math.prod(np.shape(B)[1:]) > 1 and not is_grid
-    if np.iscomplexobj([start or 0, stop or 0]) or stays_sparse:
+    is_complex = np.iscomplexobj([start or 0, stop or 0])
+    if comm is None and (is_complex or stays_sparse):  # SciPy knows nothing of ranks
         return originals.expm_multiply(A, B, start, stop, num, endpoint, traceA)
     with failing_together(comm):
+        if is_complex:
+            raise ValueError("with comm, the times must be real: multiply A by their phase")
         times, step = _grid(start, stop, num, endpoint) if is_grid else (np.ones(1), 0.0)
         block = np.asarray(B.toarray() if hasattr(B, "toarray") else B)
         if block.ndim not in (1, 2):
