@@ -20,7 +20,7 @@ from randgs.linear.direct import Adjoint, Direct, rtol_for
 from randgs.linear.facts import Facts
 from randgs.linear.ladder import factoring_cost, ladder
 from randgs.linear.solution import Solution
-from randgs.linear.solver import Solver
+from randgs.linear.solve import UsedOnce
 from randgs.operators.system import make_system
 from randgs.orthogonalize.settings import Settings
 from randgs.precondition import table
@@ -37,10 +37,10 @@ _FACTOR_ENTRY = 3  # the cost of each in a solve, which an iteration is spared
 _MOST_ERROR = 1000  # roundoffs
 
 
-class _Strict(Solver):
+class _Strict(UsedOnce):
     """Even the tiniest entries of its x should satisfy their equations."""
 
-    _is_reused, _is_strict = False, True
+    _is_strict = True
 
     def cost_of(self, solution: Solution) -> float:
         """Of its last solve."""
