@@ -15,6 +15,7 @@ from solver_cases import hubs
 
 import randgs
 from randgs.graph.ordering import block_size, nodes_of
+from randgs.kernels.blocks.interleaved import InterleavedMatrix
 from randgs.kernels.blocks.matrix import BlockMatrix, indices_of
 from randgs.kernels.blocks.product import product
 from randgs.precondition.multigrid.hierarchy import Multigrid
@@ -35,14 +36,25 @@ def random_blocks(height, width, tall, wide, dtype, seed):
     "sizes", [(1, 1, 1), (1, 1, 6), (6, 1, 6), (3, 3, 6), (1, 2, 1), (9, 5, 2)]
 )
 def test_block_products_against_dense_ones(sizes, dtype):
-    A, B = random_blocks(70, 50, *sizes[:2], dtype, 0), random_blocks(50, 40, *sizes[1:], dtype, 1)
+    A, B = random_blocks(270, 50, *sizes[:2], dtype, 0), random_blocks(50, 40, *sizes[1:], dtype, 1)
     a, b = A.to_scipy().toarray(), B.to_scipy().toarray()
     assert_allclose(product(A, B).to_scipy().toarray(), a @ b, atol=1e-12)
     assert_array_equal(A.adjoint().to_scipy().toarray(), a.conj().T)
     single, left, right = "F" if dtype is complex else "f", gaussian(len(a)), gaussian(len(b))
     x, (u, v, out) = gaussian(len(b), single), gaussian((3, len(a)), single)
-    A.scaled(left, right, single).combine((2, 3, -1), x, u, v, out)
-    assert_allclose(out, 2 * left * (a @ (right * x)) + 3 * u - v, atol=1e-4)
+    scaled = left[:, None] * a * right
+    assert_allclose(A.scaled(left, right, dtype).to_scipy().toarray(), scaled)
+    interleaved = InterleavedMatrix.of(A, left, right, np.dtype(single))
+    interleaved.combine((2, 3, -1), x, u, v, out)
+    assert_allclose(out, 2 * scaled @ x + 3 * u - v, atol=1e-4)
+    interleaved.adjoint().combine((1, 0, 1), u, x, x, image := x.copy())
+    assert_allclose(image, scaled.conj().T @ u + x, atol=1e-4)
+    width = interleaved.rows.shape[1]
+    X, U = gaussian((len(b), width), single, 1), gaussian((len(a), width), single, 2)
+    X, U = map(np.ascontiguousarray, (X, U))
+    expected = scaled @ X - U
+    interleaved.combine((1, -1, 0), X, U, U, U)
+    assert_allclose(U, expected, atol=1e-4)
 
 
 def steps_of_cg(A, modes=None):

@@ -7,9 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from randgs.kernels import csr
-from randgs.kernels.csr import ONE, places_in, row_product, rows_of
-from randgs.kernels.runtime.jit import helper
-from randgs.kernels.runtime.simd import lanes, load, splat, store
+from randgs.kernels.csr import places_in, rows_of
 from randgs.kernels.runtime.tasks import parallel
 
 
@@ -89,18 +87,6 @@ class BlockMatrix:
         kernel(*self.division, arrays, rows, columns, values.reshape(-1))
         return replace(self, values=values)
 
-    def combine(
-        self, factors: tuple, x: np.ndarray, u: np.ndarray, v: np.ndarray, out: Any
-    ) -> None:
-        """out = α A x + β u + γ v, for `factors` = (α, β, γ). out may be u or v, but not x.
-
-        They are vectors, or else matrices in C order whose rows are one pack each.
-        """
-        kernel, arrays = _combine if x.ndim == 1 else _combine_packs, self.arrays
-        if self.is_scalar and x.ndim == 1:
-            kernel, arrays = _combine_scalars, arrays[:3]
-        kernel(*self.division, arrays, tuple(map(x.dtype.type, factors)), x, (u, v, out))
-
 
 def indices_of(array: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(array, np.int32).view(np.uint32)
@@ -141,70 +127,3 @@ def _scale(
                 factor, at = right[columns[p] * wide + j], (p * wide + j) * tall
                 for i in range(tall):
                     out[at + i] = left[row * tall + i] * values[at + i] * factor
-
-
-@helper
-def _block_row_product(matrix: tuple, row: int, first: int, count: int, x: np.ndarray) -> Any:
-    """`count` entries of a row of blocks times x, as a pack."""
-    _, columns, values, tall, wide = matrix
-    result = splat(0, x)
-    for p in places_in(matrix, row):
-        block = splat(0, x)  # a sum of its own, so that the blocks need not wait for each other
-        for j in range(wide):
-            column = load(values, np.int64((p * wide + j) * tall) + first, count)
-            block = block + column * splat(x[columns[p] * wide + j], x)
-        result = result + block
-    return result
-
-
-@parallel
-def _combine_scalars(
-    part: int, parts: int, matrix: tuple, factors: tuple, x: np.ndarray, others: tuple
-) -> None:
-    (alpha, beta, gamma), (u, v, out) = factors, others
-    for row in rows_of(part, parts, matrix):
-        product = row_product(matrix, np.int64(row), x, alpha - alpha)
-        out[row] = alpha * product + beta * u[row] + gamma * v[row]
-
-
-@parallel
-def _combine(
-    part: int, parts: int, matrix: tuple, factors: tuple, x: np.ndarray, others: tuple
-) -> None:
-    alpha, beta, gamma = factors
-    u, v, out = others
-    tall, width = np.int64(matrix[3]), lanes(x)
-    for row in rows_of(part, parts, matrix):
-        for first in range(0, tall, width):
-            at, count = np.int64(row) * tall + first, min(width, tall - first)
-            rest = load(u, at, count) * splat(beta, x) + load(v, at, count) * splat(gamma, x)
-            products = _block_row_product(matrix, row, first, count, x)
-            store(out, at, count, products * splat(alpha, x) + rest)
-
-
-@parallel
-def _combine_packs(
-    part: int, parts: int, matrix: tuple, factors: tuple, x: np.ndarray, others: tuple
-) -> None:
-    _, columns, values, tall, wide = matrix
-    u, v, out = others
-    width = lanes(x)
-    alpha, beta, gamma = splat(factors[0], x), splat(factors[1], x), splat(factors[2], x)
-    for row in rows_of(part, parts, matrix):
-        for i in range(tall):
-            total = splat(0, x)
-            if tall * wide == ONE:
-                for p in places_in(matrix, row):
-                    total = total + load(x, np.int64(columns[p]) * width, width) * splat(
-                        values[p], x
-                    )
-            else:
-                for p in places_in(matrix, row):
-                    block = splat(0, x)
-                    for j in range(wide):
-                        pack = load(x, np.int64(columns[p] * wide + j) * width, width)
-                        block = block + pack * splat(values[(p * wide + j) * tall + i], x)
-                    total = total + block
-            at = np.int64(row * tall + i) * width
-            rest = load(u, at, width) * beta + load(v, at, width) * gamma
-            store(out, at, width, total * alpha + rest)

@@ -1,11 +1,13 @@
 """The set-up: coarser and coarser Galerkin products Pᴴ A P, in double precision."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from randgs import validation
+from randgs.kernels.blocks.interleaved import InterleavedMatrix
 from randgs.kernels.blocks.matrix import BlockMatrix
 from randgs.kernels.blocks.product import product
 from randgs.operators.composed import Scaled
@@ -70,8 +72,7 @@ class Multigrid(Scaled):
     def _levels(self, A: BlockMatrix, modes: np.ndarray, noise: float) -> VCycle:
         if A.shape[0] <= _COARSEST_ROWS:
             return Coarsest(A, noise, self._single)
-        ones = np.ones(A.shape[0])
-        level = Level(A.scaled(ones, ones, self._single))
+        ones, level = np.ones(A.shape[0]), Level(A, self._single)
         coarsening = coarsen(A, modes, level.radius)
         if coarsening is None:
             return level
@@ -87,8 +88,8 @@ class Multigrid(Scaled):
         modes = (~is_null * roots)[:, None] * coarsening.vectors
         A = A.scaled(left, right, A.values.dtype)
         coarse = self._levels(A, modes, noise / np.median(roots) ** 2)
-        P, R = P.scaled(ones, right, self._single), R.scaled(left, ones, self._single)
-        level.connect(P, R, coarse)
+        rounded = partial(InterleavedMatrix.of, dtype=self._single)
+        level.connect(rounded(P, ones, right), rounded(R, left, ones), coarse)
         return level
 
 

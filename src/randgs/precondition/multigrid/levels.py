@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from randgs.kernels import tall
+from randgs.kernels.blocks.interleaved import InterleavedMatrix
 from randgs.kernels.blocks.matrix import BlockMatrix
 from randgs.kernels.runtime.simd import PACK_BYTES
 from randgs.krylov.lanczos import spectral_densities
@@ -21,7 +22,7 @@ _DAMPED = (0.18, 1.1)  # the part of the spectrum that the smoother damps, over 
 
 
 class _Product(Operator):
-    def __init__(self, A: BlockMatrix) -> None:
+    def __init__(self, A: InterleavedMatrix) -> None:
         self._A, self.dtype = A, A.values.dtype
         self.bind(Space(A.shape[0]), self.dtype)
 
@@ -75,9 +76,11 @@ class VCycle(Operator):
 class Level(VCycle):
     """It smooths by a Chebyshev polynomial of degree 2, before and after the next level."""
 
-    def __init__(self, A: BlockMatrix) -> None:
-        self.A, operator = A, _Product(A)
-        super().__init__(A.shape[0], A.values.dtype)
+    def __init__(self, A: BlockMatrix, dtype: np.dtype) -> None:
+        super().__init__(A.shape[0], dtype)
+        ones = np.ones(A.shape[0])
+        self.A = InterleavedMatrix.of(A, ones, ones, dtype)
+        operator = _Product(self.A)
         start = random_vector(operator)
         density = next(spectral_densities(operator, start, (_LANCZOS_STEPS,)), None)
         # With so few distinct eigenvalues that Lanczos has ended early, take Gershgorin's bound.
@@ -85,11 +88,11 @@ class Level(VCycle):
         self.radius = max(1.0, float(self.radius))
         low, high = (self.radius * each for each in _DAMPED)
         self._steps = tuple(2 / (high + low + sign * (high - low) / 2**0.5) for sign in (1, -1))
-        self._transfers: tuple[BlockMatrix, BlockMatrix, VCycle] | None = None
-        self.nbytes = A.nbytes + 3 * A.shape[0] * self.dtype.itemsize
+        self._transfers: tuple[InterleavedMatrix, InterleavedMatrix, VCycle] | None = None
+        self.nbytes = self.A.nbytes + 3 * A.shape[0] * self.dtype.itemsize
         self.cost = 4 * A.values.size + _LEVEL_COST
 
-    def connect(self, P: BlockMatrix, R: BlockMatrix, coarse: VCycle) -> None:
+    def connect(self, P: InterleavedMatrix, R: InterleavedMatrix, coarse: VCycle) -> None:
         """To the next level, by the prolongator and its adjoint."""
         self._transfers = P, R, coarse
         self.nbytes += P.nbytes + R.nbytes + coarse.nbytes
