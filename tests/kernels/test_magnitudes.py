@@ -32,11 +32,11 @@ def test_products_and_weights(dtype):
 
 
 @pytest.mark.parametrize(("forth", "back"), [(1, 1), (1, 0), (0, 1), (1e-6, 1)])
-def test_a_chain_is_linked_to_both_ends_unless_it_is_cut(forth, back):
+def test_a_chain_is_linked_onward_unless_it_is_cut(forth, back):
     chain = np.eye(40, k=1) + np.eye(40, k=-1)
     chain[20, 21], chain[21, 20] = forth, back
-    matrix = csr.arrays(scipy.sparse.csr_array(chain))
-    assert magnitudes.links_all_to_both_ends(matrix) == (forth == back)
+    parents = magnitudes.onward_links(csr.arrays(scipy.sparse.csr_array(chain)), np.ones(40), 1e-4)
+    assert_array_equal(parents, [*range(1, 21), 20 + (forth == back), *range(22, 40), 39])
 
 
 @pytest.mark.parametrize("is_loose", [False, True])
@@ -45,7 +45,8 @@ def test_links_need_a_mirror_image_unless_a_node_is_loose(seed, is_loose):
     rng = np.random.default_rng(seed)
     mutual, one_way = rng.random((2, 80, 80)) < 0.006
     pattern = mutual | mutual.T | one_way | np.eye(80, dtype=bool)
-    A, labels = scipy.sparse.csr_array(pattern, dtype=float), np.arange(80)
-    magnitudes.join_linked(csr.arrays(A), A.sum(axis=1), 0.0, np.full(80, is_loose), labels)
+    A = scipy.sparse.csr_array(pattern, dtype=float)
+    graph = csr.arrays(A), A.sum(axis=1), 0.0
+    magnitudes.join_linked(*graph, np.full(80, is_loose), labels := magnitudes.onward_links(*graph))
     _, parts = connected_components(pattern if is_loose else pattern & pattern.T, directed=False)
-    assert_array_equal(labels, np.unique(parts, return_index=True)[1][parts])
+    assert_array_equal(labels, 79 - np.unique(parts[::-1], return_index=True)[1][parts])

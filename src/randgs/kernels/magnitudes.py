@@ -92,28 +92,6 @@ def weigh(matrix: tuple, vectors: tuple, floor: float, tiny: float) -> tuple[flo
     return float(results[:, 0].max()), results[:, 1:].sum(axis=0)
 
 
-@parallel
-def _ends(part: int, parts: int, matrix: tuple, results: np.ndarray) -> None:
-    _, columns, values = matrix
-    firsts = lasts = 0
-    for row in rows_of(part, parts, matrix):
-        earlier = later = 0.0
-        for p in places_in(matrix, row):
-            earlier += _magnitude(values[p]) if columns[p] < row else 0.0
-            later += _magnitude(values[p]) if columns[p] > row else 0.0
-        firsts += earlier <= STRONG * later
-        lasts += later <= STRONG * earlier
-    results[part, 0], results[part, 1] = firsts, lasts
-
-
-def links_all_to_both_ends(matrix: tuple) -> bool:
-    """Whether strong entries lead from each node to the first and to the last, as on a grid."""
-    board, parts = division(matrix[2].size)
-    results = np.empty((parts, 2))
-    _ends(board, parts, matrix, results)
-    return bool(results.sum(axis=0).max() <= 1)
-
-
 @kernel
 def _both_sides(
     rows: np.ndarray, x: np.ndarray, y: np.ndarray, outs: tuple, sizes: np.ndarray
@@ -162,41 +140,50 @@ def _mirrors(matrix: tuple, sums: np.ndarray, row: int, column: int, forth: floa
 
 
 @parallel
-def _dead_ends(part: int, parts: int, matrix: tuple, sums: np.ndarray, limits: tuple) -> None:
-    (starts, columns, values), (weakest, counts) = matrix, limits
+def _onward(
+    part: int, parts: int, matrix: tuple, sums: np.ndarray, weakest: float, parents: np.ndarray
+) -> None:
+    starts, columns, values = matrix
     for row in rows_of(part, parts, matrix):
+        parents[row] = row
         for p in places_in(matrix, row):
             column = np.int64(columns[p])
             forth = _magnitude(values[p]) / sums[row] if column > row else 0.0
             is_short = forth > weakest and starts[column + 1] - starts[column] < _LONG_ROW
             if is_short and _mirrors(matrix, sums, np.int64(row), column, forth):
+                parents[row] = column
                 break
-        else:
-            counts[part] += 1
 
 
-def links_all_onward(matrix: tuple, sums: np.ndarray, weakest: float) -> bool:
-    """Whether each node has a link, as in `join_linked`, to a later one. Then all are joined."""
-    board, parts = division(matrix[2].size)
-    _dead_ends(board, parts, matrix, sums, (weakest, counts := np.zeros(parts, int)))
-    return bool(counts.sum() <= 1)
+def onward_links(matrix: tuple, sums: np.ndarray, weakest: float) -> np.ndarray:
+    """For each node a later one to which it has a link, as in `join_linked`, or else itself."""
+    parents = np.empty(len(sums), f"i{matrix[1].itemsize}")
+    _onward(*division(matrix[2].size), matrix, sums, weakest, parents)
+    return parents
+
+
+@inline
+def _flatten(parents: np.ndarray) -> None:
+    for node in range(parents.size - 1, -1, -1):
+        parents[node] = parents[parents[node]]
 
 
 @kernel
 def join_linked(
     matrix: tuple, sums: np.ndarray, weakest: float, loose: np.ndarray, labels: np.ndarray
 ) -> None:
-    """Label each node of A's graph by the first node of its connected component.
+    """Label each node of A's graph by the last node of its connected component.
 
     An entry's strength is its share of its row's sum. It is a link if that exceeds `weakest`, and
     its mirror image is about as strong. At a node that is `loose`, a strong entry needs no mirror
-    image. `labels` starts as 0, 1, 2, ..., or as an earlier result.
+    image. `labels` starts as the `onward_links`, or as an earlier result.
     """
     starts, columns, values = matrix
+    _flatten(labels)
     for row in range(labels.size):
         own = _root(labels, row)
         length = starts[row + 1] - starts[row]
-        for p in range(starts[row], starts[row + 1]):
+        for p in places_in(matrix, np.uint64(row)):
             if labels[columns[p]] == own:
                 continue
             column = np.int64(columns[p])
@@ -209,7 +196,6 @@ def join_linked(
             if not is_link and forth > weakest and starts[column + 1] - starts[column] <= length:
                 is_link = _mirrors(matrix, sums, row, column, forth)
             if is_link:
-                labels[max(own, other)] = min(own, other)
+                labels[min(own, other)] = max(own, other)
                 own = _root(labels, row)
-    for row in range(labels.size):
-        labels[row] = labels[labels[row]]
+    _flatten(labels)

@@ -173,7 +173,7 @@ class WeightedTest:
         """The fields, with the multipliers of each apart from its other unknowns."""
         if not self.is_exact:
             return None
-        signs, fields = np.sign(self.A.matrix.diagonal().real).astype(int), self.fields
+        signs, fields = np.sign(self.A.main_diagonal.real).astype(int), self.fields
         if self.is_one_field and (signs == signs[:1]).all() and self.space.ranks == 1:
             return None
         return 1 + signs + (0 if fields is None else 3 * fields)
@@ -187,13 +187,13 @@ class WeightedTest:
         matrix = csr.arrays(A.matrix if A.is_sparse else scipy.sparse.csr_array(A.matrix))
         # Entries that mirror each other show common units, unless balancing has made them so.
         is_balanced = scaling is not None and scaling.unit_spread > 1
-        if self.space.ranks == 1 and not is_balanced and magnitudes.links_all_to_both_ends(matrix):
+        rows, weakest = self.space.rows, magnitudes.STRONG if is_balanced else _WEAK
+        graph = matrix, absolute_product(A, np.ones(rows)), weakest
+        labels = magnitudes.onward_links(*graph)
+        if self.space.ranks == 1 and np.count_nonzero(labels == np.arange(rows)) == 1:
             return None
-        labels, weakest = np.arange(self.space.rows), magnitudes.STRONG if is_balanced else _WEAK
-        graph = matrix, absolute_product(A, np.ones(len(labels))), weakest
-        if self.space.ranks == 1 and magnitudes.links_all_onward(*graph):
-            return None
-        magnitudes.join_linked(*graph, np.zeros(len(labels), bool), labels)
-        if labels.any() and not is_balanced:  # boundary values, and the points along a pure flow
-            magnitudes.join_linked(*graph, np.bincount(labels)[labels] == 1, labels)
-        return labels
+        magnitudes.join_linked(*graph, np.zeros(rows, bool), labels)
+        is_alone = np.bincount(labels)[labels] == 1
+        if is_alone.any() and not is_balanced:  # boundary values, and the points along a pure flow
+            magnitudes.join_linked(*graph, is_alone, labels)
+        return rows - 1 - labels.astype(np.intp)

@@ -75,7 +75,7 @@ class Probe:
         load = random_vector(A, seed=2)
         # The mean of a load may have no solution in a floating body, or among constraints.
         if is_positive and not equilibration.is_floating:
-            load += np.sign(A.matrix.diagonal().real) if self._test.is_exact else 1
+            load += np.sign(A.main_diagonal.real) if self._test.is_exact else 1
         load *= sizes
         setup.most_steps = max(setup.most_steps, steps.count)
         norm, z = space.norm(load), np.zeros_like(load)

@@ -64,6 +64,11 @@ class Operator(ABC):
         return out
 
     @cached_property
+    def main_diagonal(self) -> np.ndarray:
+        """Of its `matrix`."""
+        return self.matrix.diagonal()
+
+    @cached_property
     def sizes(self) -> Any:
         """|A| as a matrix, for a short call. Kernels need no such copy."""
         return entry_sizes(self.matrix)

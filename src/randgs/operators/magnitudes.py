@@ -45,7 +45,7 @@ def absolute_product(A: Operator, x: np.ndarray) -> np.ndarray:
 
 def _row_extremes_plainly(A: Operator) -> tuple[float, float, float]:
     sums = row_sizes(A.matrix)
-    sums, pivots = sums[sums > 0], abs(A.matrix.diagonal())[sums > 0]
+    sums, pivots = sums[sums > 0], abs(A.main_diagonal)[sums > 0]
     return sums.min(initial=np.inf), sums.max(initial=0), (sums / pivots).max(initial=0)
 
 

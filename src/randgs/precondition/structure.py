@@ -73,7 +73,7 @@ class Structure:
     @cached_property
     def row_sums(self) -> RowSums:
         A = self.A
-        diagonal = A.matrix.diagonal()
+        diagonal = A.main_diagonal
         if not diagonal.all():
             return RowSums(has_zero_pivots=True)
         constant = np.ones(len(diagonal)) if self.constant is None else self.constant

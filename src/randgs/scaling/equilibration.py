@@ -142,7 +142,7 @@ def _of_matrix(A: Operator) -> Scaling | None:
         sums, column_sums = absolute_product(A, ones), None
     else:
         sums, column_sums = magnitudes.multiply_dense(matrix, ones)
-    diagonal, is_even = abs(matrix.diagonal()).astype(float), _is_even(sums, A.space)
+    diagonal, is_even = abs(A.main_diagonal).astype(float), _is_even(sums, A.space)
     if (sums <= MOST_ROW_SUM * diagonal).all():
         scaling = None if is_even else Scaling(reciprocal(diagonal), ones)
     elif (A.is_sparse and _has_heavy_columns(matrix, diagonal)) or (

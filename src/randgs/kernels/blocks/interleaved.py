@@ -48,7 +48,8 @@ class InterleavedMatrix:
         columns = np.empty((starts[-1], width), np.uint32)
         values = np.empty((starts[-1], *A.values.shape[1:], width), dtype)
         made = cls(keys.astype(np.uint32).reshape(-1, width), starts, columns, values, A.shape)
-        _interleave(*A.division, A.arrays[:3], left, right, made._arrays, made._block)
+        block = made._block[0][:1], made._block[1]
+        _interleave(*A.division, A.arrays[:3], left, right, made._arrays, block)
         return made
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 
 from randgs.kernels.blocks.matrix import BlockMatrix, indices_of
 from randgs.kernels.csr import ONE, places_in, rows_of
-from randgs.kernels.runtime.jit import helper
+from randgs.kernels.runtime.jit import inline
 from randgs.kernels.runtime.simd import PACK_BYTES, lanes, load, splat, store
 from randgs.kernels.runtime.tasks import parallel
 
@@ -31,27 +31,42 @@ def _count(
         counts[row + ONE] = count
 
 
-@helper
-def _add_block(left: tuple, p: int, right: tuple, q: int, sums: np.ndarray, at: int) -> None:
-    """Each column of a block in `sums` is padded to whole packs."""
-    width, tall, inner = lanes(sums), np.int64(left[3]), left[4]
-    for j in range(right[4]):
-        for first in range(0, tall, width):
-            total, count = load(sums, at, width), min(width, tall - first)
+@inline
+def _add_block(
+    left: np.ndarray, p: int, right: np.ndarray, q: int, sides: tuple, sums: np.ndarray, to: int
+) -> None:
+    """Numba compiles for the lengths of the three `sides`. Columns in `sums` are whole packs."""
+    width, tall, inner, wide = lanes(sums), len(sides[0]), len(sides[1]), len(sides[2])
+    padded = tall + -tall % width
+    for first in range(0, tall, width):
+        for j in range(wide):
+            at, count = (np.int64(to) * wide + j) * padded + first, min(width, tall - first)
+            total = load(sums, at, width)
             for k in range(inner):
-                column = load(left[2], np.int64(p * inner + k) * tall + first, count)
-                total = total + column * splat(right[2][(q * right[4] + j) * inner + k], sums)
+                column = load(left, (np.int64(p) * inner + k) * tall + first, count)
+                factor = right[np.uint64((np.int64(q) * wide + j) * inner + k)]
+                total = total + column * splat(factor, sums)
             store(sums, at, width, total)
-            at += width
+
+
+@inline
+def _take_block(sums: np.ndarray, source: int, sides: tuple, out: np.ndarray, p: int) -> None:
+    width, tall, wide = lanes(sums), len(sides[0]), len(sides[2])
+    padded = tall + -tall % width
+    for j in range(wide):
+        for first in range(0, tall, width):
+            at, to = (np.int64(source) * wide + j) * padded, (np.int64(p) * wide + j) * tall
+            store(out, to + first, min(width, tall - first), load(sums, at + first, width))
+            store(sums, at + first, width, splat(0, sums))
 
 
 @parallel
 def _fill(
-    part: int, parts: int, left: tuple, right: tuple, scratch: tuple, padded: Any, out: tuple
+    part: int, parts: int, left: tuple, right: tuple, scratch: tuple, sides: Any, out: tuple
 ) -> None:
-    """For scalars, `padded` is None, and Numba then leaves out the code of blocks."""
+    """For scalars, `sides` is None, and Numba then leaves out the code of blocks."""
     seen, listed, sums = scratch[0][part], scratch[1][part], scratch[2][part]
-    starts, columns, values, tall, wide = out
+    starts, columns, values = out[:3]
     for row in rows_of(part, parts, left):
         # Without a branch: a column that has been seen is listed again, and then overwritten.
         count, stamp = np.uint64(0), np.uint32(~row)  # unlike any stamp of the first pass
@@ -61,20 +76,17 @@ def _fill(
                 listed[count] = column = right[1][q]
                 count += np.uint64(seen[column] != stamp)
                 seen[column] = stamp
-                if padded is None:
+                if sides is None:
                     sums[column] += factor * right[2][q]
                 else:
-                    _add_block(left, p, right, q, sums, np.int64(column * wide * padded))
+                    _add_block(left[2], p, right[2], q, sides, sums, column)
         for i in range(count):
             at, column = starts[row] + i, listed[i]
             columns[at] = column
-            if padded is None:
+            if sides is None:
                 values[at], sums[column] = sums[column], 0
             else:
-                for j in range(wide):
-                    for k in range(tall):
-                        source = (column * wide + j) * padded + k
-                        values[(at * wide + j) * tall + k], sums[source] = sums[source], 0
+                _take_block(sums, column, sides, values, at)
 
 
 def product(left: BlockMatrix, right: BlockMatrix) -> BlockMatrix:
@@ -93,6 +105,6 @@ def product(left: BlockMatrix, right: BlockMatrix) -> BlockMatrix:
     padded = 1 if is_scalar else tall + -tall % (PACK_BYTES // dtype.itemsize)
     listed = np.empty((parts, right.width + 1), np.uint32)
     sums = np.zeros((parts, right.width * wide * padded), dtype)
-    scratch = (marks, listed, sums), None if is_scalar else np.uint64(padded)
-    _fill(board, parts, left.arrays, right.arrays, *scratch, result.arrays)
+    sides = None if is_scalar else tuple((0,) * each for each in (tall, left.values.shape[1], wide))
+    _fill(board, parts, left.arrays, right.arrays, (marks, listed, sums), sides, result.arrays)
     return result
