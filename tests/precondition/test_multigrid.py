@@ -19,7 +19,6 @@ from randgs.kernels.blocks.interleaved import InterleavedMatrix
 from randgs.kernels.blocks.matrix import BlockMatrix, indices_of
 from randgs.kernels.blocks.product import product
 from randgs.precondition.multigrid.hierarchy import Multigrid
-from randgs.precondition.multigrid.padding import cycle_for
 from randgs.rows.space import Space
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -43,7 +42,7 @@ def test_block_products_against_dense_ones(sizes, dtype):
     single, left, right = "F" if dtype is complex else "f", gaussian(len(a)), gaussian(len(b))
     x, (u, v, out) = gaussian(len(b), single), gaussian((3, len(a)), single)
     scaled = left[:, None] * a * right
-    assert_allclose(A.scaled(left, right, dtype).to_scipy().toarray(), scaled)
+    assert_allclose(A.scaled(left, right).to_scipy().toarray(), scaled)
     interleaved = InterleavedMatrix.of(A, left, right, np.dtype(single))
     interleaved.combine((2, 3, -1), x, u, v, out)
     assert_allclose(out, 2 * scaled @ x + 3 * u - v, atol=1e-4)
@@ -92,7 +91,7 @@ def test_a_graph_of_small_diameter_does_not_fill_up():
     ends = np.random.default_rng(0).integers(20_000, size=(2, 100_000))
     links = scipy.sparse.csr_array((np.ones(100_000), ends), (20_000, 20_000))
     A = laplacian(links + links.T) + 1e-3 * scipy.sparse.eye_array(20_000)
-    assert Multigrid(scipy.sparse.csr_array(A), 1).nbytes < 4 * A.data.nbytes
+    assert Multigrid(scipy.sparse.csr_array(A)).nbytes < 4 * A.data.nbytes
     assert steps_of_cg(A) < 20
 
 
@@ -142,7 +141,7 @@ def test_bicg_gets_the_true_adjoint(kind):
 
 def test_a_padded_cycle_takes_blocks():
     A = on_rollers(20)[0]
-    cycle = cycle_for(A).bind(Space(A.shape[0]), A.dtype)
+    cycle = Multigrid(A).bind(Space(A.shape[0]), A.dtype)
     vectors = gaussian((11, A.shape[0]))
     outs = np.array(cycle.apply_block(vectors))
     assert cycle.has_blocks and nodes_of(A)[1] is not None

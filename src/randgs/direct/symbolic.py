@@ -128,7 +128,7 @@ class Symbolic:
     @cached_property
     def _lacks_pivot(self) -> np.ndarray:
         A = self.matrix
-        return abs(A.diagonal()) <= _FAINT * row_sizes(A)
+        return abs(csr.diagonal(A)) <= _FAINT * row_sizes(A)
 
     @property
     def has_pivots(self) -> bool:

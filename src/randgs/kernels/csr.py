@@ -83,6 +83,24 @@ def multiply(matrix: tuple, x: np.ndarray, factor: float, out: np.ndarray, zero:
 
 
 @parallel
+def _diagonal(part: int, parts: int, matrix: tuple, out: np.ndarray) -> None:
+    _, columns, values = matrix
+    for row in rows_of(part, parts, matrix):
+        total = out[row]
+        for p in places_in(matrix, row):
+            total += values[p] * out.dtype.type(columns[p] == row)
+        out[row] = total
+
+
+@with_plain_form(lambda matrix: matrix.diagonal(), lambda matrix: matrix.nnz)
+def diagonal(matrix: Any) -> np.ndarray:
+    """Of a SciPy CSR matrix with finite entries, on all threads."""
+    out = np.zeros(matrix.shape[0], matrix.dtype)
+    _diagonal(*division(matrix.nnz), arrays(matrix), out)
+    return out
+
+
+@parallel
 def _copy(
     part: int, parts: int, matrix: tuple, order: np.ndarray, places: np.ndarray, out: tuple
 ) -> None:

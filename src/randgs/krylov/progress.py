@@ -102,7 +102,8 @@ class Progress:
     `norms` has the running residual at the start and after each product. With `left`, that is
     the norm of M (b - A x). `on_step` is given it after each step, and `on_cycle` the best x.
     Relative residuals are taken over `b_norm`. `earlier` is the first x whose residual's norm was
-    at most `look_back`, with that norm.
+    at most `look_back`, with that norm. `excess` is the factor by which a residual is too large in
+    another norm that counts too.
     """
 
     def __init__(self, system: System, limits: Limits, b_norm: float, left: bool = False) -> None:
@@ -117,6 +118,7 @@ class Progress:
         self.goal = limits.tolerance  # which an iteration aims at
         self.is_singular = False  # a null vector of A has turned up
         self.look_back = 0.0
+        self.excess: Callable[[np.ndarray], float] | None = None
         self.direction: tuple[tuple, np.ndarray] | None = None  # the last, and whose it is
         self.earlier: tuple[np.ndarray, float] | None = None
 

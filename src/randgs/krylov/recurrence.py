@@ -15,6 +15,7 @@ from randgs.operators.magnitudes import rounding_noise
 from randgs.operators.system import System
 
 _MOST_RISE = 1e8  # of the residual. Its rounding errors would undo what has been gained
+_MOST_LAG = 1e3  # of another norm. Beyond it, rounding errors may be to blame
 _PATIENCE = 500  # steps without a new least residual, or as many as it took to get there
 
 
@@ -101,7 +102,7 @@ class ShortRecurrence(Iteration):
             self._least, self._last_gain = norm, len(self.residuals)
         self.report(self._least)
         self.residuals[-1] = norm if norm < math.inf else self._least
-        if shrinkage <= self._target:
+        if shrinkage <= self._target and not self._aims_lower(shrinkage):
             return self.finish() or self._after_false_convergence()
         if not shrinkage < _MOST_RISE:
             return self.finish() or Reason.BREAKDOWN
@@ -111,6 +112,15 @@ class ShortRecurrence(Iteration):
         if is_idle or steps > 2 * self.progress.system.space.dimension:
             return self.finish() or Reason.STAGNATION
         return None
+
+    def _aims_lower(self, shrinkage: float) -> bool:
+        """Where the other norm lags, a few more steps are cheaper than another run."""
+        progress = self.progress
+        excess = progress.excess(self._start.norm * self._work.r) if progress.excess else 0.0
+        if not 1 < excess < _MOST_LAG * shrinkage * self._start.norm / progress.goal:
+            return False
+        self._target = shrinkage / excess**0.5
+        return True
 
     def _restart(self) -> None:
         self._start = start = self.progress.best

@@ -16,7 +16,7 @@ from randgs.precondition import table
 from randgs.precondition.multigrid import coarsening
 from randgs.precondition.table import Recipe
 
-_ILU_COST, _MULTIGRID_COST = 100, 500  # for each entry of A: its set-up; a whole solve
+_ILU_COST, _MULTIGRID_COST = 100, 400  # for each entry of A: its set-up; a whole solve
 _LEAST_MULTIGRID_COST = 1.5e7
 _HOPELESS = 60_000  # products with A, for which any other preconditioner is worth a try
 _FEWEST_STEPS = 20

@@ -88,7 +88,7 @@ class Refinement:
         if not self._move_to(start.x):
             return
         self.start, self._aim = start, min(self._aim, start.aim)
-        self.load = self.residual - start.kept
+        self.load = self.residual - start.kept if start.kept_error else self.residual
         norm = self._scaled_norm(self.load)
         reach = min(start.reach, self._rtol * self._scaled_norm(self.b))
         self.gain = min(_MARGIN * TELLING, max(self._rtol, reach / norm if norm else 1.0))

@@ -58,6 +58,9 @@ class Steps:
         self._is_whole = answer.load is answer.residual
         if self._is_whole and self._direction and system.A is self._direction[0]:
             progress.direction = self._direction[1]
+        if equilibration.scaling and self.limits.tolerance and self._is_whole:
+            units = self._size / self.limits.tolerance / equilibration.scaling.rows
+            progress.excess = lambda residual: system.space.norm(units * residual)
         self._restore, progress.look_back = restore, _LOOK_BACK * answer.gain
         return progress
 

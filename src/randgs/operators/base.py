@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from randgs.kernels import csr
 from randgs.rows.space import Space
 from randgs.sparse import entry_sizes
 
@@ -66,7 +67,7 @@ class Operator(ABC):
     @cached_property
     def main_diagonal(self) -> np.ndarray:
         """Of its `matrix`."""
-        return self.matrix.diagonal()
+        return csr.diagonal(self.matrix) if self.is_sparse else self.matrix.diagonal()
 
     @cached_property
     def sizes(self) -> Any:

@@ -14,7 +14,7 @@ from randgs.operators.base import Operator
 from randgs.operators.conversion import bound_like
 from randgs.precondition.ilu0 import ILU0, incomplete_lu
 from randgs.precondition.jacobi import Diagonal, jacobi
-from randgs.precondition.multigrid.padding import cycle_for
+from randgs.precondition.multigrid.hierarchy import Multigrid
 from randgs.precondition.structure import Structure
 
 Name = Literal["auto", "none", "scaling", "ilu0", "spilu", "multigrid", "lu"]
@@ -48,7 +48,7 @@ def _threshold_ilu(of: Structure, memory: float, drop: float, fill: float) -> Op
 
 def _multigrid(of: Structure, memory: float) -> Operator:
     matrix = scipy.sparse.csr_array(of.A.matrix)
-    return cycle_for(matrix, of.near_null_space, of.weights, of.constant, memory)
+    return Multigrid(matrix, of.near_null_space, of.weights, of.constant, memory)
 
 
 def _single_lu(of: Structure, memory: float) -> Operator:

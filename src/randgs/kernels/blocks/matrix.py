@@ -7,8 +7,10 @@ import numpy as np
 import scipy.sparse
 
 from randgs.kernels import csr
-from randgs.kernels.csr import places_in, rows_of
+from randgs.kernels.csr import ONE, places_in, rows_of
 from randgs.kernels.runtime.tasks import parallel
+
+MOST_PARTS = 16  # of a pass in which each has scratch space of its own
 
 
 @dataclass(frozen=True)
@@ -24,12 +26,31 @@ class BlockMatrix:
     width: int  # in blocks
 
     @classmethod
-    def of(cls, matrix: Any, size: int) -> "BlockMatrix":
-        """From a SciPy CSR matrix, whose arrays it may share, in square blocks of this size."""
-        matrix = matrix.tobsr((size, size)) if size > 1 else matrix
-        values = matrix.data.reshape(-1, size, size).swapaxes(1, 2)
-        indices = indices_of(matrix.indptr), indices_of(matrix.indices)
-        return cls(*indices, np.ascontiguousarray(values), matrix.shape[1] // size)
+    def of(cls, matrix: Any) -> "BlockMatrix":
+        """A SciPy CSR matrix, whose arrays it may share, in blocks of 1 × 1."""
+        values = np.ascontiguousarray(matrix.data).reshape(-1, 1, 1)
+        return cls(indices_of(matrix.indptr), indices_of(matrix.indices), values, matrix.shape[1])
+
+    def in_blocks(
+        self, size: int, slots: np.ndarray, left: np.ndarray, right: np.ndarray
+    ) -> "BlockMatrix":
+        """diag(left) A diag(right) for a scalar A, whose unknown i moves up to `slots[i]`.
+
+        The slots that stay empty get equations x = 0.
+        """
+        (board, parts), height = self.division, int(slots[-1]) // size + 1
+        firsts = np.searchsorted(slots, size * np.arange(height + 1))
+        nodes = firsts, *map(indices_of, np.divmod(slots, size))
+        parts, counts = min(parts, MOST_PARTS), np.zeros(height + 1, np.int32)
+        _count_blocks(board, parts, self.arrays, nodes, np.full((parts, height), -1), counts)
+        starts = indices_of(counts.cumsum())
+        values = np.zeros((starts[-1], size, size), self.values.dtype)
+        made = BlockMatrix(starts, np.empty(len(values), np.uint32), values, height)
+        marks = np.full((parts, height), -1)
+        _fill_blocks(board, parts, self.arrays, nodes, (left, right), marks, made.arrays)
+        node, slot = np.divmod(np.flatnonzero(np.bincount(slots, None, height * size) == 0), size)
+        values[made.diagonal()[1][node], slot, slot] = 1
+        return made
 
     @property
     def height(self) -> int:
@@ -78,9 +99,9 @@ class BlockMatrix:
         _diagonal(*self.division, self.arrays, entries, places)
         return entries, places
 
-    def scaled(self, rows: np.ndarray, columns: np.ndarray, dtype: np.dtype) -> "BlockMatrix":
-        """diag(rows) A diag(columns), for float64 factors, with values of this type."""
-        values = np.empty(self.values.shape, dtype)
+    def scaled(self, rows: np.ndarray, columns: np.ndarray) -> "BlockMatrix":
+        """diag(rows) A diag(columns), for float64 factors."""
+        values = np.empty_like(self.values)
         kernel, arrays = (
             (_scale_scalars, self.arrays[:3]) if self.is_scalar else (_scale, self.arrays)
         )
@@ -90,6 +111,38 @@ class BlockMatrix:
 
 def indices_of(array: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(array, np.int32).view(np.uint32)
+
+
+@parallel
+def _count_blocks(
+    part: int, parts: int, matrix: tuple, nodes: tuple, marks: np.ndarray, counts: np.ndarray
+) -> None:
+    (firsts, node_of, _), seen = nodes, marks[part]
+    for node in rows_of(part, parts, nodes):
+        count = 0
+        for p in range(matrix[0][firsts[node]], matrix[0][firsts[node + ONE]]):
+            other = node_of[matrix[1][p]]
+            count += seen[other] != node
+            seen[other] = node
+        counts[node + ONE] = count
+
+
+@parallel
+def _fill_blocks(
+    part: int, parts: int, matrix: tuple, nodes: tuple, scales: tuple, marks: np.ndarray, out: tuple
+) -> None:
+    (firsts, node_of, slot_of), (left, right), place_of = nodes, scales, marks[part]
+    starts, columns, values, size, _ = out
+    for node in rows_of(part, parts, nodes):
+        first = free = np.int64(starts[node])
+        for row in range(np.uint64(firsts[node]), np.uint64(firsts[node + ONE])):
+            for p in places_in(matrix, row):
+                column = matrix[1][p]
+                if place_of[node_of[column]] < first:
+                    columns[free], place_of[node_of[column]] = node_of[column], free
+                    free += 1
+                at = (np.uint64(place_of[node_of[column]]) * size + slot_of[column]) * size
+                values[at + slot_of[row]] += left[row] * matrix[2][p] * right[column]
 
 
 @parallel

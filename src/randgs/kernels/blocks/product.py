@@ -7,13 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from randgs.kernels.blocks.matrix import BlockMatrix, indices_of
+from randgs.kernels.blocks.matrix import MOST_PARTS, BlockMatrix, indices_of
 from randgs.kernels.csr import ONE, places_in, rows_of
 from randgs.kernels.runtime.jit import inline
 from randgs.kernels.runtime.simd import PACK_BYTES, lanes, load, splat, store
 from randgs.kernels.runtime.tasks import parallel
-
-_MOST_PARTS = 16  # each has scratch space of its own
 
 
 @parallel
@@ -93,7 +91,7 @@ def product(left: BlockMatrix, right: BlockMatrix) -> BlockMatrix:
     """For values of one type. It raises MemoryError beyond the reach of its indices."""
     board, parts = left.division
     dtype = left.values.dtype
-    parts, tall, wide = min(parts, _MOST_PARTS), left.values.shape[2], right.values.shape[1]
+    parts, tall, wide = min(parts, MOST_PARTS), left.values.shape[2], right.values.shape[1]
     marks, counts = np.zeros((parts, right.width), np.uint32), np.zeros(left.height + 1, np.int64)
     _count(board, parts, left.arrays, right.arrays, marks, counts)
     starts = counts.cumsum()

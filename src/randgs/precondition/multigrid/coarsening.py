@@ -1,6 +1,7 @@
 """From a matrix to its prolongator. PyAMG forms the aggregates and fits the near null vectors."""
 
 import importlib
+from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -47,11 +48,15 @@ def coarsen(A: BlockMatrix, vectors: np.ndarray, radius: float) -> Coarsening | 
     T, coarse = _tentative(aggregates, total, vectors, is_scalar)
     if is_scalar:
         jacobi = strength.filtered_jacobi(A, strong, weights, threshold * shares.largest, damping)
-    else:
-        jacobi = A.scaled(np.full(A.shape[0], -damping), np.ones(A.shape[0]), A.values.dtype)
-        places = A.diagonal()[1]
-        jacobi.values[places[places >= 0]] += np.eye(size)
-    return Coarsening(product(jacobi, T), T, coarse)
+        return Coarsening(product(jacobi, T), T, coarse)
+    # (I - ω A) T is (A - I / ω) (-ω T), which takes no copy of A.
+    places = A.diagonal()[1]
+    places = places[places >= 0]
+    pivots = A.values[places]
+    A.values[places] = pivots - np.eye(size) / damping
+    P = product(A, replace(T, values=-damping * T.values))
+    A.values[places] = pivots
+    return Coarsening(P, T, coarse)
 
 
 def _norms(blocks: np.ndarray) -> np.ndarray:

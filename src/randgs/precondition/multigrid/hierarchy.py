@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from randgs import validation
+from randgs.graph.ordering import nodes_of
+from randgs.kernels import csr
 from randgs.kernels.blocks.interleaved import InterleavedMatrix
 from randgs.kernels.blocks.matrix import BlockMatrix
 from randgs.kernels.blocks.product import product
-from randgs.operators.composed import Scaled
+from randgs.operators.base import Operator
+from randgs.operators.composed import Reindexed, Scaled
 from randgs.precondition.multigrid.coarsening import Coarsening, coarsen, is_available
 from randgs.precondition.multigrid.levels import Coarsest, Level, VCycle
 from randgs.validation import UnsuitableError
@@ -22,7 +25,7 @@ _ADVICE = "multigrid is for diffusion, elasticity and the like; use an LU factor
 
 
 class Multigrid(Scaled):
-    """One V-cycle for the CSR matrix A, whose nodes have `size` unknowns each.
+    """One V-cycle for the CSR matrix A.
 
     The columns of `near_null_space` nearly solve A x = 0. Without those it takes `constant`, once
     for each unknown of a node. `weights` are a `System`'s.
@@ -31,7 +34,6 @@ class Multigrid(Scaled):
     def __init__(
         self,
         A: Any,
-        size: int,
         near_null_space: np.ndarray | None = None,
         weights: np.ndarray | None = None,
         constant: np.ndarray | None = None,
@@ -42,8 +44,8 @@ class Multigrid(Scaled):
         if A.nnz >= 2**31:
             raise UnsuitableError("multigrid takes fewer than 2³¹ entries")
         double, self._single = validation.double_type(A.dtype), validation.single_type(A.dtype)
-        fine = BlockMatrix.of(A.astype(double, copy=False), size)
-        diagonal = fine.diagonal()[0]
+        fine = BlockMatrix.of(A.astype(double, copy=False))
+        diagonal = csr.diagonal(A).astype(double)
         if not diagonal.all():
             row = np.flatnonzero(diagonal == 0)[0]
             raise UnsuitableError(
@@ -52,16 +54,23 @@ class Multigrid(Scaled):
         # diag(left) A diag(right) has a unit diagonal, and the symmetry of diag(weights) A.
         right = 1 / np.sqrt(abs(diagonal)) / (1 if weights is None else np.sqrt(weights))
         left = 1 / (diagonal * right)
+        size, slots = _slots_of(A, diagonal)
         if near_null_space is None:
-            near_null_space = np.tile(np.eye(size), (A.shape[0] // size, 1))
+            near_null_space = np.eye(size)[slots % size]
             near_null_space *= 1 if constant is None else constant[:, None]
         elif near_null_space.dtype.kind == "c" and double.kind != "c":
             raise ValueError("near_null_space is complex, but A is real")
         modes = near_null_space / right[:, None]
         modes = (modes / abs(modes).max(axis=0)).astype(double)
         noise = _NOISE * float(np.finfo(A.dtype).eps / np.finfo(float).eps) ** 0.5
-        self._most_work = _MOST_WORK * len(fine.columns)
-        top = self._levels(fine.scaled(left, right, double), modes, noise)
+        unit = fine.in_blocks(size, slots, left, right) if size > 1 else fine.scaled(left, right)
+        self._most_work, rows = _MOST_WORK * len(unit.columns), unit.shape[0]
+        if rows == len(slots):
+            top: Operator = self._levels(unit, modes, noise)
+        else:
+            padded = np.zeros((rows, modes.shape[1]), double)
+            padded[slots] = modes
+            top = Reindexed(self._levels(unit, padded, noise), slots, rows)
         super().__init__(top, right, left, A.dtype)
         self.nbytes += left.nbytes + right.nbytes
         if self.nbytes > memory:
@@ -86,11 +95,29 @@ class Multigrid(Scaled):
         roots = np.sqrt(abs(diagonal))
         left, right = ~is_null * roots / diagonal, ~is_null / roots
         modes = (~is_null * roots)[:, None] * coarsening.vectors
-        A = A.scaled(left, right, A.values.dtype)
+        A = A.scaled(left, right)
         coarse = self._levels(A, modes, noise / np.median(roots) ** 2)
         rounded = partial(InterleavedMatrix.of, dtype=self._single)
         level.connect(rounded(P, ones, right), rounded(R, left, ones), coarse)
         return level
+
+
+def _slots_of(A: Any, pivots: np.ndarray) -> tuple[int, np.ndarray]:
+    """The size of a node, and the slot of each unknown. A support leaves some slots empty.
+
+    An unknown of such a node is pulled most by the unknowns of its own direction.
+    """
+    size, slots = nodes_of(A)
+    if slots is None:
+        return size, np.arange(len(pivots))
+    nodes = slots // size
+    is_short = np.bincount(nodes)[nodes] < size
+    directions = np.eye(size)[slots % size] * ~is_short[:, None]
+    pulls = (A[is_short] @ directions / pivots[is_short, None]).real
+    moved = slots.copy()
+    moved[is_short] = size * nodes[is_short] + pulls.argmin(axis=1)
+    is_muddled = np.isin(nodes, nodes[1:][np.diff(moved) <= 0])
+    return size, np.where(is_muddled, slots, moved)
 
 
 def _galerkin(A: BlockMatrix, coarsening: Coarsening, most_work: float) -> tuple[BlockMatrix, ...]:

@@ -16,7 +16,7 @@ from randgs.operators.magnitudes import random_vector
 from randgs.rows.space import Space
 
 _LANCZOS_STEPS = 7
-_LEVEL_COST = 200_000  # of its calls
+_ENTRY_COST, _LEVEL_COST = 0.6, 200_000  # in an interleaved product; of its calls
 _FEWEST_IN_A_BLOCK = 3
 _DAMPED = (0.18, 1.1)  # the part of the spectrum that the smoother damps, over its estimated end
 
@@ -90,13 +90,13 @@ class Level(VCycle):
         self._steps = tuple(2 / (high + low + sign * (high - low) / 2**0.5) for sign in (1, -1))
         self._transfers: tuple[InterleavedMatrix, InterleavedMatrix, VCycle] | None = None
         self.nbytes = self.A.nbytes + 3 * A.shape[0] * self.dtype.itemsize
-        self.cost = 4 * A.values.size + _LEVEL_COST
+        self.cost = 4 * _ENTRY_COST * A.values.size + _LEVEL_COST
 
     def connect(self, P: InterleavedMatrix, R: InterleavedMatrix, coarse: VCycle) -> None:
         """To the next level, by the prolongator and its adjoint."""
         self._transfers = P, R, coarse
         self.nbytes += P.nbytes + R.nbytes + coarse.nbytes
-        self.cost += 2 * P.values.size + coarse.cost
+        self.cost += 2 * _ENTRY_COST * P.values.size + coarse.cost
 
     def adjoint(self) -> Self:
         """Both smoothers are the same real polynomial, so only the matrices turn."""

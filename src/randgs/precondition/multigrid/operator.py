@@ -14,7 +14,7 @@ from randgs.operators.base import Operator
 from randgs.operators.composed import Reindexed
 from randgs.operators.conversion import checked_entries
 from randgs.operators.view import OperatorView
-from randgs.precondition.multigrid.padding import cycle_for
+from randgs.precondition.multigrid.hierarchy import Multigrid
 
 
 def checked_near_null_space(given: ArrayLike | None, rows: int | None) -> np.ndarray | None:
@@ -93,6 +93,6 @@ def multigrid(A: MatrixLike, near_null_space: ArrayLike | None = None) -> Linear
         return aslinearoperator(matrix)
     modes, order = checked_near_null_space(near_null_space, n), local_order(matrix)
     if order is None:
-        return _SharedCycle(cycle_for(matrix, modes), n)
-    cycle = cycle_for(permuted(matrix, order), None if modes is None else modes[order])
+        return _SharedCycle(Multigrid(matrix, modes), n)
+    cycle = Multigrid(permuted(matrix, order), None if modes is None else modes[order])
     return _SharedCycle(Reindexed(cycle, places_of(order), n), n)
