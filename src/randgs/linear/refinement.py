@@ -32,6 +32,7 @@ class Start(NamedTuple):
     """An x to begin with, and an error to `aim` for where that is below the allowed one.
 
     The first correction brings the residual within `reach` of a `kept` one, whose error is known.
+    Earlier starts have shown that the error is at most this `share` of its bound.
     """
 
     x: np.ndarray
@@ -39,6 +40,7 @@ class Start(NamedTuple):
     reach: float = math.inf  # in the equilibrated rows
     kept: np.ndarray | float = 0.0
     kept_error: float = 0.0
+    share: float = 1.0
 
 
 class Refinement:
@@ -64,6 +66,7 @@ class Refinement:
         self._aim = self.allowed_error = _ALLOWED_ERROR * max(self._rtol, self._roundoff)
         self.load, self.gain = b, self._rtol
         self.start: Start | None = None
+        self._start_bound: float | None = None
         self.reason: Reason | None = None
         self.verdict, self.error, self.defect = Verdict(math.nan, math.inf), math.nan, ""
         self._estimate, self._scaling = Estimate(test, bound), test.equilibration.scaling
@@ -78,6 +81,12 @@ class Refinement:
     def is_accurate(self) -> bool:
         """Whether x is known to be right."""
         return self.reason in SOLVED and self.error <= self.allowed_error
+
+    def share_of_bound(self) -> float | None:
+        """How much of the bound on its start's error the corrections have found, if known."""
+        if not (self.start and self._start_bound and self._corrections and self.is_accurate):
+            return None
+        return self._test.relative(self.x - self.start.x, self.x) / self._start_bound
 
     def holds_strictly(self) -> bool:
         """Whether even negligible unknowns satisfy their equations."""
@@ -94,8 +103,11 @@ class Refinement:
         self.gain = min(_MARGIN * TELLING, max(self._rtol, reach / norm if norm else 1.0))
         if norm > start.reach or not self._passes():
             return
-        seen = self._estimate.bound(self.load, self.x) if norm else 0.0
-        if seen is not None and seen <= self._aim:
+        bound = self._start_bound = self._estimate.bound(self.load, self.x) if norm else 0.0
+        if bound is None or not bound <= self.allowed_error:
+            return
+        seen = min(bound, max(start.share * bound, self.norm / self.b_norm))
+        if seen <= self._aim:
             self._estimate.seen, self._is_settled = seen, True
             self._count_kept_residual(start)
             self._judge_error(Correction(self.x, self.x), passes=True, must_stop=False)

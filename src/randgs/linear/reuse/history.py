@@ -1,6 +1,7 @@
 """When the basis of earlier corrections is fed, asked, and set aside."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -23,9 +24,8 @@ _CREDIT = 4  # solves from zero, which a basis may cost before it gains
 _DIGIT = 0.08  # of a solve from zero, which each digit of a start saves
 _WORTH_REUSING = 12  # products' worth of work in a solve from zero. The basis takes about 8
 _SHARE_FOR_IMAGES = 0.25  # of that work may go into the products of a new A with the basis
-_BLUR = (
-    1e-3  # the most by which the residuals of two neighbours differ, over the change between them
-)
+_BLUR = 1e-3  # the most by which two neighbours' residuals differ, over the change between them
+_REMEMBERED, _CAUTION = 3, 3  # corrected starts that vouch for the next; and a factor to spare
 _BEST_AIM = 1e-4  # of the allowed error. Beyond it, a start need not match a solve from zero
 
 
@@ -51,6 +51,7 @@ class History:
         self._basis: ReducedBasis | None = None
         self._waiting, self._misses, self._loss = list[_Solved](), 0, 0.0
         self._last: _Last | None = None
+        self._shares = deque([1.0], _REMEMBERED)  # of their bounds, by which starts were off
         self._aim = math.inf  # the error that the last solve from zero has reached
 
     @property
@@ -120,7 +121,8 @@ class History:
                 kept = (1 - _BLUR * change / size) * last.residual  # it fades, so none adds up
                 return None, Start(last.x, reach=reach, kept=kept, kept_error=last.error)
         guess = self._guess(system)
-        return guess, Start(guess.x, self._aim, reach) if guess else given
+        share = _CAUTION * max(self._shares)
+        return guess, Start(guess.x, self._aim, reach, share=share) if guess else given
 
     def _guess(self, system: System) -> Guess | None:
         """A better start than the system's own, if the basis has one."""
@@ -149,6 +151,8 @@ class History:
         is_neighbour = bool(start and start.kept_error)  # whose correction lacks its digits
         if self._backoff.sits_out() or answer.reason not in SOLVED or is_neighbour:
             return
+        if guess and (share := answer.share_of_bound()):
+            self._shares.append(min(1.0, share))
         if guess or is_new:
             correction = (x - start.x if start else x.copy()) if is_new else None
             self._waiting.append(_Solved(correction, guess.coordinates if guess else np.empty(0)))
