@@ -32,10 +32,12 @@ def test_products_and_weights(dtype):
 
 
 @pytest.mark.parametrize(("forth", "back"), [(1, 1), (1, 0), (0, 1), (1e-6, 1)])
-def test_a_chain_is_linked_onward_unless_it_is_cut(forth, back):
+def test_a_chain_is_linked_to_both_ends_unless_it_is_cut(forth, back):
     chain = np.eye(40, k=1) + np.eye(40, k=-1)
     chain[20, 21], chain[21, 20] = forth, back
-    parents = magnitudes.onward_links(csr.arrays(scipy.sparse.csr_array(chain)), np.ones(40), 1e-4)
+    matrix = csr.arrays(scipy.sparse.csr_array(chain))
+    assert magnitudes.links_all_to_both_ends(matrix) == (forth == back)
+    parents = magnitudes.onward_links(matrix, np.ones(40), 1e-4)
     assert_array_equal(parents, [*range(1, 21), 20 + (forth == back), *range(22, 40), 39])
 
 

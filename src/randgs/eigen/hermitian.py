@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import get_blas_funcs
 
-from randgs.eigen.problem import Eigenproblem, ordinary_row_size
+from randgs.eigen.problem import Eigenproblem, ordinary_row_size, times
 from randgs.eigen.residuals import ResidualCheck
 from randgs.eigen.scaling import inverse_roots
 from randgs.eigen.transforms import SpectralTransform
@@ -12,7 +12,7 @@ from randgs.kernels import tall
 from randgs.krylov.lanczos import NEGLIGIBLE_ERRORS
 from randgs.operators.base import Operator
 from randgs.operators.conversion import bound_like
-from randgs.operators.magnitudes import random_vector, term_sizes
+from randgs.operators.magnitudes import ROUNDINGS, random_vector, term_sizes
 from randgs.operators.symmetry import asymmetry
 from randgs.orthogonalize.basis import start_process
 from randgs.orthogonalize.settings import Settings
@@ -44,9 +44,10 @@ def hermitian_part(name: str, operator: Operator, probe: np.ndarray) -> Operator
     matrix, dtype = operator.matrix, operator.working
     if matrix is None:
         return operator
-    adjoint = matrix.T.conj().tocsr() if operator.is_sparse else matrix.T.conj()
-    if not (matrix != adjoint).sum():
+    lopsided = abs(operator(probe) - (probe.conj() @ matrix).conj())
+    if (lopsided <= ROUNDINGS * np.finfo(dtype).eps * term_sizes(operator, probe)).all():
         return operator
+    adjoint = matrix.T.conj().tocsr() if operator.is_sparse else matrix.T.conj()
     skew = scipy.sparse.coo_array(matrix / 2 - adjoint / 2)
     # The diagonal, or what elimination would add to it, does not grow with another field's units.
     sums = term_sizes(operator, np.ones(len(probe)))
@@ -86,9 +87,14 @@ class _OperatorProduct(InnerProduct):
 def make_orthonormal(check: ResidualCheck, transform: SpectralTransform) -> None:
     """Give the pairs the vectors that `eigsh` returns, real if A is, and judge them again."""
     problem, vectors, thetas = transform.problem, check.vectors, check.ritz.values
-    if problem.M is None and not problem.is_buckling and len(thetas) and not thetas.imag.any():
-        loss = abs(tall.gram(vectors) - np.eye(len(thetas))).max()
-        if loss <= NEGLIGIBLE_ERRORS * problem.roundoff:
+    if not problem.is_buckling and len(thetas) and not thetas.imag.any():
+        images = np.array([times(problem.M, x) for x in vectors.T]).T if problem.M else None
+        gram = tall.gram(vectors) if images is None else vectors.conj().T @ images
+        gram = problem.space.sum(gram)
+        squares = np.maximum(gram.diagonal().real, 0)
+        loss, roots = abs(gram - np.diag(squares)), np.sqrt(squares)
+        if (loss < NEGLIGIBLE_ERRORS * problem.roundoff * np.outer(roots, roots)).all():
+            vectors /= roots
             return
     passed = np.flatnonzero(check.relative_errors() < np.inf)
     vectors = vectors[:, passed]

@@ -12,6 +12,7 @@ import scipy.sparse
 
 from randgs.direct.accuracy import proved
 from randgs.direct.symbolic import Symbolic
+from randgs.operators.magnitudes import row_sizes
 from randgs.validation import UnsuitableError
 
 _DRIFT = 2  # roundoffs by which a factorization moves an eigenvalue, in units of Σ|aᵢⱼ| / Σmᵢᵢ
@@ -19,23 +20,23 @@ _WIDEST_MARGIN = 0.02  # of the interval. A wider one too often takes in an unwa
 
 
 class Pencil:
-    """Real A and M on one pattern, so that all shifts share an analysis."""
+    """Real CSR matrices A and M on one pattern, so that all shifts share an analysis."""
 
     def __init__(self, A: Any, M: Any) -> None:
-        self._both = scipy.sparse.csr_array(A + 1j * M)
+        both = scipy.sparse.csr_array(A + 1j * M)
+        self._pattern, self._values = (both.indices, both.indptr), both.data
+        self._sizes, self._mass = (row_sizes(A).sum(), row_sizes(M).sum()), abs(M.diagonal()).sum()
 
     def shifted(self, shift: float) -> Any:
         """A - shift M."""
-        both = self._both
-        values = both.data.real - shift * both.data.imag
-        return scipy.sparse.csr_array((values, both.indices, both.indptr), both.shape)
+        values = -shift * self._values.imag
+        values += self._values.real
+        return scipy.sparse.csr_array((values, *self._pattern), (len(self._pattern[1]) - 1,) * 2)
 
     def scale(self, shift: float) -> float:
         """What a relative error in all entries of A - shift M does to an eigenvalue."""
-        both = self._both
-        total = abs(both.data.real).sum() + abs(shift) * abs(both.data.imag).sum()
-        mass = abs(both.diagonal().imag).sum()
-        return float(total / mass) if mass else math.inf
+        total = self._sizes[0] + abs(shift) * self._sizes[1]
+        return float(total / self._mass) if self._mass else math.inf
 
 
 class Inertia:

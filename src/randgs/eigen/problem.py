@@ -68,10 +68,10 @@ class Eigenproblem:
     def has_entries(self) -> bool:
         return is_whole_matrix(self.A) and is_whole_matrix(self.M)
 
-    def residual(self, value: complex, x: np.ndarray) -> np.ndarray:
+    def residual(self, value: complex, x: np.ndarray, Mx: np.ndarray | None = None) -> np.ndarray:
         """A x - value M x. It is real if x is."""
-        value = complex(value)
-        return times(self.A, x) - (value if x.dtype.kind == "c" else value.real) * times(self.M, x)
+        value, Mx = complex(value), times(self.M, x) if Mx is None else Mx
+        return times(self.A, x) - (value if x.dtype.kind == "c" else value.real) * Mx
 
     @cached_property
     def ordinary_row(self) -> float:

@@ -98,7 +98,8 @@ class ResidualCheck:
         bounds, errors = np.empty((2, len(passed)))
         for i, j in enumerate(passed):
             x = self._unit(self.vectors[:, j])
-            residual, mass = problem.residual(self.values[j], x), space.norm(times(problem.M, x))
+            Mx = times(problem.M, x)
+            residual, mass = problem.residual(self.values[j], x, Mx), space.norm(Mx)
             least_residual = problem.roundoff * self._terms(problem.A, x)
             bounds[i] = max(space.norm(residual), least_residual) / mass
             errors[i] = max(abs(space.dot(x, residual)), space.norm(x * residual)) / mass
@@ -147,7 +148,8 @@ class ResidualCheck:
         problem, space, value = self._problem, self._space, complex(value)
         if not abs(value) <= float(np.finfo(x.dtype).max):
             return _Pair(value, x, Cause.INFINITE, math.inf)
-        residual, Mx = problem.residual(value, x), times(problem.M, x)
+        Mx = times(problem.M, x)
+        residual = problem.residual(value, x, Mx)
         # The Rayleigh quotient is free of the small problem's rounding errors.
         weight = space.dot(x, Mx) if problem.is_standard or problem.is_hermitian else 0.0
         if weight:

@@ -92,6 +92,28 @@ def weigh(matrix: tuple, vectors: tuple, floor: float, tiny: float) -> tuple[flo
     return float(results[:, 0].max()), results[:, 1:].sum(axis=0)
 
 
+@parallel
+def _ends(part: int, parts: int, matrix: tuple, results: np.ndarray) -> None:
+    _, columns, values = matrix
+    firsts = lasts = 0
+    for row in rows_of(part, parts, matrix):
+        earlier = later = 0.0
+        for p in places_in(matrix, row):
+            earlier += _magnitude(values[p]) if columns[p] < row else 0.0
+            later += _magnitude(values[p]) if columns[p] > row else 0.0
+        firsts += earlier <= STRONG * later
+        lasts += later <= STRONG * earlier
+    results[part, 0], results[part, 1] = firsts, lasts
+
+
+def links_all_to_both_ends(matrix: tuple) -> bool:
+    """Whether strong entries lead from each node to the first and to the last, as on a grid."""
+    board, parts = division(matrix[2].size)
+    results = np.empty((parts, 2))
+    _ends(board, parts, matrix, results)
+    return bool(results.sum(axis=0).max() <= 1)
+
+
 @kernel
 def _both_sides(
     rows: np.ndarray, x: np.ndarray, y: np.ndarray, outs: tuple, sizes: np.ndarray

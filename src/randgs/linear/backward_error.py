@@ -192,6 +192,8 @@ class WeightedTest:
         labels = magnitudes.onward_links(*graph)
         if self.space.ranks == 1 and np.count_nonzero(labels == np.arange(rows)) == 1:
             return None
+        if self.space.ranks == 1 and not is_balanced and magnitudes.links_all_to_both_ends(matrix):
+            return None
         magnitudes.join_linked(*graph, np.zeros(rows, bool), labels)
         is_alone = np.bincount(labels)[labels] == 1
         if is_alone.any() and not is_balanced:  # boundary values, and the points along a pure flow

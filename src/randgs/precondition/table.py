@@ -63,7 +63,7 @@ def _shifted_lu(of: Structure, memory: float) -> Operator:
     return regularized(of.A, symbolic=of.symbolic, memory=memory)
 
 
-_STALE_LU = Recipe("lu", "the factors of an earlier matrix", is_direct=True, steps=12)
+_STALE_LU = Recipe("lu", "the factors of an earlier matrix", is_direct=True, steps=8)
 _STALE_MULTIGRID = Recipe("multigrid", "the multigrid of an earlier matrix", steps=24)
 
 AUTO = Recipe("auto", "", frees_order=True)
