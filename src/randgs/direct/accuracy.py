@@ -39,10 +39,14 @@ def may_correct(dtype: np.dtype) -> bool:
 def _solves_within(A: Operator, M: Factors, allowed: float) -> bool:
     """A huge x can hide the errors of the first trial, and huge entries those of the second."""
     probe, norm = random_vector(A), functools.partial(scipy.linalg.norm, check_finite=False)
+
+    def is_stable(b: np.ndarray, x: np.ndarray) -> bool:
+        return norm(A(x) - b) <= allowed * norm(term_sizes(A, x)) < np.inf
+
     with np.errstate(all="ignore"):
-        loads = np.array([probe, A(probe)])
-        pairs = zip(loads, map(np.ascontiguousarray, M.apply_block(loads)), strict=True)
-        return all(norm(A(x) - b) <= allowed * norm(term_sizes(A, x)) < np.inf for b, x in pairs)
+        if norm(A(M.trial) - probe) <= allowed * norm(probe):  # then nothing is hidden
+            return True
+        return is_stable(probe, M.trial) and is_stable(b := A(probe), M(b))
 
 
 def can_be_refined(matrix: Any, factors: Factors) -> bool:

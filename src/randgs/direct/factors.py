@@ -1,12 +1,13 @@
 """The one type of all factorizations."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from randgs.operators.base import SOLVED_ENTRY_COST, Function, Operator, Vectors, by_parts
 from randgs.operators.composed import Derived
 from randgs.operators.conversion import as_solve
+from randgs.operators.magnitudes import random_vector
 from randgs.rows.space import Space
 
 
@@ -40,6 +41,11 @@ class Factors(Derived):
 
     def apply_block(self, vectors: Vectors) -> Vectors:
         return self.inner.apply_block(vectors)
+
+    @cached_property
+    def trial(self) -> np.ndarray:
+        """The solution for `random_vector`, which several checks share."""
+        return self(random_vector(self))
 
     def adjoint(self) -> "Factors":
         return self.through(self.inner.adjoint())

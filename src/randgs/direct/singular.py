@@ -48,7 +48,7 @@ def lu_preconditioner(A: Operator, **options: Any) -> Operator:
     A = as_operator("A", A.matrix).bind(A.space, A.matrix.dtype)  # to judge in the factors' type
     inverse, b = lu.factor(A.matrix, **options), random_vector(A)
     with np.errstate(all="ignore"):
-        probe = inverse(b)
+        probe = inverse.trial
         # A null vector takes a share of about 1 of the probe, and turns it into as much noise.
         is_harmless = rounding_noise(A, probe) < _HARMLESS_NOISE
         # A pivot that was raised from zero leaves that share in the residual.

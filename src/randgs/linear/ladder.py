@@ -18,6 +18,7 @@ from randgs.precondition.table import Recipe
 
 _ILU_COST, _MULTIGRID_COST = 100, 400  # for each entry of A: its set-up; a whole solve
 _LEAST_MULTIGRID_COST = 1.5e7
+_LEAST_SAVING = 1e8  # of factors in single precision
 _HOPELESS = 60_000  # products with A, for which any other preconditioner is worth a try
 _FEWEST_STEPS = 20
 _STEPS_PER_CROSSING = 30  # of CG with the diagonal, for each front that the graph is long
@@ -106,8 +107,7 @@ def _diagonal_rungs(facts: Facts, is_diffusion: bool) -> Iterator[Rung]:
 def _direct(facts: Facts, why: str, below: float = math.inf) -> Iterator[Rung]:
     """In single precision and then in A's own, where those fit in memory."""
     may_halve = _has_single(facts)
-    # Where multigrid is slow, A is too ill conditioned for single precision.
-    if may_halve and facts.is_diffusion and _is_mostly_analysis(facts):
+    if may_halve and _gains_little_by_single(facts):
         may_halve = factoring_cost(facts, table.LU) == math.inf
     for recipe in (table.SINGLE_LU, table.LU) if may_halve else (table.LU,):
         cost = factoring_cost(facts, recipe)
@@ -122,9 +122,10 @@ def _has_single(facts: Facts) -> bool:
     return may_halve and not symbolic.has_early_zeros
 
 
-def _is_mostly_analysis(facts: Facts) -> bool:
-    """Then single precision saves little."""
-    return factoring_cost(facts, table.LU) < 1.5 * factoring_cost(facts, table.SINGLE_LU)
+def _gains_little_by_single(facts: Facts) -> bool:
+    """It takes more steps, and may fail. Where multigrid is slow, it mostly does."""
+    double, single = (factoring_cost(facts, each) for each in (table.LU, table.SINGLE_LU))
+    return double < single + _LEAST_SAVING or (facts.is_diffusion and double < 1.5 * single)
 
 
 def factoring_cost(facts: Facts, recipe: Recipe, is_exact: bool = False) -> float:

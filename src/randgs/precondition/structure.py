@@ -1,7 +1,7 @@
 """Cheap facts about a matrix, each found when it is first needed and then kept."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from randgs.operators.symmetry import Asymmetry, asymmetry
 
 _SMALL, _NOISE = 1e-3, 1e-5  # a sum, as a mild nonlinearity leaves it; and as a text file does
 _MOST_NEGATIVE = 0.03, 0.15  # sums beside a boundary: shares of all rows, and of the small ones
+_LEAST_POSITIVE = 0.35  # of the sums, which is more than the boundary of a wave problem explains
 
 
 class RowSums(NamedTuple):
@@ -90,11 +91,20 @@ class Structure:
                 is_diffusive = _are_diffusive((left @ A.matrix / (diagonal * left)).real)
         is_positive = diagonal.real[is_coupled] > 0
         has_one_sign = bool(is_positive.all() or not is_positive.any())
+        if has_one_sign and not is_diffusive and _is_laplacian(A.matrix, diagonal, sums):
+            return RowSums(True)
         return RowSums(is_diffusive and has_one_sign, _median(sums[is_coupled]))
 
 
 def _median(values: np.ndarray) -> float:
     return float(np.median(values[:: 1 + len(values) // 1009]))
+
+
+def _is_laplacian(matrix: Any, diagonal: np.ndarray, sums: np.ndarray) -> bool:
+    """Normalizing a graph's Laplacian keeps its signs, but scatters its row sums about zero."""
+    step = 1 + len(sums) // 499
+    like_pivots = np.count_nonzero(matrix[::step].data.real * np.sign(diagonal[0].real) > 0)
+    return like_pivots == len(sums[::step]) and (sums > _NOISE).mean() > _LEAST_POSITIVE
 
 
 def _are_diffusive(sums: np.ndarray) -> bool:
