@@ -41,6 +41,7 @@ class Symbolic:
 
     is_ordered = False  # in reverse breadth-first order already
     is_inherited = False  # its matching was made for other values
+    _factorizations = 0  # of this pattern, so far
 
     def __init__(self, matrix: Any, is_symmetric: bool, weights: np.ndarray | None = None) -> None:
         self.matrix, self.is_symmetric, self.weights = matrix, is_symmetric, weights
@@ -208,8 +209,14 @@ class Symbolic:
     def _has_few_hubs(self) -> bool:
         return self.matrix.nnz <= _MOST_ENTRIES_WITH_HUBS and bool(self._is_hub.any())
 
+    @property
+    def _is_worth_dissecting(self) -> bool:
+        """Its analysis is slower, which a pattern that is factored again and again makes up for."""
+        A, work = self.matrix, max(1, self._factorizations) * self._estimate.multiplications
+        return work > _WORTH_DISSECTING * A.nnz / block_size(A) ** 2 and not self._has_few_hubs
+
     def _analyse(self, columns: Any, matches: bool = False) -> supernodal.Analysis:
-        A, lengths, lacks_pivot = self.matrix, np.diff(self.matrix.indptr), self._lacks_pivot
+        lengths, lacks_pivot = np.diff(self.matrix.indptr), self._lacks_pivot
         if self.is_symmetric and lacks_pivot.any():
             # rslab ties each weak pivot to a neighbour, which can double the factors.
             late = np.flatnonzero(lacks_pivot)[self._is_late] if self.has_early_zeros else slice(-1)
@@ -217,8 +224,7 @@ class Symbolic:
             columns.data[columns.indptr[late]] = 10 * abs(columns.data).max(initial=0)
         elif not (matches or self.is_symmetric):
             matches = bool(not lacks_pivot.any() or lengths[lacks_pivot].mean() <= lengths.mean())
-        work, links = self._estimate.multiplications, A.nnz / block_size(A) ** 2
-        dissects = work > _WORTH_DISSECTING * links and not self._has_few_hubs
+        dissects = self._is_worth_dissecting
         most, ordering = 4 * self._estimate.nbytes, "metis" if dissects else "amf"
         if not self.is_symmetric and room_for(most) < most:
             lower = scipy.sparse.tril(abs(columns) + abs(columns.T), format="csc")
@@ -241,6 +247,10 @@ class Symbolic:
         It raises `MemoryError` if the process cannot get what it takes.
         """
         A, (columns, left, right) = self.matrix, self._columns(dtype)
-        analysis = self.analysis or self._analyse(columns, matches)
+        analysis = self.analysis
+        if analysis and analysis.options["ordering"] != "metis" and self._is_worth_dissecting:
+            analysis, matches = None, analysis.options.get("matching", matches)
+        analysis = analysis or self._analyse(columns, matches)
+        self._factorizations += 1
         factors = analysis.factor(columns.data, memory, self.has_early_zeros)
         return factors.through(Scaled(factors.inner, right, left, A.dtype))

@@ -135,7 +135,7 @@ def local_order(A: Any) -> np.ndarray | None:
     if given < n / 40:
         return None
     order = _breadth_first_by_nodes(A)
-    return order if 2 * mean_distance(A, places_of(order)) < given else None
+    return order if mean_distance(A, places_of(order)) < given else None
 
 
 def _breadth_first_by_nodes(A: Any) -> np.ndarray:
