@@ -89,7 +89,7 @@ class BlockMatrix:
         places = np.arange(len(self.columns), dtype=np.int32)
         arrays = places, self.columns.view(np.int32), self.starts.view(np.int32)
         turned = scipy.sparse.csr_array(arrays, (self.height, self.width)).tocsc()
-        values = np.ascontiguousarray(self.values.take(turned.data, axis=0).swapaxes(1, 2).conj())
+        values = np.conjugate(self.values.take(turned.data, axis=0).swapaxes(1, 2), order="C")
         indices = indices_of(turned.indptr), indices_of(turned.indices)
         return BlockMatrix(*indices, values, self.height)
 

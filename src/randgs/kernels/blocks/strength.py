@@ -70,16 +70,16 @@ def _jacobi(part: int, parts: int, matrix: tuple, nodes: tuple, damping: float, 
     _, columns, values = matrix
     (weights, bounds), (kept, entries) = nodes, out
     for row in rows_of(part, parts, matrix):
-        pivot = 0.0
-        for p in places_in(matrix, row):
+        pivot, own = 0.0, np.uint32(row)
+        for p in places_in(matrix, row):  # by products, since no branch here can be predicted
             term = values[p].real * weights[columns[p]]
-            is_kept = (kept[p] != row) | (-term > bounds[row])
-            kept[p] = columns[p] if is_kept else np.uint32(row)
-            pivot += term * (kept[p] == row)
+            is_kept = ((kept[p] != own) | (-term > bounds[row])) & (columns[p] != own)
+            kept[p] = own + (np.int64(columns[p]) - own) * is_kept
+            pivot += term * (not is_kept)
         factor = -damping / max(pivot / weights[row], _LEAST_PIVOT)
         for p in places_in(matrix, row):
-            own = (1 - damping) * (columns[p] == row)
-            entries[p] = values[p] * (factor if kept[p] != row else own)
+            shares = factor * (kept[p] != own), (1 - damping) * (columns[p] == own)
+            entries[p] = values[p] * (shares[0] + shares[1])
 
 
 def filtered_jacobi(

@@ -22,6 +22,7 @@ class Keeper:
     """
 
     _M: Operator | None
+    _facts: Earlier
 
     def __init__(self) -> None:
         self.symbolic: Symbolic | None = None
@@ -38,7 +39,9 @@ class Keeper:
         symbolic: Symbolic | None,
     ) -> None:
         """M is for the caller's `matrix`, once that has this `scaling`."""
-        if self._was_tried and not self._has_served:
+        if self._was_tried and facts.recipe.stale is not self._facts.recipe.stale:
+            self._backoff = Backoff(2)  # an old multigrid's failure says nothing of old factors
+        elif self._was_tried and not self._has_served:
             self._backoff.fail()
         self._was_tried = self._has_served = False
         self._M, self._scaling, self._facts = M, scaling, facts
