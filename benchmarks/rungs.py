@@ -1,7 +1,7 @@
 """How near the automatic choice comes to the best method alone: rungs.py FILE ...
 
-The files are stored systems, such as those that run.py leaves in build/systems. The systems of
-further.py are stored there if no file is given. The table goes to the standard output as CSV.
+The files are stored systems, such as those that run.py leaves in build/systems. Without any, it
+takes those of further.py, and one of each family of tests/families. It prints a CSV table.
 """
 
 import contextlib
@@ -10,10 +10,12 @@ import math
 import signal
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import stored
 from further import SYSTEMS
 from numba.core import compiler_lock, event
@@ -25,6 +27,9 @@ from randgs.linear.rung import Rung, first_rung
 from randgs.linear.setup import Setup
 from randgs.precondition import table
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import families
+
 RECIPES = {
     "diagonal": table.JACOBI,
     "ILU(0)": table.ILU,
@@ -33,6 +38,7 @@ RECIPES = {
     "double LU": table.LU,
 }
 _LONGEST, _ENOUGH_SECONDS, _ROUNDS = 60, 0.35, 3
+_FIRST_SEED, _FAMILY_ROWS = 48_000, 60_000
 _COST_PER_SECOND = 1e10  # at the most. An alarm has to wait for SuperLU, so it is not even begun
 
 
@@ -82,7 +88,19 @@ def _alone(problem: stored.Problem, recipe: table.Recipe, cap: float) -> float:
     return math.inf
 
 
-def main(paths: list[Path]) -> None:
+def _of_family(seed: int) -> stored.Problem:
+    system = families.case(seed, rows=_FAMILY_ROWS).systems[0]
+    dtype = np.result_type(system.A.dtype, system.b, float)
+    return stored.Problem(system.A.astype(dtype), system.b.astype(dtype))
+
+
+def _default_paths() -> Iterator[Path]:
+    yield from (stored.path_of(*each) for each in SYSTEMS.items())
+    for seed in range(_FIRST_SEED, _FIRST_SEED + len(families.FAMILIES)):
+        yield stored.path_of(f"{families.name_of(seed)}-{seed}", partial(_of_family, seed))
+
+
+def main(paths: Iterable[Path]) -> None:
     signal.signal(signal.SIGALRM, _ring)
     out = csv.writer(sys.stdout, lineterminator="\n")
     out.writerow(["system", "rows", "automatic", *RECIPES, "automatic over best"])
@@ -97,4 +115,4 @@ def main(paths: list[Path]) -> None:
 
 
 if __name__ == "__main__":
-    main([*map(Path, sys.argv[1:])] or [stored.path_of(*each) for each in SYSTEMS.items()])
+    main([*map(Path, sys.argv[1:])] or _default_paths())

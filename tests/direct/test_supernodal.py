@@ -61,7 +61,7 @@ def test_a_long_chain_is_dissected_since_rslab_is_slow_on_a_deep_tree():
 
 START = """
 import os, signal, threading, numpy as np, scipy.sparse as sp, randgs
-line = sp.diags_array([-1.0, 1.9, -1], offsets=[-1, 0, 1], shape=(32, 32))  # too hard to iterate
+line = sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(32, 32))
 A, x = sp.csc_array(sp.kronsum(sp.kronsum(line, line), line)), np.ones(32**3)
 """
 FORK = """
@@ -105,7 +105,7 @@ assert np.allclose(randgs.factorized(A)(A @ x), x)
     ids=["fork", "fork after the caller's own use", "Ctrl-C"],
 )
 def test_in_a_process(program):
-    in_a_process(START + program)
+    in_a_process(f"{START}A.setdiag(5.7)  # which is too hard to iterate on\n{program}")
 
 
 def in_a_process(program, **variables):
@@ -158,3 +158,16 @@ assert np.allclose(randgs.eigsh(A, 1, sigma=0)[0], 3 * expected)
 @pytest.mark.parametrize(("kind", "used"), [("AS", "vms"), ("DATA", "data")])
 def test_a_lack_of_memory_is_an_error_that_the_process_survives(kind, used):
     in_a_process(START + LIMITED.format(kind=kind, used=used), OMP_NUM_THREADS="1")
+
+
+def test_a_pattern_that_is_factored_again_and_again_is_dissected(monkeypatch):
+    monkeypatch.setattr("randgs.direct.symbolic._WORTH_DISSECTING", 3e3)
+    symbolic, orderings, entries = Symbolic(A := grid(20, 3), True), [], []
+    for k in range(1, 12):
+        symbolic = symbolic.with_values(k * A)
+        factors = symbolic.factor(A.dtype, math.inf)
+        np.testing.assert_allclose(factors.solve(k * A.sum(axis=1)), 1)
+        orderings.append(symbolic.analysis.options["ordering"])
+        entries.append(factors.cost)
+    assert orderings == sorted(orderings) and orderings[1] == "amf" and orderings[-1] == "metis"
+    assert entries[-1] < entries[0]

@@ -231,3 +231,25 @@ def test_a_basis_that_gains_too_little_is_dropped():
         for noise in 0.1 * gaussian((60, N))
     ]
     assert 5 < sum(each.reused_vectors > 0 for each in run(systems)) < 35
+
+
+def test_a_damped_sweep_spares_many_steps_and_is_as_accurate_as_without_reuse():
+    shifts = np.linspace(0.1, 3, 70) * eigsh(K, 1, MASS, sigma=0, v0=gaussian(N))[0]
+    systems = [(csr_array((1 + 0.02j) * K - each * MASS), LOAD + 0j) for each in shifts]
+    solutions = run(systems)
+    idle = [k for k, each in enumerate(solutions) if not each.iterations]
+    assert len(idle) > len(systems) / 2
+    for k in idle[::4]:
+        x, fresh = spsolve(systems[k][0].tocsc(), LOAD), randgs.solve(*systems[k], M="auto")
+        error = abs(solutions[k].x - x).max() / abs(x).max()
+        assert error <= solutions[k].error <= max(1e-10, solutions[0].error, fresh.error)
+
+
+def test_a_recurrence_takes_one_run_where_the_callers_norm_lags():
+    sizes = 10 ** np.random.default_rng(0).uniform(-1.5, 1.5, N)
+    A = csr_array((K + 0.1 * scipy.sparse.diags_array(K.diagonal())) * sizes[:, None] ** 2)
+    solver = randgs.Solver(A)
+    for k in range(4):
+        s = solver.solve(b := gaussian(N, seed=k) * sizes)
+        assert_allclose(s.x, x := spsolve(A.tocsc(), b), atol=1e-8 * abs(x).max())
+        assert len(s.stages) == 1 and s.residual <= 1e-8

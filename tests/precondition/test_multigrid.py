@@ -184,3 +184,34 @@ def test_without_pyamg(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyamg", None)
     with pytest.raises(ValueError, match="needs the package pyamg"):
         randgs.multigrid(grid(20, 2))
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("size", [2, 3, 5])
+def test_blocks_from_unsorted_rows_with_duplicates_and_empty_slots(size, dtype):
+    rng, n = np.random.default_rng(size), 90
+    arrays = gaussian(7 * n, dtype), rng.integers(n, size=7 * n), 7 * np.arange(n + 1)
+    A, (left, right) = scipy.sparse.csr_array(arrays, (n, n)), gaussian((2, n))
+    firsts = size * np.arange(n // 2)  # each node has the last slot, and one more
+    slots = np.column_stack(
+        [firsts + rng.integers(size - 1, size=n // 2), firsts + size - 1]
+    ).ravel()
+    A.indices[A.indptr[:-1]] = np.arange(n)
+    expected = np.eye(size * n // 2, dtype=dtype)
+    expected[np.ix_(slots, slots)] = left[:, None] * A.toarray() * right
+    blocks = BlockMatrix.of(A).in_blocks(size, slots, left, right)
+    assert_allclose(blocks.to_scipy().toarray(), expected, atol=1e-14)
+
+
+@pytest.mark.usefixtures("without_bands")
+@pytest.mark.parametrize("sign", [1, -1])
+def test_it_is_chosen_for_a_normalized_laplacian_but_not_for_waves(sign):
+    links = scipy.sparse.triu(-grid(24, 3), 1, "csr")
+    links.data = np.random.default_rng(0).uniform(0.1, 1, links.nnz)
+    roots = (links + links.T).sum(axis=1) ** -0.5
+    eye, x = scipy.sparse.eye_array(24**3), gaussian(24**3)
+    A = sign * (eye - 0.9999 * (links + links.T) * roots[:, None] * roots)
+    s = randgs.solve(A, A @ x, M="auto")
+    assert s.stages[0].preconditioner == "multigrid" and s.iterations < 30
+    assert_allclose(s.x, x, atol=1e-6)
+    assert "multigrid" not in randgs.Solver(sign * (grid(24, 3) - 0.2 * eye)).plan

@@ -247,10 +247,9 @@ class Symbolic:
         It raises `MemoryError` if the process cannot get what it takes.
         """
         A, (columns, left, right) = self.matrix, self._columns(dtype)
-        analysis = self.analysis
-        if analysis and analysis.options["ordering"] != "metis" and self._is_worth_dissecting:
-            analysis, matches = None, analysis.options.get("matching", matches)
-        analysis = analysis or self._analyse(columns, matches)
+        analysis = self.analysis or self._analyse(columns, matches)
+        if analysis.options["ordering"] != "metis" and self._is_worth_dissecting:
+            analysis = self._analyse(columns, analysis.options.get("matching", matches))
         self._factorizations += 1
         factors = analysis.factor(columns.data, memory, self.has_early_zeros)
         return factors.through(Scaled(factors.inner, right, left, A.dtype))

@@ -67,10 +67,6 @@ class BlockMatrix:
         return self.values.shape[1:] == (1, 1)
 
     @property
-    def nbytes(self) -> int:
-        return self.starts.nbytes + self.columns.nbytes + self.values.nbytes
-
-    @property
     def arrays(self) -> tuple:
         """As kernels take it: CSR's three arrays, and a block's rows and columns."""
         _, wide, tall = self.values.shape
