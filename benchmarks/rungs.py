@@ -38,7 +38,7 @@ RECIPES = {
     "double LU": table.LU,
 }
 _LONGEST, _ENOUGH_SECONDS, _ROUNDS = 60, 0.35, 3
-_FIRST_SEED, _FAMILY_ROWS = 48_000, 60_000
+_FIRST_SEED, _FAMILY_ROWS = 96_000, 60_000
 _COST_PER_SECOND = 1e10  # at the most. An alarm has to wait for SuperLU, so it is not even begun
 
 

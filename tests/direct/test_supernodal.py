@@ -13,9 +13,14 @@ from mesh_cases import waves
 from solver_cases import diagonal
 
 from randgs.direct.superlu import TooLargeError
+from randgs.direct.supernodal import ROW_COST
 from randgs.direct.symbolic import Symbolic
 
 pytestmark = pytest.mark.usefixtures("without_bands")
+
+
+def entries_of(factors):
+    return factors.cost - ROW_COST * factors.space.rows
 
 
 @pytest.mark.parametrize("is_symmetric", [True, False])
@@ -23,8 +28,7 @@ def test_the_analysis_bounds_the_factors_before_they_are_made(is_symmetric):
     symbolic = Symbolic(A := waves(60), is_symmetric)
     estimate, exact = symbolic.fill(), symbolic.fill(is_exact=True)
     factors = symbolic.factor(A.dtype, math.inf)
-    # A solve costs one for each entry of the factors.
-    assert factors.cost <= exact.entries < 3 * estimate.entries < 9 * exact.entries
+    assert entries_of(factors) <= exact.entries < 3 * estimate.entries < 9 * exact.entries
     with pytest.raises(TooLargeError, match="more than memory"):
         symbolic.factor(A.dtype, factors.nbytes)
 
@@ -48,7 +52,7 @@ def test_multipliers_with_many_links_hardly_add_fill_and_still_get_pivots():
         factors = Symbolic(saddle, True).factor(A.dtype, math.inf)
         np.testing.assert_allclose(factors.solve(saddle.sum(axis=1)), 1, atol=1e-9)
         assert factors.negative_pivots == B.shape[0]
-        entries.append(factors.cost)
+        entries.append(entries_of(factors))
     assert entries[0] < 1.1 * entries[1]
 
 
@@ -168,6 +172,6 @@ def test_a_pattern_that_is_factored_again_and_again_is_dissected(monkeypatch):
         factors = symbolic.factor(A.dtype, math.inf)
         np.testing.assert_allclose(factors.solve(k * A.sum(axis=1)), 1)
         orderings.append(symbolic.analysis.options["ordering"])
-        entries.append(factors.cost)
+        entries.append(entries_of(factors))
     assert orderings == sorted(orderings) and orderings[1] == "amf" and orderings[-1] == "metis"
     assert entries[-1] < entries[0]

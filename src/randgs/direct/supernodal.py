@@ -17,6 +17,7 @@ from randgs.operators.conversion import as_solve
 from randgs.validation import UnsuitableError
 
 _LEAST_PIVOT = 8  # roundoffs, of the equilibrated matrix. A smaller pivot is raised to it
+ROW_COST = 100  # in a solve, beside one for each entry of the factors
 _SPARE_BYTES, _THREAD_BYTES = 2**27, 2**23  # that its allocator takes beyond its plan
 _ROOM_PER_THREAD = 2**28  # of a limited address space, of which the C library reserves a quarter
 
@@ -84,8 +85,8 @@ def _solve_adjoint(handle: Any, b: np.ndarray) -> np.ndarray:
 def _as_factors(handle: Any) -> Factors:
     dtype, perturbed = np.dtype(handle.dtype), handle.n_perturbed
     inverse = as_solve("M", partial(_solve, handle), partial(_solve_adjoint, handle), dtype)
-    inverse.nbytes, inverse.cost = handle.diagnostics()["factor_bytes"], handle.factor_nnz
-    inverse.has_blocks = True
+    inverse.nbytes, inverse.has_blocks = handle.diagnostics()["factor_bytes"], True
+    inverse.cost = handle.factor_nnz + ROW_COST * handle.n
     has_inertia = hasattr(handle, "inertia") and dtype.kind == "f" and not perturbed
     return Factors(inverse, handle.n, perturbed, handle.inertia[1] if has_inertia else None)
 

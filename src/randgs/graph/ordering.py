@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
 
 from randgs.kernels import csr
 
-_SAMPLE = 500  # nodes
+_SAMPLE, _SAMPLED_ENTRIES = 500, 60_000  # nodes, or fewer if they have so many entries
 _BLOCK_SIZES = (6, 5, 4, 3, 2)
 _LEAST_DENSITY = 0.65  # of the blocks. Two neighbours on a grid give a half
 _FEWEST_IN_BLOCK_ROWS = 10  # entries, which a plane mesh with two unknowns for each node exceeds
@@ -20,7 +20,8 @@ CACHED_ROWS = 30_000  # a shorter vector stays in the cache, in whatever order i
 def sampled_entries(A: Any, size: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The rows and columns of the entries of some nodes, each of so many rows in a row."""
     count = A.shape[0] // size
-    golden = np.arange(_SAMPLE) * (np.sqrt(5) - 1) / 2 % 1  # which no grid is in step with
+    nodes = min(_SAMPLE, 10 + _SAMPLED_ENTRIES * count // (1 + A.nnz))
+    golden = np.arange(nodes) * (np.sqrt(5) - 1) / 2 % 1  # which no grid is in step with
     rows = (size * np.unique((count * golden).astype(int))[:, None] + np.arange(size)).ravel()
     lengths = A.indptr[rows + 1] - A.indptr[rows]
     places = np.repeat(A.indptr[rows] - (lengths.cumsum() - lengths), lengths)
