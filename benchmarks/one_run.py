@@ -56,6 +56,19 @@ def warm_up() -> None:
         contestant = made(stored.Problem(uneven, b))
         contestant.use(scipy.sparse.csr_array(uneven.T))
         contestant.solve(b, 0 * b)
+        # A scattered solid, some of whose nodes are held in place.
+        order, held = np.random.default_rng(0).permutation(side**2), scipy.sparse.eye_array(9)
+        solid = scipy.sparse.kron(grid[order][:, order], np.eye(3) + 0.1)
+        solid = scipy.sparse.csr_array(scipy.sparse.block_diag([solid, held]))
+        solid.indices, solid.indptr = solid.indices.astype("i4"), solid.indptr.astype("i4")
+        modes = np.tile(np.eye(3), (side**2 + 3, 1))
+        modes = np.hstack([modes, modes * np.r_[order, 0, 0, 0].repeat(3)[:, None]])
+        for given in (modes, None) if problem.modes is not None else (None,):
+            contestant = made(
+                stored.Problem(solid, load := np.ones(len(modes), dtype), modes=given)
+            )
+            contestant.use(solid)
+            contestant.solve(load, 0 * load)
         for call in warm_up_solves(120, dtype, np.int32):
             call(b[: 120**2], 1e-12)
 

@@ -31,6 +31,8 @@ class Multigrid(Scaled):
     for each unknown of a node. `weights` are a `System`'s.
     """
 
+    _most_work = 0  # of one sparse product
+
     def __init__(
         self,
         A: Any,
@@ -63,14 +65,13 @@ class Multigrid(Scaled):
         modes = near_null_space / right[:, None]
         modes = (modes / abs(modes).max(axis=0)).astype(double)
         noise = _NOISE * float(np.finfo(A.dtype).eps / np.finfo(float).eps) ** 0.5
-        unit = fine.in_blocks(size, slots, left, right) if size > 1 else fine.scaled(left, right)
-        self._most_work, rows = _MOST_WORK * len(unit.columns), unit.shape[0]
-        if rows == len(slots):
-            top: Operator = self._levels(unit, modes, noise)
-        else:
-            padded = np.zeros((rows, modes.shape[1]), double)
-            padded[slots] = modes
-            top = Reindexed(self._levels(unit, padded, noise), slots, rows)
+        rows = (int(slots[-1]) // size + 1) * size
+        if rows > len(slots):
+            modes, given = np.zeros((rows, modes.shape[1]), double), modes
+            modes[slots] = given
+        unit = partial(fine.in_blocks, size, slots) if size > 1 else fine.scaled
+        top: Operator = self._levels(unit(left, right), modes, noise)
+        top = Reindexed(top, slots, rows) if rows > len(slots) else top
         super().__init__(top, right, left, A.dtype)
         self.nbytes += left.nbytes + right.nbytes
         if self.nbytes > memory:
@@ -79,13 +80,19 @@ class Multigrid(Scaled):
             )
 
     def _levels(self, A: BlockMatrix, modes: np.ndarray, noise: float) -> VCycle:
+        """Each large matrix is dropped as soon as it can be, so the caller must not keep A."""
+        self._most_work = self._most_work or _MOST_WORK * len(A.columns)
         if A.shape[0] <= _COARSEST_ROWS:
             return Coarsest(A, noise, self._single)
         ones, level = np.ones(A.shape[0]), Level(A, self._single)
         coarsening = coarsen(A, modes, level.radius)
         if coarsening is None:
             return level
-        P, R, A = _galerkin(A, coarsening, self._most_work)
+        (P, AP), modes = _prolonged(A, coarsening, self._most_work), coarsening.vectors
+        del A, coarsening
+        R = P.adjoint()
+        A = product(R, AP)
+        del AP
         diagonal = A.diagonal()[0]
         # A null vector of A, or a near null vector that an aggregate has no room for.
         is_null = abs(diagonal) <= noise
@@ -94,11 +101,11 @@ class Multigrid(Scaled):
         diagonal[is_null] = 1
         roots = np.sqrt(abs(diagonal))
         left, right = ~is_null * roots / diagonal, ~is_null / roots
-        modes = (~is_null * roots)[:, None] * coarsening.vectors
-        A = A.scaled(left, right)
-        coarse = self._levels(A, modes, noise / np.median(roots) ** 2)
         rounded = partial(InterleavedMatrix.of, dtype=self._single)
-        level.connect(rounded(P, ones, right), rounded(R, left, ones), coarse)
+        transfers = rounded(P, ones, right), rounded(R, left, ones)
+        del P, R
+        A, modes = A.scaled(left, right), (~is_null * roots)[:, None] * modes
+        level.connect(*transfers, self._levels(A, modes, noise / np.median(roots) ** 2))
         return level
 
 
@@ -120,8 +127,8 @@ def _slots_of(A: Any, pivots: np.ndarray) -> tuple[int, np.ndarray]:
     return size, np.where(is_muddled, slots, moved)
 
 
-def _galerkin(A: BlockMatrix, coarsening: Coarsening, most_work: float) -> tuple[BlockMatrix, ...]:
-    """P, Pᴴ and Pᴴ A P. In a graph of small diameter that would be dense, so T takes P's place."""
+def _prolonged(A: BlockMatrix, coarsening: Coarsening, most_work: float) -> tuple[BlockMatrix, ...]:
+    """P and A P. In a graph of small diameter Pᴴ A P would be dense, so T takes P's place."""
 
     def is_cheap(left: BlockMatrix, right: BlockMatrix) -> bool:
         """Of leftᴴ right."""
@@ -131,6 +138,5 @@ def _galerkin(A: BlockMatrix, coarsening: Coarsening, most_work: float) -> tuple
     P = coarsening.P
     AP = product(A, P) if is_cheap(A, P) else None
     if AP is None or not is_cheap(P, AP):
-        P, AP = coarsening.T, product(A, coarsening.T)
-    R = P.adjoint()
-    return P, R, product(R, AP)
+        return coarsening.T, product(A, coarsening.T)
+    return P, AP
