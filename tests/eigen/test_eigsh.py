@@ -299,3 +299,13 @@ def test_a_mass_of_zero_is_called_singular_and_not_unsymmetric():
     A = scipy.sparse.diags_array(np.arange(1.0, 101))
     with pytest.raises(scipy.sparse.linalg.ArpackNoConvergence, match="M is singular"):
         randgs.eigsh(A, 3, scipy.sparse.csr_array(A.shape), sigma=0)
+
+
+def test_the_largest_values_of_a_graph_with_hubs():
+    """Stars with equal numbers of leaves have equal values: the roots of those numbers."""
+    leaves = [900, 900, 800, 700, 700, 600, 500]
+    stars = [scipy.sparse.csr_array(np.ones((1, each))) for each in leaves]
+    links = scipy.sparse.block_diag(stars)
+    A = scipy.sparse.block_array([[None, links], [links.T, None]], format="csr")
+    values = randgs.eigsh(A, 5, which="LA", return_eigenvectors=False)
+    np.testing.assert_allclose(np.sort(values)[::-1], np.sqrt(leaves[:5]), rtol=1e-12)

@@ -233,6 +233,25 @@ def test_a_slow_rung_is_taken_again_when_all_above_it_fail():
     assert climb.rung == first and "only slow" in climb.rung.why
 
 
+def test_a_flow_tries_multigrid_before_dear_factors_and_returns_if_that_fails():
+    flow = SOLID_WAVES | {"asymmetry": 0.3, "is_hermitian": False, "row_sums": RowSums(True)}
+    climb = Climb(facts_of(flow))
+    assert cheaper(climb, 100, 0.97, may_waste=False) is None
+    climb.leave_for(cheaper(climb, 1000, 0.9999, may_waste=False))
+    assert climb.rung.recipe is table.MULTIGRID
+    climb.fail("it is far from definite", is_built=False)
+    assert climb.rung.recipe is table.ILU
+    assert cheaper(climb, 1000, 0.9999, may_waste=False).recipe.is_direct
+
+
+def test_a_dropped_preconditioner_is_never_taken_again():
+    climb = Climb(facts_of(DIFFUSION | {"earlier": Earlier(table.MULTIGRID, 9, 1)}))
+    climb.leave_for(cheaper(climb, 100, 0.999, may_waste=False))
+    while climb.rung:
+        assert climb.rung.recipe is not table.MULTIGRID.stale
+        climb.fail("stagnation", is_built=False)
+
+
 def test_the_last_products_of_a_limit_go_to_plain_gmres():
     climb = Climb(facts_of(DIFFUSION))
     assert climb.thrifty(5000, 3000) is None and climb.thrifty(50, 1000) is None

@@ -91,7 +91,7 @@ def test_a_graph_of_small_diameter_does_not_fill_up():
     ends = np.random.default_rng(0).integers(20_000, size=(2, 100_000))
     links = scipy.sparse.csr_array((np.ones(100_000), ends), (20_000, 20_000))
     A = laplacian(links + links.T) + 1e-3 * scipy.sparse.eye_array(20_000)
-    assert Multigrid(scipy.sparse.csr_array(A)).nbytes < 4 * A.data.nbytes
+    assert Multigrid(scipy.sparse.csr_array(A), A.diagonal()).nbytes < 4 * A.data.nbytes
     assert steps_of_cg(A) < 20
 
 
@@ -141,7 +141,7 @@ def test_bicg_gets_the_true_adjoint(kind):
 
 def test_a_padded_cycle_takes_blocks():
     A = on_rollers(20)[0]
-    cycle = Multigrid(A).bind(Space(A.shape[0]), A.dtype)
+    cycle = Multigrid(A, A.diagonal()).bind(Space(A.shape[0]), A.dtype)
     vectors = gaussian((11, A.shape[0]))
     outs = np.array(cycle.apply_block(vectors))
     assert cycle.has_blocks and nodes_of(A)[1] is not None
@@ -199,7 +199,7 @@ def test_blocks_from_unsorted_rows_with_duplicates_and_empty_slots(size, dtype):
     A.indices[A.indptr[:-1]] = np.arange(n)
     expected = np.eye(size * n // 2, dtype=dtype)
     expected[np.ix_(slots, slots)] = left[:, None] * A.toarray() * right
-    blocks = BlockMatrix.of(A).in_blocks(size, slots, left, right)
+    blocks = BlockMatrix.of(A).in_blocks(slots[-1] // size + 1, size, slots, left, right)
     assert_allclose(blocks.to_scipy().toarray(), expected, atol=1e-14)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from randgs.direct import supernodal
 from randgs.graph.ordering import breadth_first, front_width, places_of
 
-# For each entry of the factors, and each multiplication.
-_COSTS = {"band": (35, 0), "klu": (150, 6), "plain": (65, 1.25), "supernodal": (40, 0.025)}
+# For each entry of the factors, and each multiplication. KLU's analysis has been paid for by then.
+_COSTS = {"band": (35, 0), "klu": (75, 6), "plain": (65, 1.25), "supernodal": (40, 0.025)}
 _START_COST, ANALYSIS_COST = 4e7, 300  # of supernodal factors: in all, and for each entry of A
 _ROW_ENTRIES = 7  # as which a row counts in the analysis
 

@@ -50,7 +50,8 @@ class Symbolic:
     def with_values(self, matrix: Any, weights: np.ndarray | None = None) -> "Symbolic":
         """For a matrix with the same pattern and symmetry. It shares what has been worked out."""
         other = copy.copy(self)
-        vars(other).pop("by_columns", None)
+        for of_values in ("by_columns", "diagonal"):
+            vars(other).pop(of_values, None)
         other.matrix, other.weights, other.is_inherited = matrix, weights, True
         return other
 
@@ -122,14 +123,17 @@ class Symbolic:
         """Its analysis, if that is worth its price and shows little fill."""
         if self.suits_superlu or not (has_many_rows(self.matrix) and supernodal.is_available()):
             return None
-        is_shuffled = not self.is_symmetric and (self.matrix.diagonal() == 0).mean() > 0.5
+        is_shuffled = not self.is_symmetric and (self.diagonal == 0).mean() > 0.5
         is_worth_it = is_shuffled or self._has_few_hubs or self.seems_thin
         return thin.klu_analysis(self.by_columns, is_shuffled) if is_worth_it else None
 
     @cached_property
+    def diagonal(self) -> np.ndarray:
+        return csr.diagonal(self.matrix)
+
+    @cached_property
     def _lacks_pivot(self) -> np.ndarray:
-        A = self.matrix
-        return abs(csr.diagonal(A)) <= _FAINT * row_sizes(A)
+        return abs(self.diagonal) <= _FAINT * row_sizes(self.matrix)
 
     @property
     def has_pivots(self) -> bool:
@@ -212,8 +216,13 @@ class Symbolic:
     @property
     def _is_worth_dissecting(self) -> bool:
         """Its analysis is slower, which a pattern that is factored again and again makes up for."""
-        A, work = self.matrix, max(1, self._factorizations) * self._estimate.multiplications
-        return work > _WORTH_DISSECTING * A.nnz / block_size(A) ** 2 and not self._has_few_hubs
+        work = max(1, self._factorizations) * self._estimate.multiplications
+        return work > _WORTH_DISSECTING * self._links and not self._has_few_hubs
+
+    @cached_property
+    def _links(self) -> float:
+        """Between nodes, each of which may have several unknowns."""
+        return self.matrix.nnz / block_size(self.matrix) ** 2
 
     def _analyse(self, columns: Any, matches: bool = False) -> supernodal.Analysis:
         lengths, lacks_pivot = np.diff(self.matrix.indptr), self._lacks_pivot
@@ -232,7 +241,7 @@ class Symbolic:
         analyse = partial(supernodal.Analysis, columns, "ldlt")
         if not self.is_symmetric:
             # Without delayed pivots, rslab matches only where the diagonal is all but zero.
-            is_forced = matches and bool(columns.diagonal()[lacks_pivot].any())
+            is_forced = matches and bool(self.diagonal[lacks_pivot].any())
             analyse = partial(
                 supernodal.Analysis, columns, "lu", matching=matches, delayed_pivots=is_forced
             )

@@ -25,7 +25,7 @@ from randgs.operators.magnitudes import random_vector
 
 _SMALL_BASIS = 5e5  # entries. On a larger one, our steps are the faster
 _FILTERED_ROWS, _FILTERED_BASIS = 4000, 2e6  # between these, a filter wins all but the easiest
-_CYCLES_BEFORE_FILTER = 4
+_CYCLES_BEFORE_FILTER, _HUB = 4, 30  # the latter times the mean row
 _PATIENCE = 20  # short calls, where we have nothing much faster to offer
 _FEWEST_STEPS, _RESTART, _MOST_TESTS = 3, 30, 4  # of the search
 _LEAST_SINE = 0.1  # between vectors that have to be made orthogonal
@@ -45,7 +45,11 @@ def arpack_cycles(problem: Eigenproblem) -> int:
     cycles = costs.SHORT_CALL / (length - problem.count) / (costs.STEP / 2 + n * length)
     if problem.is_hermitian and problem.is_standard and problem.A.is_sparse:
         if n > _FILTERED_ROWS:
-            cycles = _CYCLES_BEFORE_FILTER * (n * length <= _FILTERED_BASIS)
+            # Hubs put the largest values far out, where they need no filter.
+            lengths = np.diff(problem.A.matrix.indptr)
+            is_easy = ranking.which[0] == "L" and lengths.max() > _HUB * lengths.mean()
+            cycles = cycles if is_easy else _CYCLES_BEFORE_FILTER
+            cycles *= n * length <= _FILTERED_BASIS
     elif n * length > _SMALL_BASIS / (
         1 if problem.is_hermitian or problem.sigma is not None else 5
     ):

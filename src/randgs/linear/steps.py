@@ -59,8 +59,8 @@ class Steps:
         if self._is_whole and self._direction and system.A is self._direction[0]:
             progress.direction = self._direction[1]
         if equilibration.scaling and self.limits.tolerance and self._is_whole:
-            units = self._size / self.limits.tolerance / equilibration.scaling.rows
-            progress.excess = lambda residual: system.space.norm(units * residual)
+            rows, unit = equilibration.scaling.rows, self._size / self.limits.tolerance
+            progress.excess = lambda residual: unit * system.space.norm(residual / rows)
         self._restore, progress.look_back = restore, _LOOK_BACK * answer.gain
         return progress
 

@@ -1,13 +1,11 @@
 """The diagonal preconditioner."""
 
-from typing import Any
-
 import numpy as np
-import scipy.sparse
 
 from randgs.operators.base import Operator
+from randgs.operators.magnitudes import absolute_product
 
-_SMALL_DIAGONAL = 1e-3  # of the column's largest entry
+_SMALL_DIAGONAL = 1e-3  # of its row's sum
 
 
 class Diagonal(Operator):
@@ -25,11 +23,9 @@ class Diagonal(Operator):
         return Diagonal(self.diagonal.conj())
 
 
-def jacobi(matrix: Any) -> Diagonal:
-    """The diagonal's reciprocal, or that of a column's largest entry where it is small."""
-    A = scipy.sparse.csr_array(matrix)
-    diagonal, largest = A.diagonal(), np.zeros(A.shape[0])
-    np.maximum.at(largest, A.indices, abs(A.data).astype(float, copy=False))
-    sizes = np.where(abs(diagonal) > _SMALL_DIAGONAL * largest, diagonal, largest)
-    sizes[abs(sizes) < np.finfo(A.dtype).tiny] = 1
-    return Diagonal((1 / sizes).astype(A.dtype))
+def jacobi(A: Operator) -> Diagonal:
+    """The diagonal's reciprocal, or where that is small, the reciprocal of the row's sum."""
+    diagonal, sums = A.main_diagonal, absolute_product(A, np.ones(A.space.rows))
+    sizes = np.where(abs(diagonal) > _SMALL_DIAGONAL * sums, diagonal, sums)
+    sizes[abs(sizes) < np.finfo(diagonal.dtype).tiny] = 1
+    return Diagonal((1 / sizes).astype(diagonal.dtype))

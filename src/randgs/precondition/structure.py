@@ -62,7 +62,7 @@ class Structure:
             if all(map(np.array_equal, *patterns)):
                 return earlier.with_values(A, self.weights)
         symbolic = Symbolic(A, is_symmetric, self.weights)
-        symbolic.is_ordered = self._is_ordered
+        symbolic.is_ordered, symbolic.diagonal = self._is_ordered, self.A.main_diagonal
         return symbolic
 
     @cached_property
@@ -102,9 +102,11 @@ def _median(values: np.ndarray) -> float:
 
 def _is_laplacian(matrix: Any, diagonal: np.ndarray, sums: np.ndarray) -> bool:
     """Normalizing a graph's Laplacian keeps its signs, but scatters its row sums about zero."""
+    if (sums > _NOISE).mean() <= _LEAST_POSITIVE:
+        return False
     step = 1 + len(sums) // 499
     like_pivots = np.count_nonzero(matrix[::step].data.real * np.sign(diagonal[0].real) > 0)
-    return like_pivots == len(sums[::step]) and (sums > _NOISE).mean() > _LEAST_POSITIVE
+    return like_pivots == len(sums[::step])
 
 
 def _are_diffusive(sums: np.ndarray) -> bool:

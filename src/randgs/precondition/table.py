@@ -48,7 +48,9 @@ def _threshold_ilu(of: Structure, memory: float, drop: float, fill: float) -> Op
 
 def _multigrid(of: Structure, memory: float) -> Operator:
     matrix = scipy.sparse.csr_array(of.A.matrix)
-    return Multigrid(matrix, of.near_null_space, of.weights, of.constant, memory)
+    return Multigrid(
+        matrix, of.A.main_diagonal, of.near_null_space, of.weights, of.constant, memory
+    )
 
 
 def _single_lu(of: Structure, memory: float) -> Operator:
@@ -69,7 +71,7 @@ _STALE_MULTIGRID = Recipe("multigrid", "the multigrid of an earlier matrix", ste
 AUTO = Recipe("auto", "", frees_order=True)
 NONE = Recipe("none", "no preconditioner")
 GIVEN = Recipe("given", "your preconditioner")
-JACOBI = Recipe("scaling", "a diagonal preconditioner", lambda of, _: jacobi(of.A.matrix))
+JACOBI = Recipe("scaling", "a diagonal preconditioner", lambda of, _: jacobi(of.A))
 ILU = Recipe("ilu0", "ILU(0)", lambda of, _: incomplete_lu(of.A.matrix))
 BLOCK_ILU = Recipe(
     "ilu0", "ILU(0) of the diagonal blocks", lambda of, _: ILU0.in_blocks(of.A.matrix)

@@ -32,13 +32,13 @@ class BlockMatrix:
         return cls(indices_of(matrix.indptr), indices_of(matrix.indices), values, matrix.shape[1])
 
     def in_blocks(
-        self, size: int, slots: np.ndarray, left: np.ndarray, right: np.ndarray
+        self, height: int, size: int, slots: np.ndarray, left: np.ndarray, right: np.ndarray
     ) -> "BlockMatrix":
         """diag(left) A diag(right) for a scalar A, whose unknown i moves up to `slots[i]`.
 
         The slots that stay empty get equations x = 0.
         """
-        (board, parts), height = self.division, int(slots[-1]) // size + 1
+        board, parts = self.division
         firsts = np.searchsorted(slots, size * np.arange(height + 1))
         nodes = firsts, *map(indices_of, np.divmod(slots, size))
         parts, counts = min(parts, MOST_PARTS), np.zeros(height + 1, np.int32)

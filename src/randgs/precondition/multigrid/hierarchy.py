@@ -8,7 +8,6 @@ import numpy as np
 
 from randgs import validation
 from randgs.graph.ordering import nodes_of
-from randgs.kernels import csr
 from randgs.kernels.blocks.interleaved import InterleavedMatrix
 from randgs.kernels.blocks.matrix import BlockMatrix
 from randgs.kernels.blocks.product import product
@@ -25,17 +24,16 @@ _ADVICE = "multigrid is for diffusion, elasticity and the like; use an LU factor
 
 
 class Multigrid(Scaled):
-    """One V-cycle for the CSR matrix A.
+    """One V-cycle for the CSR matrix A with this `diagonal`.
 
     The columns of `near_null_space` nearly solve A x = 0. Without those it takes `constant`, once
     for each unknown of a node. `weights` are a `System`'s.
     """
 
-    _most_work = 0  # of one sparse product
-
     def __init__(
         self,
         A: Any,
+        diagonal: np.ndarray,
         near_null_space: np.ndarray | None = None,
         weights: np.ndarray | None = None,
         constant: np.ndarray | None = None,
@@ -47,7 +45,7 @@ class Multigrid(Scaled):
             raise UnsuitableError("multigrid takes fewer than 2³¹ entries")
         double, self._single = validation.double_type(A.dtype), validation.single_type(A.dtype)
         fine = BlockMatrix.of(A.astype(double, copy=False))
-        diagonal = csr.diagonal(A).astype(double)
+        diagonal = diagonal.astype(double)
         if not diagonal.all():
             row = np.flatnonzero(diagonal == 0)[0]
             raise UnsuitableError(
@@ -65,11 +63,12 @@ class Multigrid(Scaled):
         modes = near_null_space / right[:, None]
         modes = (modes / abs(modes).max(axis=0)).astype(double)
         noise = _NOISE * float(np.finfo(A.dtype).eps / np.finfo(float).eps) ** 0.5
-        rows = (int(slots[-1]) // size + 1) * size
+        height = int(slots[-1]) // size + 1
+        rows = height * size
         if rows > len(slots):
             modes, given = np.zeros((rows, modes.shape[1]), double), modes
             modes[slots] = given
-        unit = partial(fine.in_blocks, size, slots) if size > 1 else fine.scaled
+        unit = partial(fine.in_blocks, height, size, slots) if size > 1 else fine.scaled
         top: Operator = self._levels(unit(left, right), modes, noise)
         top = Reindexed(top, slots, rows) if rows > len(slots) else top
         super().__init__(top, right, left, A.dtype)
@@ -79,16 +78,18 @@ class Multigrid(Scaled):
                 f"multigrid needs {self.nbytes:,} bytes, more than memory={memory:,}"
             )
 
-    def _levels(self, A: BlockMatrix, modes: np.ndarray, noise: float) -> VCycle:
+    def _levels(
+        self, A: BlockMatrix, modes: np.ndarray, noise: float, most_work: int = 0
+    ) -> VCycle:
         """Each large matrix is dropped as soon as it can be, so the caller must not keep A."""
-        self._most_work = self._most_work or _MOST_WORK * len(A.columns)
+        most_work = most_work or _MOST_WORK * len(A.columns)
         if A.shape[0] <= _COARSEST_ROWS:
             return Coarsest(A, noise, self._single)
         ones, level = np.ones(A.shape[0]), Level(A, self._single)
         coarsening = coarsen(A, modes, level.radius)
         if coarsening is None:
             return level
-        (P, AP), modes = _prolonged(A, coarsening, self._most_work), coarsening.vectors
+        (P, AP), modes = _prolonged(A, coarsening, most_work), coarsening.vectors
         del A, coarsening
         R = P.adjoint()
         A = product(R, AP)
@@ -105,7 +106,7 @@ class Multigrid(Scaled):
         transfers = rounded(P, ones, right), rounded(R, left, ones)
         del P, R
         A, modes = A.scaled(left, right), (~is_null * roots)[:, None] * modes
-        level.connect(*transfers, self._levels(A, modes, noise / np.median(roots) ** 2))
+        level.connect(*transfers, self._levels(A, modes, noise / np.median(roots) ** 2, most_work))
         return level
 
 

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from randgs import validation
 from randgs.aliases import MatrixLike
 from randgs.graph.ordering import local_order, permuted, places_of
+from randgs.kernels import csr
 from randgs.operators.base import Operator
 from randgs.operators.composed import Reindexed
 from randgs.operators.conversion import checked_entries
@@ -92,7 +93,7 @@ def multigrid(A: MatrixLike, near_null_space: ArrayLike | None = None) -> Linear
     if not n:
         return aslinearoperator(matrix)
     modes, order = checked_near_null_space(near_null_space, n), local_order(matrix)
-    if order is None:
-        return _SharedCycle(Multigrid(matrix, modes), n)
-    cycle = Multigrid(permuted(matrix, order), None if modes is None else modes[order])
-    return _SharedCycle(Reindexed(cycle, places_of(order), n), n)
+    if order is not None:
+        matrix, modes = permuted(matrix, order), None if modes is None else modes[order]
+    cycle = Multigrid(matrix, csr.diagonal(matrix), modes)
+    return _SharedCycle(cycle if order is None else Reindexed(cycle, places_of(order), n), n)
