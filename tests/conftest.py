@@ -1,9 +1,13 @@
+import gc
+
 import pytest
 
 from randgs.direct import band, symbolic
 from randgs.eigen import driver
 from randgs.factorize import tall_qr
 from randgs.kernels.panel import triangular_pass
+
+gc.set_threshold(50_000)  # a tenth of the time for compiling would go to the collector
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ cd "$work"
 cp "$checkout/tests/install/use_installed.py" .
 unset PYTHONPATH NUMBA_CACHE_DIR MPLCONFIGDIR XDG_CACHE_HOME XDG_CONFIG_HOME
 export RANDGS_OFFLINE=1 PIP_DISABLE_PIP_VERSION_CHECK=1
+export NUMBA_OPT=0 # this is about files and folders, and optimizing would double its time
 
 install() { "$1/bin/pip" install --quiet --no-compile "$2"; }
 

@@ -51,7 +51,7 @@ def launch(ranks, *arguments, last_rank=None):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ranks", [2, 1, 3, 4])
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4])  # in the first, each kernel compiles only once
 def test_library(ranks):
     output = launch(ranks, *PYTEST, HERE / "on_ranks.py")
     assert output.count(" passed") == ranks
