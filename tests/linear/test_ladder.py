@@ -64,7 +64,7 @@ def facts_of(given):
         | given.get("pattern", {}),
     )
     facts.structure = SimpleNamespace(**given | {"asymmetry": [given["asymmetry"]]})
-    facts.structure.symbolic = symbolic
+    facts.structure.symbolic, facts.structure.has_flow = symbolic, given["asymmetry"] > 0.1
     return facts
 
 
@@ -231,17 +231,6 @@ def test_a_slow_rung_is_taken_again_when_all_above_it_fail():
     while climb.rung.recipe is not first.recipe:
         climb.fail("no memory", is_built=False)
     assert climb.rung == first and "only slow" in climb.rung.why
-
-
-def test_a_flow_tries_multigrid_before_dear_factors_and_returns_if_that_fails():
-    flow = SOLID_WAVES | {"asymmetry": 0.3, "is_hermitian": False, "row_sums": RowSums(True)}
-    climb = Climb(facts_of(flow))
-    assert cheaper(climb, 100, 0.97, may_waste=False) is None
-    climb.leave_for(cheaper(climb, 1000, 0.9999, may_waste=False))
-    assert climb.rung.recipe is table.MULTIGRID
-    climb.fail("it is far from definite", is_built=False)
-    assert climb.rung.recipe is table.ILU
-    assert cheaper(climb, 1000, 0.9999, may_waste=False).recipe.is_direct
 
 
 def test_a_dropped_preconditioner_is_never_taken_again():

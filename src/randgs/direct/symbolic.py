@@ -215,8 +215,12 @@ class Symbolic:
 
     @property
     def _is_worth_dissecting(self) -> bool:
-        """Its analysis is slower, which a pattern that is factored again and again makes up for."""
-        work = max(1, self._factorizations) * self._estimate.multiplications
+        """Its analysis is slower, which large factors or many of them make up for.
+
+        The estimate is far too low on a grid in three dimensions, which a first analysis shows.
+        """
+        work = max(1, self._factorizations) * (self.analysis or self._estimate).multiplications
+        work *= 3 if self.matrix.dtype.kind == "c" else 1
         return work > _WORTH_DISSECTING * self._links and not self._has_few_hubs
 
     @cached_property

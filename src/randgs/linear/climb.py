@@ -15,7 +15,7 @@ from randgs.krylov import costs
 from randgs.linear.facts import Facts
 from randgs.linear.ladder import factoring_cost, ladder, multigrid_cost
 from randgs.linear.rung import Prices, Rung, faster_rungs, gmres_rung
-from randgs.precondition.table import MULTIGRID, Recipe
+from randgs.precondition.table import Recipe
 
 _CLEARLY, _TRIAL_SHARE = 1.3, 0.1
 _BY_FAR, _LASTING = 2, 1.3  # a closer call for factors has to last for so many times the cost
@@ -71,9 +71,7 @@ class Climb:
         same = [each for each in reversed(self._left) if each.recipe is recipe]
         same = [*same, gmres_rung(self._facts, recipe, "it suits any A")] if is_built else []
         slow = [each for each in self._left if each.recipe.build]  # a stale one is gone by now
-        # That multigrid has failed does not make factors any cheaper than a slow iteration.
-        back = slow[-1:] if recipe is MULTIGRID else []
-        others = itertools.chain(same, [substitute], back, self._untried(), slow)
+        others = itertools.chain(same, [substitute], self._untried(), slow)
         rung = next((each for each in others if each and each not in self._failed), None)
         self.rung = rung and replace(rung, why=f"{self.rung} failed ({why}), and {rung.why}")
 

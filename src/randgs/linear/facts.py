@@ -15,7 +15,6 @@ from randgs.precondition.table import GIVEN, Recipe
 
 _PREDICTED_ENTRIES = 200_000  # a processor learns the branches and caches the values of fewer
 _IRREGULAR = 2.4  # the cost of a product on a mesh, over that on a grid
-_MOST_FLOW = 0.03  # the asymmetry beyond which a flow dominates multigrid's coarse levels
 _MOST_ASYMMETRY = 1e-4  # of the caller's M under CG. Rounding to single precision stays below it
 
 
@@ -60,7 +59,7 @@ class Facts:
     @property
     def is_diffusion(self) -> bool:
         """Whether multigrid should suit a sparse A."""
-        return self.structure.row_sums.is_diffusive and min(self.structure.asymmetry) <= _MOST_FLOW
+        return self.structure.row_sums.is_diffusive and not self.structure.has_flow
 
     @cached_property
     def is_hermitian(self) -> bool:

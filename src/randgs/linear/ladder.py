@@ -84,13 +84,8 @@ def _for_sparse_matrix(facts: Facts, rung: Callable[..., Rung]) -> Iterator[Rung
     # For a symmetric A, neither beats a multigrid that works.
     yield cheap[0] if has_multigrid and not asymmetry else replace(cheap[0], cost=cost)
     yield cheap[1]
-    hopeless = _HOPELESS * facts.product_cost(facts.entries)
-    if sums.is_diffusive and not is_diffusion and coarsening.is_available():
-        # A flow may well spoil multigrid, so it waits until far dearer factors are nearly due.
-        cost = min(factoring_cost(facts, table.SINGLE_LU), hopeless) / 2
-        if cost > 2 * multigrid_cost(facts):
-            yield rung(table.MULTIGRID, "that is cheap to try before a large factorization", cost)
     yield from _direct(facts, "the factors should fit in memory")
+    hopeless = _HOPELESS * facts.product_cost(facts.entries)
     yield from (replace(each, cost=hopeless) for each in cheap)
     yield rung(table.SPILU, "the factors of a complete LU would not fit in memory", hopeless)
     yield rung(table.FINE_SPILU, "this keeps all the fill that fits in memory", hopeless)

@@ -8,11 +8,13 @@ import numpy as np
 from randgs.direct.symbolic import Symbolic
 from randgs.graph.ordering import CACHED_ROWS, front_width
 from randgs.operators.base import Operator
+from randgs.operators.magnitudes import random_vector
 from randgs.operators.symmetry import Asymmetry, asymmetry
 
 _SMALL, _NOISE = 1e-3, 1e-5  # a sum, as a mild nonlinearity leaves it; and as a text file does
 _MOST_NEGATIVE = 0.03, 0.15  # sums beside a boundary: shares of all rows, and of the small ones
 _LEAST_POSITIVE = 0.35  # of the sums, which is more than the boundary of a wave problem explains
+_MOST_FLOW, _MOST_SCATTER = 0.1, 0.4  # ‖A - Aᴴ‖ / ‖A‖, with and without a common direction
 
 
 class RowSums(NamedTuple):
@@ -51,6 +53,28 @@ class Structure:
     @cached_property
     def asymmetry(self) -> Asymmetry:
         return asymmetry(self.A, self.weights)
+
+    @cached_property
+    def has_flow(self) -> bool:
+        """Whether the asymmetry of a sparse A would dominate multigrid's coarse levels.
+
+        What a flow brings to a node it also takes away, so A - Aᴴ maps a constant to little. An
+        asymmetry that is scattered at random does not, and averages out on coarse levels.
+        """
+        A, norm, (adjoint, transpose) = self.A, self.A.space.norm, self.asymmetry
+        if min(adjoint, transpose) < _MOST_FLOW / 1000:
+            return False
+        roots = 1.0 if self.weights is None else np.sqrt(self.weights)
+        constant = roots * (np.ones(A.space.rows) if self.constant is None else self.constant)
+
+        def sizes(x: np.ndarray) -> tuple[float, float]:
+            forth, back = roots * A((x / roots).astype(A.working)), roots * x @ A.matrix / roots
+            return norm(forth - (back.conj() if adjoint < transpose else back)), norm(forth)
+
+        skew, whole = sizes(np.copysign(constant, random_vector(A).real))
+        if not _MOST_FLOW * whole < skew <= _MOST_SCATTER * whole:
+            return not skew <= _MOST_FLOW * whole
+        return 2 * sizes(constant)[0] < skew
 
     @cached_property
     def symbolic(self) -> Symbolic:
