@@ -63,7 +63,7 @@ def _dense(matrix: np.ndarray) -> Factors:
 
 
 def unproved_factors(symbolic: Symbolic, memory: float = math.inf) -> Iterator[Factors]:
-    """The cheapest, and then an LU with a matching, which copes with more zero pivots."""
+    """The cheapest, and then an LU with delayed pivots, which copes with more zero ones."""
     A = symbolic.matrix
     try:
         if symbolic.band:
@@ -75,9 +75,11 @@ def unproved_factors(symbolic: Symbolic, memory: float = math.inf) -> Iterator[F
         if symbolic.klu:
             yield symbolic.klu.factor(symbolic.by_columns.data, memory)
         yield _unless_singular(A, symbolic.factor(A.dtype, memory))
-        has_matched = symbolic.analysis and symbolic.analysis.options.get("matching")
-        if symbolic.is_inherited or not has_matched:
-            yield _unless_singular(A, Symbolic(A, False).factor(A.dtype, memory, matches=True))
+        has_delayed = symbolic.analysis and symbolic.analysis.options.get("delayed_pivots")
+        if symbolic.is_inherited or not has_delayed:
+            careful = Symbolic(A, False)
+            careful.delays_pivots = True
+            yield _unless_singular(A, careful.factor(A.dtype, memory))
     except superlu.TooLargeError:
         raise
     except UnsuitableError:  # SciPy's own factors have the last word

@@ -41,6 +41,7 @@ class Symbolic:
 
     is_ordered = False  # in reverse breadth-first order already
     is_inherited = False  # its matching was made for other values
+    delays_pivots = False  # in an LU, which is slower but stable for any values
     _factorizations = 0  # of this pattern, so far
 
     def __init__(self, matrix: Any, is_symmetric: bool, weights: np.ndarray | None = None) -> None:
@@ -228,15 +229,13 @@ class Symbolic:
         """Between nodes, each of which may have several unknowns."""
         return self.matrix.nnz / block_size(self.matrix) ** 2
 
-    def _analyse(self, columns: Any, matches: bool = False) -> supernodal.Analysis:
+    def _analyse(self, columns: Any) -> supernodal.Analysis:
         lengths, lacks_pivot = np.diff(self.matrix.indptr), self._lacks_pivot
         if self.is_symmetric and lacks_pivot.any():
             # rslab ties each weak pivot to a neighbour, which can double the factors.
             late = np.flatnonzero(lacks_pivot)[self._is_late] if self.has_early_zeros else slice(-1)
             columns = columns.copy()
             columns.data[columns.indptr[late]] = 10 * abs(columns.data).max(initial=0)
-        elif not (matches or self.is_symmetric):
-            matches = bool(not lacks_pivot.any() or lengths[lacks_pivot].mean() <= lengths.mean())
         dissects = self._is_worth_dissecting
         most, ordering = 4 * self._estimate.nbytes, "metis" if dissects else "amf"
         if not self.is_symmetric and room_for(most) < most:
@@ -244,25 +243,30 @@ class Symbolic:
             supernodal.Analysis(lower, "ldlt", ordering=ordering).require_room_for_lu()
         analyse = partial(supernodal.Analysis, columns, "ldlt")
         if not self.is_symmetric:
+            matches = bool(not lacks_pivot.any() or lengths[lacks_pivot].mean() <= lengths.mean())
             # Without delayed pivots, rslab matches only where the diagonal is all but zero.
-            is_forced = matches and bool(self.diagonal[lacks_pivot].any())
+            delays = self.delays_pivots or (matches and bool(self.diagonal[lacks_pivot].any()))
             analyse = partial(
-                supernodal.Analysis, columns, "lu", matching=matches, delayed_pivots=is_forced
+                supernodal.Analysis,
+                columns,
+                "lu",
+                matching=matches or delays,
+                delayed_pivots=delays,
             )
         self.analysis = analyse(ordering=ordering)
         if not dissects and self.analysis.levels > _DEEPEST_TREE:
             self.analysis = analyse(ordering="metis")
         return self.analysis
 
-    def factor(self, dtype: np.dtype, memory: float, matches: bool = False) -> Factors:
+    def factor(self, dtype: np.dtype, memory: float) -> Factors:
         """In this type. It raises `TooLargeError` if that ever takes more than so many bytes.
 
         It raises `MemoryError` if the process cannot get what it takes.
         """
         A, (columns, left, right) = self.matrix, self._columns(dtype)
-        analysis = self.analysis or self._analyse(columns, matches)
+        analysis = self.analysis or self._analyse(columns)
         if analysis.options["ordering"] != "metis" and self._is_worth_dissecting:
-            analysis = self._analyse(columns, analysis.options.get("matching", matches))
+            analysis = self._analyse(columns)
         self._factorizations += 1
         factors = analysis.factor(columns.data, memory, self.has_early_zeros)
         return factors.through(Scaled(factors.inner, right, left, A.dtype))
