@@ -81,6 +81,18 @@ def constrained(A, every=5):
     return block_array([[A, B.T], [B, None]], format="csr")
 
 
+def mixed_diffusion(side, decades):
+    """A flux on each face and a pressure in each tetrahedron, whose resistances differ widely."""
+    cells = np.sort(mesh(side, 3)[1])
+    corners = np.stack([np.delete(cells, k, axis=1) for k in range(4)], axis=1).reshape(-1, 3)
+    _, firsts, faces = np.unique(corners, return_index=True, return_inverse=True, axis=0)
+    signs = np.where(np.isin(np.arange(len(corners)), firsts), 1.0, -1)
+    B = csr_array((signs, faces.ravel(), 4 * np.arange(len(cells) + 1)))
+    resistances = 10 ** np.random.default_rng(0).uniform(0, decades, len(cells))
+    M = _assembled(faces.reshape(-1, 4), resistances[:, None, None] * (np.eye(4) + 0.2))
+    return block_array([[M, B.T], [B, None]], format="csr")
+
+
 def with_flow(A, speed):
     """An unsymmetric part whose rows sum to zero."""
     skew = scipy.sparse.triu(A, 1) - scipy.sparse.tril(A, -1)

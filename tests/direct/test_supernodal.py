@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 import scipy.sparse
 from eigen_cases import grid
-from mesh_cases import waves
+from mesh_cases import mixed_diffusion, waves
 from solver_cases import diagonal
 
+import randgs
 from randgs.direct.superlu import TooLargeError
 from randgs.direct.supernodal import ROW_COST
 from randgs.direct.symbolic import Symbolic
@@ -165,7 +166,7 @@ def test_a_lack_of_memory_is_an_error_that_the_process_survives(kind, used):
 
 
 def test_a_pattern_that_is_factored_again_and_again_is_dissected(monkeypatch):
-    monkeypatch.setattr("randgs.direct.symbolic._WORTH_DISSECTING", 3e3)
+    monkeypatch.setattr("randgs.direct.symbolic._WORTH_DISSECTING", 6e4)
     symbolic, orderings, entries = Symbolic(A := grid(20, 3), True), [], []
     for k in range(1, 12):
         symbolic = symbolic.with_values(k * A)
@@ -175,3 +176,21 @@ def test_a_pattern_that_is_factored_again_and_again_is_dissected(monkeypatch):
         entries.append(entries_of(factors))
     assert orderings == sorted(orderings) and orderings[1] == "amf" and orderings[-1] == "metis"
     assert entries[-1] < entries[0]
+
+
+def test_a_cube_is_dissected_once_its_analysis_shows_the_true_work(monkeypatch):
+    symbolic = Symbolic(A := grid(20, 3), True)
+    estimated = symbolic.fill().multiplications
+    monkeypatch.setattr("randgs.direct.symbolic._WORTH_DISSECTING", 2 * estimated / A.nnz)
+    first = symbolic.fill(is_exact=True).multiplications
+    np.testing.assert_allclose(symbolic.factor(A.dtype, math.inf).solve(A.sum(axis=1)), 1)
+    assert symbolic.analysis.options["ordering"] == "metis"
+    assert symbolic.fill().multiplications < first
+
+
+@pytest.mark.usefixtures("without_bands")
+@pytest.mark.parametrize(("side", "decades"), [(7, 4), (11, 4), (11, 6)])
+def test_a_saddle_point_that_defeats_fixed_pivots_needs_no_superlu(side, decades, monkeypatch):
+    monkeypatch.setattr("randgs.direct.superlu.decompose", lambda *_, **__: pytest.fail("slow"))
+    A = mixed_diffusion(side, decades)
+    np.testing.assert_allclose(randgs.Solver(A).solve(A.sum(axis=1)).x, 1, rtol=1e-8)

@@ -215,3 +215,19 @@ def test_it_is_chosen_for_a_normalized_laplacian_but_not_for_waves(sign):
     assert s.stages[0].preconditioner == "multigrid" and s.iterations < 30
     assert_allclose(s.x, x, atol=1e-6)
     assert "multigrid" not in randgs.Solver(sign * (grid(24, 3) - 0.2 * eye)).plan
+
+
+@pytest.mark.usefixtures("without_bands")
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("is_flow", [False, True])
+def test_it_is_chosen_for_a_scattered_asymmetry_but_not_for_a_flow(is_flow, seed):
+    """Both walks lean as much on each link. That of the flow leans the same way on all."""
+    rng, links = np.random.default_rng(seed), scipy.sparse.triu(-grid(24 + seed, 3), 1, "csr")
+    lean = links.copy()
+    lean.data *= 0.3 if is_flow else rng.choice([-0.3, 0.3], lean.nnz)
+    rates = links + links.T + lean - lean.T
+    A = scipy.sparse.diags_array(1.0001 * rates.sum(axis=1)) - rates
+    s = randgs.solve(A, A @ (x := gaussian(A.shape[0])), M="auto")
+    assert_allclose(s.x, x, atol=1e-5)
+    assert (s.stages[0].preconditioner == "multigrid") != is_flow
+    assert is_flow or s.iterations < 40
