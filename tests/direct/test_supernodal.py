@@ -166,7 +166,7 @@ def test_a_lack_of_memory_is_an_error_that_the_process_survives(kind, used):
 
 
 def test_a_pattern_that_is_factored_again_and_again_is_dissected(monkeypatch):
-    monkeypatch.setattr("randgs.direct.symbolic._WORTH_DISSECTING", 6e4)
+    monkeypatch.setattr("randgs.direct.symbolic._WORTH_DISSECTING", 2e4)
     symbolic, orderings, entries = Symbolic(A := grid(20, 3), True), [], []
     for k in range(1, 12):
         symbolic = symbolic.with_values(k * A)
@@ -194,3 +194,16 @@ def test_a_saddle_point_that_defeats_fixed_pivots_needs_no_superlu(side, decades
     monkeypatch.setattr("randgs.direct.superlu.decompose", lambda *_, **__: pytest.fail("slow"))
     A = mixed_diffusion(side, decades)
     np.testing.assert_allclose(randgs.Solver(A).solve(A.sum(axis=1)).x, 1, rtol=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["with a border", "shuffled"])
+def test_a_mesh_never_goes_to_klu_whose_analysis_would_take_minutes(kind, monkeypatch):
+    monkeypatch.setattr("randgs.direct.thin.klu_analysis", lambda *_: pytest.fail("slow"))
+    A, border = grid(20, 3), np.ones((1, 20**3))
+    if kind == "shuffled":
+        A = A[np.random.default_rng(0).permutation(20**3)]
+    else:
+        A = scipy.sparse.block_array([[A, border.T], [border, None]], format="csr")
+    s = randgs.Solver(A, memory=1e8).solve(A.sum(axis=1))
+    assert s.preconditioner == "lu"
+    np.testing.assert_allclose(s.x, 1, rtol=1e-6)

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse
 from eigen_cases import grid, laplacian
 from library_cases import gaussian
-from mesh_cases import diffusion, elasticity, on_rollers, waves, with_flow
+from mesh_cases import diffusion, elasticity, on_rollers, waves, with_fixed_rows, with_flow
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator, bicg, cg
 from solver_cases import hubs
@@ -231,3 +231,31 @@ def test_it_is_chosen_for_a_scattered_asymmetry_but_not_for_a_flow(is_flow, seed
     assert_allclose(s.x, x, atol=1e-5)
     assert (s.stages[0].preconditioner == "multigrid") != is_flow
     assert is_flow or s.iterations < 40
+
+
+def _over_its_diagonal(A):
+    return scipy.sparse.diags_array(1 / A.diagonal()) @ A
+
+
+@pytest.mark.usefixtures("without_bands")
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        _over_its_diagonal,
+        lambda A: _over_its_diagonal(A).T,
+        lambda A: (1 + 1j) * _over_its_diagonal(A),
+        lambda A: scipy.sparse.diags_array(1e4 ** gaussian(A.shape[0]).clip(-1, 1)) @ A,
+        with_fixed_rows,
+        lambda A: with_fixed_rows(1e11 * A),
+        lambda A: with_fixed_rows(_over_its_diagonal(A)),
+    ],
+    ids=["rows", "columns", "complex", "units", "fixed", "fixed and stiff", "fixed and rows"],
+)
+def test_scaled_rows_or_columns_and_fixed_values_take_few_steps(spoil):
+    A = scipy.sparse.csr_array(spoil(diffusion(22, 3, contrast=1e4)))
+    x, stored = gaussian(A.shape[0]), A.indices.copy()
+    s = randgs.solve(A, A @ x, M="auto")
+    assert_allclose(s.x, x, atol=1e-5)
+    assert s.stages[0].preconditioner == "multigrid" and s.stages[0].iterations < 45
+    assert s.iterations < 90
+    assert_array_equal(A.indices, stored)

@@ -121,12 +121,18 @@ class Symbolic:
 
     @cached_property
     def klu(self) -> supernodal.Analysis | None:
-        """Its analysis, if that is worth its price and shows little fill."""
+        """Its analysis, if that shows little fill. With much, it would take minutes."""
         if self.suits_superlu or not (has_many_rows(self.matrix) and supernodal.is_available()):
             return None
-        is_shuffled = not self.is_symmetric and (self.diagonal == 0).mean() > 0.5
-        is_worth_it = is_shuffled or self._has_few_hubs or self.seems_thin
+        is_shuffled = self._is_shuffled and thin.is_lopsided(self.matrix, self.by_columns)
+        rest = self._without_hubs if self._has_few_hubs else self
+        is_worth_it = is_shuffled or rest.front < NARROW or rest.seems_thin
         return thin.klu_analysis(self.by_columns, is_shuffled) if is_worth_it else None
+
+    @property
+    def _is_shuffled(self) -> bool:
+        """Whether its equations come in another order than its unknowns."""
+        return not self.is_symmetric and (self.diagonal == 0).mean() > 0.5
 
     @cached_property
     def diagonal(self) -> np.ndarray:
@@ -168,8 +174,9 @@ class Symbolic:
             return estimate_fill(A)
         front = self.front
         if self._is_hub.any() and not self._has_few_hubs:  # an ordering leaves them to the end
-            rest = A[~self._is_hub][:, ~self._is_hub]
-            front = front_width(rest, places_of(breadth_first(rest))) + self._is_hub.sum()
+            front = self._without_hubs.front + self._is_hub.sum()
+        elif self._is_shuffled and not self._is_hub.any():  # AᵀA knows no order of the rows
+            front = Symbolic(scipy.sparse.csr_array(A.T @ A), True).front / 2
         return estimate_fill(A, self.is_symmetric, front)
 
     def fill(self, is_exact: bool = False) -> Fill:
@@ -209,6 +216,10 @@ class Symbolic:
     def _is_hub(self) -> np.ndarray:
         A = self.matrix
         return np.diff(A.indptr) > _HUB * A.nnz / A.shape[0]
+
+    @property
+    def _without_hubs(self) -> "Symbolic":
+        return Symbolic(self.matrix[~self._is_hub][:, ~self._is_hub], self.is_symmetric)
 
     @property
     def _has_few_hubs(self) -> bool:

@@ -13,6 +13,7 @@ from randgs.graph.ordering import is_stencil
 from randgs.validation import UnsuitableError
 
 _SHORT_ROW = 6  # entries, which a quarter of the rows do not exceed
+_LOPSIDED = 0.1  # of the rows
 _PIECE, _MOST_FILL = 500, 1.6  # rows. A piece of a mesh fills in more
 _MOST_WORK = 25  # multiplications for each entry of the factors, as rslab itself decides
 
@@ -34,6 +35,12 @@ def has_short_rows(A: Any) -> bool:
     """Whether many have few entries, and A is no grid."""
     lengths = np.diff(A.indptr)
     return bool(4 * np.count_nonzero(lengths <= _SHORT_ROW) >= len(lengths) and not is_stencil(A))
+
+
+def is_lopsided(rows: Any, columns: Any) -> bool:
+    """Whether its rows and columns differ in length, which those of a shuffled mesh do not."""
+    lengths = (np.sort(np.diff(each.indptr)) for each in (rows, columns))
+    return bool(np.not_equal(*lengths).mean() > _LOPSIDED)
 
 
 def has_thin_piece(A: Any, order: np.ndarray) -> bool:

@@ -8,13 +8,12 @@ import numpy as np
 from randgs.direct.symbolic import Symbolic
 from randgs.graph.ordering import CACHED_ROWS, front_width
 from randgs.operators.base import Operator
-from randgs.operators.magnitudes import random_vector
 from randgs.operators.symmetry import Asymmetry, asymmetry
+from randgs.precondition.flow import Form
 
 _SMALL, _NOISE = 1e-3, 1e-5  # a sum, as a mild nonlinearity leaves it; and as a text file does
 _MOST_NEGATIVE = 0.03, 0.15  # sums beside a boundary: shares of all rows, and of the small ones
 _LEAST_POSITIVE = 0.35  # of the sums, which is more than the boundary of a wave problem explains
-_MOST_FLOW, _MOST_SCATTER = 0.1, 0.4  # ‖A - Aᴴ‖ / ‖A‖, with and without a common direction
 
 
 class RowSums(NamedTuple):
@@ -55,26 +54,19 @@ class Structure:
         return asymmetry(self.A, self.weights)
 
     @cached_property
+    @np.errstate(all="ignore")
+    def form(self) -> Form:
+        ones = np.ones(self.A.space.rows)
+        form = Form(*(ones if each is None else each for each in (self.weights, self.constant)))
+        if not (self.A.is_sparse and min(self.asymmetry)):
+            return form
+        given = self.A.matrix, self.A.main_diagonal
+        return form.symmetrized(*given).without_fixed_values(*given)
+
+    @cached_property
+    @np.errstate(all="ignore")
     def has_flow(self) -> bool:
-        """Whether the asymmetry of a sparse A would dominate multigrid's coarse levels.
-
-        What a flow brings to a node it also takes away, so A - Aᴴ maps a constant to little. An
-        asymmetry that is scattered at random does not, and averages out on coarse levels.
-        """
-        A, norm, (adjoint, transpose) = self.A, self.A.space.norm, self.asymmetry
-        if min(adjoint, transpose) < _MOST_FLOW / 1000:
-            return False
-        roots = 1.0 if self.weights is None else np.sqrt(self.weights)
-        constant = roots * (np.ones(A.space.rows) if self.constant is None else self.constant)
-
-        def sizes(x: np.ndarray) -> tuple[float, float]:
-            forth, back = roots * A((x / roots).astype(A.working)), roots * x @ A.matrix / roots
-            return norm(forth - (back.conj() if adjoint < transpose else back)), norm(forth)
-
-        skew, whole = sizes(np.copysign(constant, random_vector(A).real))
-        if not _MOST_FLOW * whole < skew <= _MOST_SCATTER * whole:
-            return not skew <= _MOST_FLOW * whole
-        return 2 * sizes(constant)[0] < skew
+        return bool(min(self.asymmetry)) and self.form.has_flow(self.A.matrix)
 
     @cached_property
     def symbolic(self) -> Symbolic:
@@ -112,7 +104,9 @@ class Structure:
             is_diffusive = self._near_null_space is not None or _are_diffusive(sums[is_coupled])
             if not is_diffusive and min(self.asymmetry):  # fluxes that cancel make the columns so
                 left = constant if self.weights is None else constant * self.weights
-                is_diffusive = _are_diffusive((left @ A.matrix / (diagonal * left)).real)
+                column_sums = (left @ A.matrix / (diagonal * left)).real
+                is_diffusive = _are_diffusive(column_sums)
+                sums = column_sums if is_diffusive else sums
         is_positive = diagonal.real[is_coupled] > 0
         has_one_sign = bool(is_positive.all() or not is_positive.any())
         if has_one_sign and not is_diffusive and _is_laplacian(A.matrix, diagonal, sums):

@@ -48,9 +48,7 @@ def _threshold_ilu(of: Structure, memory: float, drop: float, fill: float) -> Op
 
 def _multigrid(of: Structure, memory: float) -> Operator:
     matrix = scipy.sparse.csr_array(of.A.matrix)
-    return Multigrid(
-        matrix, of.A.main_diagonal, of.near_null_space, of.weights, of.constant, memory
-    )
+    return Multigrid(matrix, of.A.main_diagonal, of.near_null_space, *of.form, memory)
 
 
 def _single_lu(of: Structure, memory: float) -> Operator:
