@@ -126,7 +126,7 @@ class Symbolic:
             return None
         is_shuffled = self._is_shuffled and thin.is_lopsided(self.matrix, self.by_columns)
         rest = self._without_hubs if self._has_few_hubs else self
-        is_worth_it = is_shuffled or rest.front < NARROW or rest.seems_thin
+        is_worth_it = is_shuffled or rest.is_short or rest.front < NARROW or rest.seems_thin
         return thin.klu_analysis(self.by_columns, is_shuffled) if is_worth_it else None
 
     @property
