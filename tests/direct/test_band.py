@@ -34,7 +34,7 @@ def test_any_band_in_any_order_with_repeated_entries(offsets, dtype):
     assert (narrow.below, narrow.above) == (-min(offsets), max(offsets))
     error = 50 * eps(dtype) * np.linalg.cond(A.toarray())
     for x in (gaussian(20, dtype), gaussian((20, 3), dtype)):
-        for trans, matrix in (("N", A), ("H", A.conj().T)):
+        for trans, matrix in (("N", A), ("T", A.T), ("H", A.conj().T)):
             assert_allclose(band.factor(twice, narrow).solve(matrix @ x, trans), x, atol=error)
 
 

@@ -55,9 +55,11 @@ class Factors(Derived):
         return Factors(inverse, self.space.rows, self.perturbed, self.negative_pivots)
 
     def solve(self, b: np.ndarray, trans: str = "N") -> np.ndarray:
-        """For a vector or a matrix of columns. With "H", Aᴴ stands for A."""
+        """For a vector or a matrix of columns. With "T" or "H", Aᵀ or Aᴴ stands for A."""
         if b.dtype.kind == "c" and self.dtype.kind != "c":
             return by_parts(partial(self.solve, trans=trans), b)
+        if trans == "T":
+            return self.solve(b.conj(), "H").conj()
         inverse = self.H if trans == "H" else self
         if b.size == len(b):
             return inverse(b.reshape(-1)).reshape(b.shape)
