@@ -136,3 +136,10 @@ def test_a_body_without_a_source_takes_the_value_of_its_face():
 def test_pagerank_sums_to_one():
     for system in _first_systems("pagerank"):
         assert system.x.sum() == pytest.approx(1, rel=1e-7) and system.x.min() >= 0
+
+
+def test_the_error_that_an_abandoned_multigrid_leaves_is_found():
+    """It lies in the levels of groups of states that are rarely left, which ILU(0) hardly sees."""
+    for system in families.case(159).systems:
+        s = randgs.Solver(system.A, rtol=system.rtol).solve(system.b)
+        assert system.error(s.x) <= 100 * system.rtol

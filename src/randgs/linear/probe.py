@@ -50,7 +50,8 @@ class Probe:
         if not setup.response:
             return None
         # If it took exact factors to solve for the probe, x may well be as far off as it can be.
-        caution = PESSIMISM if setup.is_exact else 1
+        # So may one whose slow modes have defeated multigrid, since ILU(0) hardly sees those.
+        caution = PESSIMISM if setup.is_exact or setup.has_lost_coarse_levels else 1
         return caution * setup.response.amplification * abs(residual)
 
     def _energy(self, z: np.ndarray) -> float:

@@ -119,6 +119,12 @@ class Setup:
         return bool(self.built and self.built.recipe.is_exact)
 
     @property
+    def has_lost_coarse_levels(self) -> bool:
+        """Whether ILU(0) has had to take the place of multigrid."""
+        is_ilu = self.built and self.built.recipe in (table.ILU, table.BLOCK_ILU)
+        return bool(is_ilu and self._asked is table.AUTO and self.facts.is_diffusion)
+
+    @property
     def may_probe(self) -> bool:
         """Whether products are cheap enough to spend some on the error of x."""
         return self._cheap_products or bool(self._test and self._test.is_exact)
