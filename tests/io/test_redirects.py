@@ -1,5 +1,6 @@
 """The collection's site sends each download on to a second host. Errors name the one at fault."""
 
+import errno
 import os
 import socket
 import sys
@@ -10,6 +11,7 @@ import pooch.core
 import pytest
 import requests
 from mirror import as_the_collection, refusing, serving
+from requests.adapters import HTTPAdapter
 from scipy import sparse
 
 from randgs.io import CollectionUnavailable, fetch_file, fetch_matrix, transfer
@@ -98,6 +100,26 @@ FAULTS = {
 def test_a_bad_answer(site, second, path, fault):
     second.files[path] = FAULTS[fault]
     assert f"{second.host} (to which the download is redirected) {fault}" in failure(site)
+
+
+@pytest.mark.parametrize("fault", [*FAULTS, "full disk"])
+def test_a_failed_download_closes_its_connections(site, second, monkeypatch, fault):
+    def noted(*arguments):
+        responses.append(build(*arguments))
+        return responses[-1]
+
+    def full_disk(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    responses, build = [], HTTPAdapter.build_response
+    monkeypatch.setattr(HTTPAdapter, "build_response", noted)
+    if fault in FAULTS:
+        second.files[ARCHIVE] = FAULTS[fault]
+    else:
+        monkeypatch.setattr(requests.Response, "iter_content", full_disk)
+    with pytest.raises((CollectionUnavailable, OSError)):
+        fetch_file("A")
+    assert {response.raw.closed for response in responses} == {True}
 
 
 @pytest.mark.thorough

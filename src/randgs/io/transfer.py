@@ -3,6 +3,7 @@
 import os
 import socket
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 from urllib.parse import urljoin, urlsplit
@@ -66,8 +67,9 @@ def download(remote: str, target: Path, check: Callable[[Path], object]) -> None
     def attempt(url: str, partial: str, _: object) -> None:
         route.url = url
         direct = {"no_proxy": urlsplit(url).hostname} if mirror else None
-        hooks = {"response": route.inspect}
-        with tqdm(desc=target.name, total=1, unit="B", unit_scale=True, disable=None) as bar:
+        bar = tqdm(desc=target.name, total=1, unit="B", unit_scale=True, disable=None)
+        with bar, ExitStack() as opened:  # Pooch leaves a response open when it fails
+            hooks = {"response": lambda answer, **_: route.inspect(opened.enter_context(answer))}
             bars: Any = False if bar.disable else bar
             options = {"timeout": TIMEOUT_SECONDS, "hooks": hooks, "proxies": direct}
             pooch.HTTPDownloader(bars, chunk_size=2**16, **options)(url, partial, None)
@@ -100,10 +102,9 @@ class _Route:
             notes.append(f"through the proxy {_host(proxy)}")
         return f"{host} ({', '.join(notes)})" if notes else host
 
-    def inspect(self, response: requests.Response, **_: object) -> None:
+    def inspect(self, response: requests.Response) -> None:
         status = response.status_code
         if 400 <= status < 500 and status not in _PASSING_TROUBLE:
-            response.close()
             raise NotServed(f"{self} gave HTTP {status} for {urlsplit(self.url).path}")
         if response.is_redirect:
             response.close()  # else a fault in its body would be laid to the next host
