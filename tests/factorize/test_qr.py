@@ -1,3 +1,4 @@
+import functools
 import tracemalloc
 
 import numpy as np
@@ -25,30 +26,41 @@ SKETCHED_BY_DEFAULT = 60_000  # rows
 COMPLEX = [np.complex64, np.complex128]
 
 
-def assert_as_good_as_lapack(W, Q, R):
-    reference = scipy.linalg.qr(W, mode="economic")
+def lapack_limits(W):
+    Q, R = scipy.linalg.qr(W, mode="economic")
     floor = 25 * eps(W.dtype)  # 50 roundoffs
+    return max(floor, 10 * loss_of_orthogonality(Q)), max(floor, 10 * factorization_error(W, Q, R))
+
+
+def assert_as_good_as_lapack(W, Q, R, limits=None):
+    most_loss, most_error = limits or lapack_limits(W)
     assert Q.dtype == R.dtype == W.dtype
     assert_array_equal(R, np.triu(R))
-    assert loss_of_orthogonality(Q) <= max(floor, 10 * loss_of_orthogonality(reference[0]))
-    assert factorization_error(W, Q, R) <= max(floor, 10 * factorization_error(W, *reference))
+    assert loss_of_orthogonality(Q) <= most_loss
+    assert factorization_error(W, Q, R) <= most_error
+
+
+@functools.lru_cache(1)
+def hard_matrix(name, dtype):
+    W = HARD[name](dtype).astype(dtype)
+    return W, lapack_limits(W)
 
 
 @pytest.mark.thorough
+@pytest.mark.parametrize("route", ["BLAS", "panels", "small blocks", "in place"])
 @pytest.mark.parametrize(
     "dtype", [np.float64, np.float32, *(pytest.param(t, marks=pytest.mark.slow) for t in COMPLEX)]
 )
-@pytest.mark.parametrize("route", ["BLAS", "panels", "small blocks", "in place"])
 @pytest.mark.parametrize("name", HARD)
 def test_hard_matrices(name, route, dtype, monkeypatch, request):
     if route != "BLAS":
         request.getfixturevalue("on_panels")
     if route == "small blocks":
         monkeypatch.setattr(one_block, "factor", lambda *_: None)
-    W = HARD[name](dtype).astype(dtype)
-    given = W if route in ("BLAS", "panels") else W.copy(order="F")
+    W, limits = hard_matrix(name, dtype)
+    given = W.copy(order="K" if route in ("BLAS", "panels") else "F")
     factors = randgs.qr(given, route == "in place", sketch_size=10 * W.shape[1])
-    assert_as_good_as_lapack(W, *factors)
+    assert_as_good_as_lapack(W, *factors, limits)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.complex64])

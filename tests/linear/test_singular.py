@@ -101,10 +101,11 @@ def test_superlu_out_of_memory_or_indices(M, error, monkeypatch):
 def test_a_solve_leaves_nothing_for_the_garbage_collector(M, decades):
     A = scipy.sparse.diags_array(np.logspace(0, decades, 3600)) @ convection_diffusion(60)
     randgs.solve(A, b := gaussian(3600), M=M)
-    gc.collect()
+    gc.freeze()  # so that only new objects count
     gc.disable()
     try:
         randgs.solve(A, b, M=M)
         assert gc.collect() == 0
     finally:
         gc.enable()
+        gc.unfreeze()

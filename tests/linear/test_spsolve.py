@@ -1,5 +1,7 @@
 """`spsolve` and `factorized` against SciPy's. tests/clients runs SciPy's own tests on them."""
 
+import functools
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -17,13 +19,19 @@ pytestmark = [
 ]
 
 
+@functools.cache
+def solved_by_superlu(name, load):
+    A = csc_array(SYSTEMS[name]())
+    b = gaussian(A.shape[0]) if load == "random" else np.eye(1, A.shape[0], 7)[0]
+    return b, theirs.spsolve(A, b)
+
+
 @pytest.mark.thorough
 @pytest.mark.parametrize("load", ["random", "point"])
 @pytest.mark.parametrize("name", [each for each in SYSTEMS if "scattered" not in each])
 def test_the_backward_error_is_within_ten_times_superlus(name, load):
-    A = csc_array(SYSTEMS[name]())
-    b = gaussian(A.shape[0]) if load == "random" else np.eye(1, A.shape[0], 7)[0]
-    limit = 10 * backward_error(A, expected := theirs.spsolve(A.copy(), b), b)
+    A, (b, expected) = csc_array(SYSTEMS[name]()), solved_by_superlu(name, load)
+    limit = 10 * backward_error(A, expected, b)
     for x in (randgs.spsolve(A, b), randgs.factorized(A)(b)):
         assert backward_error(A, x, b) <= limit
         assert_allclose(x, expected, atol=1e-7 * abs(expected).max())

@@ -27,12 +27,11 @@ RECIPES = {
 @pytest.mark.parametrize("iteration", ITERATIONS)
 def test_every_pair_solves_within_its_memory(iteration, preconditioner, degree, dtype):
     A, x = convection_diffusion(30, dtype), gaussian(900, dtype)
-    M = np.linalg.inv(np.tril(A.toarray()))
+    M = np.linalg.inv(np.tril(A.toarray())) if preconditioner == "GIVEN" else None
     if ITERATIONS[iteration].needs_hermitian:
         turns = diagonal(np.exp(0.01j * np.arange(900)) if dtype is complex else np.ones(900))
-        A, M = turns @ grid(30, 2) @ turns.conj(), M @ M.conj().T
+        A, M = turns @ grid(30, 2) @ turns.conj(), None if M is None else M @ M.conj().T
     plan = {"iteration": iteration, "recipe": RECIPES[preconditioner], "restart": 12}
-    M = M if preconditioner == "GIVEN" else None
     s = solve_by(A, A @ x, 1e-11, M, plan=plan | {"degree": degree})
     assert_solves(s, A, A @ x, 1e-11)
     assert_allclose(s.x, x, atol=1e-8)

@@ -80,7 +80,7 @@ def test_state_lasts_for_one_run_and_sees_each_column_once(write, source):
 @pytest.mark.parametrize("parameters", [{"block_size": 16}, {}])
 def test_a_block_step_gets_its_blocks(write, parameters):
     write(f"""
-    exec(open({str(EXAMPLE)!r}).read())
+    exec({EXAMPLE.read_text()!r})
     class f:
         block_size = {7 if parameters else 16}
         def __call__(self, Q, W):

@@ -18,7 +18,9 @@ SETTINGS = {
     "OMP_NUM_THREADS": "1",
     "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
     "MPIEXEC_TIMEOUT": str(SECONDS),  # mpiexec then ends its ranks, which a kill would leave behind
-    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",  # there may be more ranks than cores
+    # A waiting rank soon sleeps, since there may be more ranks than cores.
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "100",
     "UCX_TLS": "self,sm",
     "FI_TCP_IFACE": "lo",
     "FI_SOCKETS_IFACE": "lo",
