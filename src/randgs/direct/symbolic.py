@@ -13,7 +13,7 @@ from randgs.direct import supernodal, thin
 from randgs.direct.band import Band, narrow_band
 from randgs.direct.factors import Factors
 from randgs.direct.fill import Fill, estimate_fill, superlu_fill
-from randgs.graph.ordering import block_size, breadth_first, front_width, places_of
+from randgs.graph.ordering import block_size, breadth_first, front_width, hubs, places_of
 from randgs.kernels import csr
 from randgs.kernels.runtime.limits import room_for
 from randgs.krylov import costs
@@ -28,7 +28,7 @@ _THIN_FRONT, _MOST_ENTRIES_UNCOUNTED = 8, 1e6  # the latter limits the harm of a
 _FAINT = 1e-6  # of its row: a diagonal entry that is no pivot
 FEWEST_CROSSINGS = 5  # fronts that a graph is long
 _DEEPEST_TREE = 10_000  # levels of supernodes. rslab's time grows with the square of their number
-_HUB, _MOST_ENTRIES_WITH_HUBS = 30, 2e6  # times the mean row. An analysis of more can take minutes
+_MOST_ENTRIES_WITH_HUBS = 2e6  # an analysis of more can take minutes
 
 
 def has_many_rows(matrix: Any) -> bool:
@@ -214,8 +214,7 @@ class Symbolic:
 
     @cached_property
     def _is_hub(self) -> np.ndarray:
-        A = self.matrix
-        return np.diff(A.indptr) > _HUB * A.nnz / A.shape[0]
+        return hubs(self.matrix)
 
     @property
     def _without_hubs(self) -> "Symbolic":

@@ -18,6 +18,7 @@ from randgs.eigen.missed_values import ArnoldiPolynomial
 from randgs.eigen.problem import Eigenproblem
 from randgs.eigen.restarts import RitzPairs
 from randgs.eigen.transforms import SpectralTransform
+from randgs.graph.ordering import hubs
 from randgs.kernels.runtime.blas_limit import single_threaded_blas
 from randgs.kernels.runtime.plain import is_short
 from randgs.krylov import costs
@@ -25,7 +26,7 @@ from randgs.operators.magnitudes import random_vector
 
 _SMALL_BASIS = 5e5  # entries. On a larger one, our steps are the faster
 _FILTERED_ROWS, _FILTERED_BASIS = 4000, 2e6  # between these, a filter wins all but the easiest
-_CYCLES_BEFORE_FILTER, _HUB = 4, 30  # the latter times the mean row
+_CYCLES_BEFORE_FILTER = 4
 _PATIENCE = 20  # short calls, where we have nothing much faster to offer
 _FEWEST_STEPS, _RESTART, _MOST_TESTS = 3, 30, 4  # of the search
 _LEAST_SINE = 0.1  # between vectors that have to be made orthogonal
@@ -46,8 +47,7 @@ def arpack_cycles(problem: Eigenproblem) -> int:
     if problem.is_hermitian and problem.is_standard and problem.A.is_sparse:
         if n > _FILTERED_ROWS:
             # Hubs put the largest values far out, where they need no filter.
-            lengths = np.diff(problem.A.matrix.indptr)
-            is_easy = ranking.which[0] == "L" and lengths.max() > _HUB * lengths.mean()
+            is_easy = ranking.which[0] == "L" and hubs(problem.A.matrix).any()
             cycles = cycles if is_easy else _CYCLES_BEFORE_FILTER
             cycles *= n * length <= _FILTERED_BASIS
     elif n * length > _SMALL_BASIS / (

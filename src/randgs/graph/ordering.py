@@ -14,6 +14,7 @@ _LEAST_DENSITY = 0.65  # of the blocks. Two neighbours on a grid give a half
 _FEWEST_IN_BLOCK_ROWS = 10  # entries, which a plane mesh with two unknowns for each node exceeds
 _LEAST_SAME = 0.35  # of the rows are like the row before, if the nodes have several unknowns
 _LEAST_CONTINUED = 0.7
+_HUB = 30  # times the mean row
 CACHED_ROWS = 30_000  # a shorter vector stays in the cache, in whatever order it is read
 
 
@@ -75,6 +76,11 @@ def is_stencil(A: Any) -> bool:
     rows, columns = sampled_entries(A, 2)
     diagonals = np.sort(rows // 2 * 2 * A.shape[0] + (columns - rows))
     return 2 * int((np.diff(diagonals) == 0).sum()) >= _LEAST_CONTINUED * len(diagonals)
+
+
+def hubs(A: Any) -> np.ndarray:
+    """Whether each row is far longer than most."""
+    return np.diff(A.indptr) > _HUB * A.nnz / A.shape[0]
 
 
 def breadth_first(A: Any) -> np.ndarray:
