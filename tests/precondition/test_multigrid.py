@@ -10,7 +10,7 @@ from eigen_cases import grid, laplacian
 from library_cases import gaussian
 from mesh_cases import diffusion, elasticity, on_rollers, waves, with_fixed_rows, with_flow
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.sparse.linalg import aslinearoperator, bicg, cg
+from scipy.sparse.linalg import aslinearoperator, bicg, bicgstab, cg
 from solver_cases import hubs
 
 import randgs
@@ -258,4 +258,8 @@ def test_scaled_rows_or_columns_and_fixed_values_take_few_steps(spoil):
     assert_allclose(s.x, x, atol=1e-5)
     assert s.stages[0].preconditioner == "multigrid" and s.stages[0].iterations < 45
     assert s.iterations < 90
+    y, info = bicgstab(A, A @ x, rtol=1e-12, maxiter=45, M=(M := randgs.multigrid(A)))
+    assert info == 0
+    assert_allclose(y, x, atol=1e-5)
+    assert_allclose(np.vdot(x, M @ y), np.vdot(M.H @ x, y), rtol=1e-2)
     assert_array_equal(A.indices, stored)

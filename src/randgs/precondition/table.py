@@ -14,7 +14,7 @@ from randgs.operators.base import Operator
 from randgs.operators.conversion import bound_like
 from randgs.precondition.ilu0 import ILU0, incomplete_lu
 from randgs.precondition.jacobi import Diagonal, jacobi
-from randgs.precondition.multigrid.hierarchy import Multigrid
+from randgs.precondition.multigrid.hierarchy import build_multigrid
 from randgs.precondition.structure import Structure
 
 Name = Literal["auto", "none", "scaling", "ilu0", "spilu", "multigrid", "lu"]
@@ -46,11 +46,6 @@ def _threshold_ilu(of: Structure, memory: float, drop: float, fill: float) -> Op
     return lu_preconditioner(A, incomplete=True, drop_tol=drop, fill_factor=fill)
 
 
-def _multigrid(of: Structure, memory: float) -> Operator:
-    matrix = scipy.sparse.csr_array(of.A.matrix)
-    return Multigrid(matrix, of.A.main_diagonal, of.near_null_space, *of.form, memory)
-
-
 def _single_lu(of: Structure, memory: float) -> Operator:
     return of.symbolic.factor(validation.single_type(of.A.matrix.dtype), memory)
 
@@ -80,7 +75,7 @@ FINE_SPILU = Recipe(
     "spilu", f"{SPILU.words} with more fill", partial(_threshold_ilu, drop=1e-10, fill=1000)
 )
 MULTIGRID = Recipe(
-    "multigrid", "multigrid", _multigrid, _STALE_MULTIGRID, frees_order=True, steps=12
+    "multigrid", "multigrid", build_multigrid, _STALE_MULTIGRID, frees_order=True, steps=12
 )
 SINGLE_LU = Recipe(
     "lu", "a factorization in single precision", _single_lu, _STALE_LU, is_direct=True

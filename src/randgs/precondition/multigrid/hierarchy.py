@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from randgs import validation
 from randgs.graph.ordering import nodes_of
@@ -15,6 +16,7 @@ from randgs.operators.base import Operator
 from randgs.operators.composed import Reindexed, Scaled
 from randgs.precondition.multigrid.coarsening import Coarsening, coarsen, is_available
 from randgs.precondition.multigrid.levels import Coarsest, Level, VCycle
+from randgs.precondition.structure import Structure
 from randgs.validation import UnsuitableError
 
 _COARSEST_ROWS = 120
@@ -108,6 +110,12 @@ class Multigrid(Scaled):
         A, modes = A.scaled(left, right), (~is_null * roots)[:, None] * modes
         level.connect(*transfers, self._levels(A, modes, noise / np.median(roots) ** 2, most_work))
         return level
+
+
+def build_multigrid(of: Structure, memory: float = math.inf) -> Multigrid:
+    """For the form in which A is nearest to symmetric."""
+    matrix = scipy.sparse.csr_array(of.A.matrix)
+    return Multigrid(matrix, of.A.main_diagonal, of.near_null_space, *of.form, memory)
 
 
 def _slots_of(A: Any, pivots: np.ndarray) -> tuple[int, np.ndarray]:

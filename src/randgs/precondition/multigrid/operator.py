@@ -10,12 +10,13 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from randgs import validation
 from randgs.aliases import MatrixLike
 from randgs.graph.ordering import local_order, permuted, places_of
-from randgs.kernels import csr
 from randgs.operators.base import Operator
 from randgs.operators.composed import Reindexed
-from randgs.operators.conversion import checked_entries
+from randgs.operators.conversion import as_operator, checked_entries
 from randgs.operators.view import OperatorView
-from randgs.precondition.multigrid.hierarchy import Multigrid
+from randgs.precondition.multigrid.hierarchy import build_multigrid
+from randgs.precondition.structure import Structure
+from randgs.rows.space import Space
 
 
 def checked_near_null_space(given: ArrayLike | None, rows: int | None) -> np.ndarray | None:
@@ -60,7 +61,8 @@ def multigrid(A: MatrixLike, near_null_space: ArrayLike | None = None) -> Linear
     Parameters
     ----------
     A : sparse matrix or array_like
-        Square, and definite or nearly so. It may be mildly unsymmetric.
+        Square, and definite or nearly so. It may be mildly unsymmetric, have its rows or
+        columns scaled, or fix boundary values by rows of the identity.
     near_null_space : array_like, shape (n,) or (n, k), optional
         Vectors that A nearly maps to zero away from the boundary, such as the rigid-body modes of
         a solid. The default is a constant for each unknown of a node.
@@ -95,5 +97,6 @@ def multigrid(A: MatrixLike, near_null_space: ArrayLike | None = None) -> Linear
     modes, order = checked_near_null_space(near_null_space, n), local_order(matrix)
     if order is not None:
         matrix, modes = permuted(matrix, order), None if modes is None else modes[order]
-    cycle = Multigrid(matrix, csr.diagonal(matrix), modes)
+    operator = as_operator("A", matrix).bind(Space(n), matrix.dtype)
+    cycle = build_multigrid(Structure(operator, near_null_space=modes))
     return _SharedCycle(cycle if order is None else Reindexed(cycle, places_of(order), n), n)
