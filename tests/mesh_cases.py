@@ -93,6 +93,27 @@ def mixed_diffusion(side, decades):
     return block_array([[M, B.T], [B, None]], format="csr")
 
 
+def staggered_flow(side, speed):
+    """Velocities on the inner faces of a cube of cells, and all pressures but the first."""
+    eye, step = (
+        scipy.sparse.eye_array(side),
+        diags_array([1.0, -1], offsets=[0, -1], shape=(side, side - 1)),
+    )
+    blocks, divergences = [], []
+    for axis in range(3):
+        lines = [
+            diags_array([-1 - speed, 2.0, speed - 1], offsets=[-1, 0, 1], shape=(n, n))
+            for n in side - (np.arange(3) == axis)
+        ]
+        blocks.append(side * functools.reduce(scipy.sparse.kronsum, lines[::-1]))
+        factors = [step if k == axis else eye for k in range(3)]
+        divergences.append(functools.reduce(scipy.sparse.kron, factors))
+    B = scipy.sparse.hstack(divergences, format="csr")[1:]
+    A = side * block_array([[scipy.sparse.block_diag(blocks), B.T], [B, None]], format="csr")
+    A.eliminate_zeros()
+    return A
+
+
 def with_flow(A, speed):
     """An unsymmetric part whose rows sum to zero."""
     skew = scipy.sparse.triu(A, 1) - scipy.sparse.tril(A, -1)

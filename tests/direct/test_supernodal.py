@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 from eigen_cases import grid
-from mesh_cases import mixed_diffusion, waves
+from mesh_cases import mixed_diffusion, staggered_flow, waves
 from solver_cases import diagonal
 
 import randgs
@@ -207,3 +207,10 @@ def test_a_mesh_never_goes_to_klu_whose_analysis_would_take_minutes(kind, monkey
     s = randgs.Solver(A, memory=1e8).solve(A.sum(axis=1))
     assert s.preconditioner == "lu"
     np.testing.assert_allclose(s.x, 1, rtol=1e-6)
+
+
+@pytest.mark.thorough
+def test_a_flow_that_has_to_delay_many_pivots_needs_no_superlu(monkeypatch):
+    monkeypatch.setattr("randgs.direct.superlu.decompose", lambda *_, **__: pytest.fail("slow"))
+    A = staggered_flow(22, -0.23)
+    np.testing.assert_allclose(randgs.Solver(A).solve(A.sum(axis=1)).x, 1, rtol=1e-6)

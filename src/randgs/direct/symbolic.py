@@ -26,6 +26,7 @@ SHORT, NARROW = costs.SHORT_CALL, 50  # the cost of factors, and the unknowns in
 _WORTH_DISSECTING = 1e5  # multiplications for each link between two nodes
 _THIN_FRONT, _MOST_ENTRIES_UNCOUNTED = 8, 1e6  # the latter limits the harm of a wrong guess
 _FAINT = 1e-6  # of its row: a diagonal entry that is no pivot
+_DELAY_THRESHOLD = 0.01  # of its column. With more, rslab finds too many delays and makes none
 FEWEST_CROSSINGS = 5  # fronts that a graph is long
 _DEEPEST_TREE = 10_000  # levels of supernodes. rslab's time grows with the square of their number
 _MOST_ENTRIES_WITH_HUBS = 2e6  # an analysis of more can take minutes
@@ -254,14 +255,15 @@ class Symbolic:
         analyse = partial(supernodal.Analysis, columns, "ldlt")
         if not self.is_symmetric:
             matches = bool(not lacks_pivot.any() or lengths[lacks_pivot].mean() <= lengths.mean())
-            # Without delayed pivots, rslab matches only where the diagonal is all but zero.
-            delays = self.delays_pivots or (matches and bool(self.diagonal[lacks_pivot].any()))
+            # A matching alone can leave poor pivots, and passes over a diagonal that is only faint.
+            delays = self.delays_pivots or (matches and bool(lacks_pivot.any()))
             analyse = partial(
                 supernodal.Analysis,
                 columns,
                 "lu",
                 matching=matches or delays,
                 delayed_pivots=delays,
+                pivot_threshold=_DELAY_THRESHOLD if delays else None,
             )
         self.analysis = analyse(ordering=ordering)
         if not dissects and self.analysis.levels > _DEEPEST_TREE:
