@@ -1,7 +1,8 @@
 """How near the automatic choice comes to the best method alone: rungs.py FILE ...
 
 The files are stored systems, such as those that run.py leaves in build/systems. Without any, it
-takes those of further.py, and one of each family of tests/families. It prints a CSV table.
+takes those of further.py, two flows in a cube, and one of each family of tests/families.
+It prints a CSV table.
 """
 
 import contextlib
@@ -29,6 +30,7 @@ from randgs.precondition import table
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import families
+from mesh_cases import staggered_flow
 
 RECIPES = {
     "diagonal": table.JACOBI,
@@ -94,8 +96,15 @@ def _of_family(seed: int) -> stored.Problem:
     return stored.Problem(system.A.astype(dtype), system.b.astype(dtype))
 
 
+def _cube_of_fluid(speed: float) -> stored.Problem:
+    A = staggered_flow(26, speed)
+    return stored.Problem(A, np.random.default_rng(0).normal(size=A.shape[0]))
+
+
 def _default_paths() -> Iterator[Path]:
     yield from (stored.path_of(*each) for each in SYSTEMS.items())
+    for name, speed in (("stokes_cube", 0.0), ("oseen_cube", 0.5)):
+        yield stored.path_of(name, partial(_cube_of_fluid, speed))
     for seed in range(_FIRST_SEED, _FIRST_SEED + len(families.FAMILIES)):
         yield stored.path_of(f"{families.name_of(seed)}-{seed}", partial(_of_family, seed))
 

@@ -210,7 +210,22 @@ def test_a_mesh_never_goes_to_klu_whose_analysis_would_take_minutes(kind, monkey
 
 
 @pytest.mark.thorough
-def test_a_flow_that_has_to_delay_many_pivots_needs_no_superlu(monkeypatch):
+@pytest.mark.parametrize(("speed", "way"), [(0.5, "Solver"), (-0.23, "spsolve"), (0.0, "splu")])
+def test_a_flow_in_a_cube_needs_no_superlu(speed, way, monkeypatch):
     monkeypatch.setattr("randgs.direct.superlu.decompose", lambda *_, **__: pytest.fail("slow"))
-    A = staggered_flow(22, -0.23)
-    np.testing.assert_allclose(randgs.Solver(A).solve(A.sum(axis=1)).x, 1, rtol=1e-6)
+    A = staggered_flow(22, speed)
+    solve = {
+        "Solver": lambda b: randgs.Solver(A).solve(b).x,
+        "spsolve": lambda b: randgs.spsolve(A, b),
+        "splu": lambda b: randgs.splu(A.tocsc()).solve(b),
+    }
+    np.testing.assert_allclose(solve[way](A.sum(axis=1)), 1, rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_raised_pivots_leave_a_flow_with_uneven_rows_accurate(seed):
+    A, rng = staggered_flow(11, 2.0), np.random.default_rng(seed)
+    weights = scipy.sparse.diags_array(10 ** rng.uniform(-1, 1, A.shape[0]))
+    A, x = scipy.sparse.csr_array(weights @ A @ weights), rng.normal(size=A.shape[0])
+    assert Symbolic(A, False).factor(A.dtype, math.inf).perturbed
+    np.testing.assert_allclose(randgs.splu(A.tocsc()).solve(A @ x), x, atol=1e-9)

@@ -125,7 +125,7 @@ class Analysis:
         the other entries, so those get half the digits.
         """
         stop, roundoff = _rslab().Interrupt(), float(np.finfo(values.dtype).eps)
-        floor = roundoff**0.5 if has_zeros and self.path == "ldlt" else _LEAST_PIVOT * roundoff
+        floor = roundoff**0.5 if has_zeros else _LEAST_PIVOT * roundoff
         plan = self._handle.memory_plan(values.dtype.name)
         peak = plan["peak_bytes"]
         if peak > memory:

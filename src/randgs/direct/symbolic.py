@@ -158,8 +158,23 @@ class Symbolic:
 
     @property
     def has_early_zeros(self) -> bool:
-        """Whether an LDLᵀ may have to raise pivots, which leaves it half its digits."""
-        return self.is_symmetric and not self._is_late.all()
+        """Whether the factors may have to raise pivots, which leaves them half their digits."""
+        return not self._is_late.all() if self.is_symmetric else self._is_unmatched_saddle_point
+
+    @property
+    def _needs_matching(self) -> bool:
+        """Long rows come late, when fill has given them a pivot."""
+        lengths, lacks_pivot = np.diff(self.matrix.indptr), self._lacks_pivot
+        return bool(lacks_pivot.any() and lengths[lacks_pivot].mean() <= lengths.mean())
+
+    @cached_property
+    def _is_unmatched_saddle_point(self) -> bool:
+        """A matching would double its fill, unless each constraint only ties two unknowns."""
+        if self.delays_pivots or not self._needs_matching:
+            return False
+        constraints = self.matrix[self._lacks_pivot]
+        sizes, own = (abs(constraints) @ each for each in (~self._lacks_pivot, self._lacks_pivot))
+        return bool(constraints.nnz > 2 * len(sizes) and (own <= _FAINT * sizes).all())
 
     @cached_property
     def by_columns(self) -> Any:
@@ -241,7 +256,7 @@ class Symbolic:
         return self.matrix.nnz / block_size(self.matrix) ** 2
 
     def _analyse(self, columns: Any) -> supernodal.Analysis:
-        lengths, lacks_pivot = np.diff(self.matrix.indptr), self._lacks_pivot
+        lacks_pivot = self._lacks_pivot
         if self.is_symmetric and lacks_pivot.any():
             # rslab ties each weak pivot to a neighbour, which can double the factors.
             late = np.flatnonzero(lacks_pivot)[self._is_late] if self.has_early_zeros else slice(-1)
@@ -254,17 +269,18 @@ class Symbolic:
             supernodal.Analysis(lower, "ldlt", ordering=ordering).require_room_for_lu()
         analyse = partial(supernodal.Analysis, columns, "ldlt")
         if not self.is_symmetric:
-            matches = bool(not lacks_pivot.any() or lengths[lacks_pivot].mean() <= lengths.mean())
             # A matching alone can leave poor pivots, and passes over a diagonal that is only faint.
-            delays = self.delays_pivots or (matches and bool(lacks_pivot.any()))
+            delays = self.delays_pivots or (self._needs_matching and not self.has_early_zeros)
             analyse = partial(
                 supernodal.Analysis,
                 columns,
                 "lu",
-                matching=matches or delays,
+                matching=delays or not lacks_pivot.any(),
                 delayed_pivots=delays,
                 pivot_threshold=_DELAY_THRESHOLD if delays else None,
             )
+            if self.has_early_zeros:  # an exchange could bring two raised pivots together
+                analyse = partial(analyse, pivot_threshold=0.0)
         self.analysis = analyse(ordering=ordering)
         if not dissects and self.analysis.levels > _DEEPEST_TREE:
             self.analysis = analyse(ordering="metis")

@@ -51,8 +51,9 @@ def _equilibrated_factors(test: WeightedTest, memory: float) -> Factors:
 def unproved_equilibrated(test: WeightedTest, is_repeated: bool) -> Factors | None:
     """The cheapest factors of the equilibrated A. Raised pivots would slow down repeated solves."""
     symbolic = _structure(test).symbolic
-    if is_repeated and symbolic.has_early_zeros:
+    if is_repeated and symbolic.is_symmetric and symbolic.has_early_zeros:
         symbolic = Symbolic(symbolic.matrix, is_symmetric=False)
+        symbolic.delays_pivots = True
     factors = next(lu.unproved_factors(symbolic), None)
     return factors and _in_given_units(test, factors)
 
