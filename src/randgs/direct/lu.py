@@ -77,9 +77,7 @@ def unproved_factors(symbolic: Symbolic, memory: float = math.inf) -> Iterator[F
         yield _unless_singular(A, symbolic.factor(A.dtype, memory))
         has_delayed = symbolic.analysis and symbolic.analysis.options.get("delayed_pivots")
         if symbolic.is_inherited or not has_delayed:
-            careful = Symbolic(A, False)
-            careful.delays_pivots = True
-            yield _unless_singular(A, careful.factor(A.dtype, memory))
+            yield _unless_singular(A, symbolic.with_delayed_pivots().factor(A.dtype, memory))
     except superlu.TooLargeError:
         raise
     except UnsuitableError:  # SciPy's own factors have the last word

@@ -42,7 +42,7 @@ class Symbolic:
 
     is_ordered = False  # in reverse breadth-first order already
     is_inherited = False  # its matching was made for other values
-    delays_pivots = False  # in an LU, which is slower but stable for any values
+    _delays_pivots = False
     _factorizations = 0  # of this pattern, so far
 
     def __init__(self, matrix: Any, is_symmetric: bool, weights: np.ndarray | None = None) -> None:
@@ -55,6 +55,12 @@ class Symbolic:
         for of_values in ("by_columns", "diagonal"):
             vars(other).pop(of_values, None)
         other.matrix, other.weights, other.is_inherited = matrix, weights, True
+        return other
+
+    def with_delayed_pivots(self) -> "Symbolic":
+        """For an LU of the same matrix, which is slower but copes with more zero pivots."""
+        other = Symbolic(self.matrix, is_symmetric=False)
+        other._delays_pivots = True
         return other
 
     @cached_property
@@ -170,7 +176,7 @@ class Symbolic:
     @cached_property
     def _is_unmatched_saddle_point(self) -> bool:
         """A matching would double its fill, unless each constraint only ties two unknowns."""
-        if self.delays_pivots or not self._needs_matching:
+        if self._delays_pivots or not self._needs_matching:
             return False
         constraints = self.matrix[self._lacks_pivot]
         sizes, own = (abs(constraints) @ each for each in (~self._lacks_pivot, self._lacks_pivot))
@@ -270,17 +276,17 @@ class Symbolic:
         analyse = partial(supernodal.Analysis, columns, "ldlt")
         if not self.is_symmetric:
             # A matching alone can leave poor pivots, and passes over a diagonal that is only faint.
-            delays = self.delays_pivots or (self._needs_matching and not self.has_early_zeros)
+            delays = self._delays_pivots or (self._needs_matching and not self.has_early_zeros)
+            # An exchange of rows could bring two raised pivots together.
+            threshold = 0.0 if self.has_early_zeros else None
             analyse = partial(
                 supernodal.Analysis,
                 columns,
                 "lu",
                 matching=delays or not lacks_pivot.any(),
                 delayed_pivots=delays,
-                pivot_threshold=_DELAY_THRESHOLD if delays else None,
+                pivot_threshold=_DELAY_THRESHOLD if delays else threshold,
             )
-            if self.has_early_zeros:  # an exchange could bring two raised pivots together
-                analyse = partial(analyse, pivot_threshold=0.0)
         self.analysis = analyse(ordering=ordering)
         if not dissects and self.analysis.levels > _DEEPEST_TREE:
             self.analysis = analyse(ordering="metis")

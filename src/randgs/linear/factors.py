@@ -9,7 +9,7 @@ import numpy as np
 from randgs import validation
 from randgs.direct import lu, superlu
 from randgs.direct.factors import Factors
-from randgs.direct.symbolic import Symbolic, has_many_rows
+from randgs.direct.symbolic import has_many_rows
 from randgs.linear.backward_error import WeightedTest
 from randgs.linear.estimate import Correction
 from randgs.linear.refinement import Refinement, refine
@@ -52,8 +52,7 @@ def unproved_equilibrated(test: WeightedTest, is_repeated: bool) -> Factors | No
     """The cheapest factors of the equilibrated A. Raised pivots would slow down repeated solves."""
     symbolic = _structure(test).symbolic
     if is_repeated and symbolic.is_symmetric and symbolic.has_early_zeros:
-        symbolic = Symbolic(symbolic.matrix, is_symmetric=False)
-        symbolic.delays_pivots = True
+        symbolic = symbolic.with_delayed_pivots()
     factors = next(lu.unproved_factors(symbolic), None)
     return factors and _in_given_units(test, factors)
 
